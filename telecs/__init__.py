@@ -1,0 +1,1 @@
+"""Compressed-sensing telemonitoring for ECG and other physiological signals."""

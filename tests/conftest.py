@@ -1,0 +1,17 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=50, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder with the large records and the reference answers."""
+    folder = os.environ.get("TELECS_SHARED")
+    if not folder:
+        pytest.skip("TELECS_SHARED does not name the folder with the large records")
+    return Path(folder).resolve()
