@@ -1,0 +1,205 @@
+"""The streaming decoder."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from telecs.receiver.batches import WindowSolver
+from telecs.receiver.ordering import HOLD, Gap, Sequencer
+from telecs.receiver.settings import DecoderSettings
+from telecs.receiver.window import Window
+from telecs.records.description import INVALID, Description, TelecsError
+from telecs.stream import Header, Measured, Packet, Parser
+from telecs.stream.limits import MAX_WINDOW, check_whole
+
+__all__ = ["Decoder", "Status", "Window"]
+
+_BATCH_SAMPLES_A_JOB = 2**16
+_NOTHING = np.full(MAX_WINDOW, INVALID, np.int32)
+
+
+@dataclass(frozen=True)
+class Status:
+    """How a stream has fared so far.
+
+    Attributes
+    ----------
+    windows_good, windows_lost : int
+        Windows handed out, over all channels.
+    bytes_skipped : int
+        Bytes that were in no good packet of this stream.
+    foreign_headers : int
+        Headers of other streams, which were skipped with their packets.
+    ended : bool
+        Whether the end packet has come.
+    """
+
+    windows_good: int
+    windows_lost: int
+    bytes_skipped: int
+    foreign_headers: int
+    ended: bool
+
+    @property
+    def whole(self) -> bool:
+        """Whether the stream has ended with nothing lost or skipped."""
+        return self.ended and not self.windows_lost and not self.bytes_skipped
+
+
+class Decoder:
+    """Turn a .tcs stream into windows. Neither its cutting into chunks nor `jobs` changes the output.
+
+    Each channel's windows come in order and once, with lost ones in their places.
+
+    Parameters
+    ----------
+    settings : DecoderSettings
+    jobs : int, optional
+        Threads; by default one for each core that the process may use.
+    start, end : float, optional
+        Seconds from the start of the stream. Only the windows between them are solved, and the outer ones
+        are trimmed to the nearest sample.
+    hold : int
+        How many later packets may wait for a missing one before it is given up as lost.
+    """
+
+    def __init__(
+        self,
+        settings: DecoderSettings = DecoderSettings(),  # noqa: B008 (frozen)
+        *,
+        jobs: int | None = None,
+        start: float | None = None,
+        end: float | None = None,
+        hold: int = HOLD,
+    ) -> None:
+        if start is not None and not 0 <= start < math.inf:
+            raise TelecsError(f"start must be 0 or more seconds, not {start}")
+        if end is not None and not end > (start or 0):
+            raise TelecsError(f"end must be after the start, {start or 0:g} s, not {end}")
+        check_whole("hold", hold, 0, 2**32)
+        self._start, self._end, self._hold = start, end, hold
+        self._solver = WindowSolver(settings, jobs=jobs)
+        self._parser = Parser()
+        self._sequencer: Sequencer | None = None
+        self._packets: deque[Packet] = deque()
+        self._good = self._lost = 0
+        self._closed = False
+
+    @property
+    def header(self) -> Header | None:
+        """The stream's header, once it has come."""
+        return self._parser.header
+
+    @property
+    def description(self) -> Description | None:
+        """What was recorded, once the header has come. `start` and `end` do not change it."""
+        return self.header.description if self.header else None
+
+    @property
+    def status(self) -> Status:
+        """What has been decoded, lost and skipped so far."""
+        ended = self._sequencer is not None and self._sequencer.lengths is not None
+        return Status(self._good, self._lost, self._parser.bytes_skipped, self._parser.foreign_headers, ended)
+
+    def push(self, data: bytes) -> list[Window]:
+        """Take more bytes, and return the windows that they set free.
+
+        Raises
+        ------
+        TelecsError
+            If the stream is not ours, is of a later version, or passes a limit. Damage raises nothing: it
+            shows as lost windows, and in `status`.
+        """
+        return list(self.iter_push(data))
+
+    def close(self) -> list[Window]:
+        """Return the windows that were held, and as lost ones those that are known to be missing."""
+        return list(self.iter_close())
+
+    def iter_push(self, data: bytes) -> Iterator[Window]:
+        """Do as `push`, a few windows at a time, so that a long gap takes no memory.
+
+        `description` is up to date on return. Exhaust the iterator before the next call.
+        """
+        if self._closed:
+            raise TelecsError("the decoder is closed")
+        self._packets += self._parser.push(data)
+        return self._windows(final=False)
+
+    def iter_close(self) -> Iterator[Window]:
+        """Do as `close`, a few windows at a time."""
+        if self._closed:
+            return iter(())
+        self._closed = True
+        self._packets += self._parser.close()
+        return self._windows(final=True)
+
+    def _windows(self, final: bool) -> Iterator[Window]:
+        if self.header is None:
+            return
+        if self._sequencer is None:
+            self._sequencer = Sequencer(self.header, start=self._start, end=self._end, hold=self._hold)
+        # One batch is solved while the caller works on the one before.
+        running: deque[Iterator[Window]] = deque()
+        try:
+            for batch in self._batches(self._sequencer, final):
+                solved = self._solver.start([item for item in batch if isinstance(item, Measured)])
+                running.append(self._merge(batch, solved))
+                if len(running) > 1:
+                    yield from running.popleft()
+            if running:
+                yield from running.pop()
+        except BaseException:
+            # Windows have been dropped, so what followed would be out of place.
+            self._closed = True
+            raise
+        finally:
+            if self._closed:
+                self._solver.close()
+
+    def _batches(self, sequencer: Sequencer, final: bool) -> Iterator[list[Measured | Gap]]:
+        batch: list[Measured | Gap] = []
+        samples = 0
+        for item in self._items(sequencer, final):
+            batch.append(item)
+            samples += item.sensing.window if isinstance(item, Measured) else 1
+            if samples >= _BATCH_SAMPLES_A_JOB * self._solver.jobs:
+                yield batch
+                batch, samples = [], 0
+        if batch:
+            yield batch
+
+    def _items(self, sequencer: Sequencer, final: bool) -> Iterator[Measured | Gap]:
+        while self._packets:
+            yield from sequencer.push(self._packets.popleft())
+        if final:
+            yield from sequencer.close()
+
+    def _merge(self, batch: list[Measured | Gap], solved: Callable[[], list[Window]]) -> Iterator[Window]:
+        windows = iter(solved())
+        for item in batch:
+            for window in self._lost_windows(item) if isinstance(item, Gap) else [self._trim(next(windows))]:
+                self._lost += window.lost
+                self._good += not window.lost
+                yield window
+
+    def _trim(self, window: Window) -> Window:
+        assert self._sequencer is not None
+        start, stop = self._sequencer.spans[window.channel_number]
+        first = window.first_sample
+        if start <= first and first + window.digital.size <= stop:
+            return window
+        digital = window.digital[max(start - first, 0) : stop - first]
+        return replace(window, first_sample=max(start, first), digital=digital)
+
+    def _lost_windows(self, gap: Gap) -> Iterator[Window]:
+        assert self.header is not None
+        number = gap.channel_number
+        channel, n = self.header.description.channels[number], self.header.sensings[number].window
+        for index in range(gap.start // n, -(-gap.stop // n)):
+            first = max(index * n, gap.start)
+            digital = _NOTHING[: min((index + 1) * n, gap.stop) - first].copy()
+            yield Window(number, channel, index, first, digital, 0, True, None)

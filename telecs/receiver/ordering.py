@@ -1,0 +1,142 @@
+"""Packets in any order to each channel's windows in order, once, with the gaps named."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+from telecs.records.description import TelecsError
+from telecs.stream import Header, Kind, Measured, Packet, limits, unpack, unpack_end
+
+HOLD = 32
+NO_END = 2**80
+
+
+class Gap(NamedTuple):
+    """Lost samples `start` to `stop` of a channel."""
+
+    channel_number: int
+    start: int
+    stop: int
+
+
+class Sequencer:
+    """Puts a stream's windows in order, without solving them.
+
+    Parameters
+    ----------
+    start, end : float, optional
+        Seconds. Only windows and gaps that touch this stretch are given.
+    hold : int
+        A hole is given up when more than this many later packets of its rate group are waiting.
+
+    Attributes
+    ----------
+    spans : list of (int, int)
+        The samples of each channel that are wanted.
+    lengths : tuple of int, or None
+        From the end packet, once it has come.
+    """
+
+    def __init__(
+        self, header: Header, *, start: float | None = None, end: float | None = None, hold: int = HOLD
+    ) -> None:
+        self._header, self._hold = header, hold
+        self.spans = [
+            (_sample(start or 0, c.fs), NO_END if end is None else _sample(end, c.fs))
+            for c in header.description.channels
+        ]
+        self.lengths: tuple[int, ...] | None = None
+        self._windows = [header.sensings[group[0]].window for group in header.groups]
+        self._next = [self.spans[g[0]][0] // n for g, n in zip(header.groups, self._windows, strict=True)]
+        self._waiting: list[dict[int, Packet]] = [{} for _ in header.groups]
+        self._ended: set[int] = set()  # channels whose last window has been seen
+        self._gap_allowance = limits.GAP_SAMPLES
+
+    def push(self, packet: Packet) -> Iterator[Measured | Gap]:
+        """Yield what `packet` sets free. Raise TelecsError if the gaps pass their limit."""
+        if packet.kind == Kind.WINDOW:
+            group, waiting = packet.group, self._waiting[packet.group]
+            if packet.number >= self._next[group]:
+                waiting.setdefault(packet.number, packet)
+            while (due := self._next[group] in waiting) or len(waiting) > self._hold:
+                yield from self._release(group, self._next[group] if due else min(waiting))
+        elif packet.kind == Kind.END and self.lengths is None:
+            with suppress(TelecsError):
+                self.lengths = unpack_end(self._header, packet)
+
+    def close(self) -> Iterator[Measured | Gap]:
+        """Yield the windows that were held, and the gaps before and after them."""
+        for group, waiting in enumerate(self._waiting):
+            for number in sorted(waiting):
+                yield from self._release(group, number)
+        if (lengths := self._expected()) is None:
+            return
+        groups = enumerate(self._header.groups)
+        tails = [gap for group, channels in groups for gap in self._gaps(group, channels, NO_END, lengths)]
+        # The header's lengths are only what was expected: a stream cut far short of them is still good.
+        if self.lengths is not None or self._cost(tails) <= self._gap_allowance:
+            yield from self._charged(tails)
+
+    def _release(self, group: int, number: int) -> Iterator[Measured | Gap]:
+        packet, window = self._waiting[group].pop(number), self._windows[group]
+        channels = self._header.groups[group]
+        found: list[Measured] = []
+        if number * window < self.spans[channels[0]][1]:
+            with suppress(TelecsError):
+                found = unpack(self._header, packet)
+        if found and len(found) < len(channels):
+            # The others have ended, in the gap if there is one.
+            absent = set(channels) - {item.channel_number for item in found}
+            yield from self._charged(self._gaps(group, sorted(absent), number * window, self._expected()))
+            self._ended |= absent
+        lost_until = number if found else number + 1
+        if lost_until > self._next[group]:
+            yield from self._charged(self._gaps(group, channels, lost_until * window, None))
+        self._next[group] = number + 1
+        if found:
+            self._gap_allowance += limits.GAP_SAMPLES_A_BYTE * len(packet.raw)
+        for item in found:
+            if item.channel_number not in self._ended:
+                if item.length < window:
+                    self._ended.add(item.channel_number)
+                start, stop = self.spans[item.channel_number]
+                if start < min(stop, number * window + item.length):
+                    yield item
+
+    def _expected(self) -> tuple[int, ...] | None:
+        return self.lengths or self._header.lengths
+
+    def _gaps(self, group: int, channels: Sequence[int], until: int, ends: Sequence[int] | None) -> list[Gap]:
+        """Return what is lost from a group's next window up to a sample, or to a channel's end if sooner."""
+        gaps = []
+        for c in channels:
+            start, stop = self.spans[c]
+            start = max(start, self._next[group] * self._windows[group])
+            stop = min(stop, until, ends[c] if ends else NO_END)
+            if start < stop and c not in self._ended:
+                gaps.append(Gap(c, start, stop))
+        return gaps
+
+    def _cost(self, gaps: list[Gap]) -> int:
+        cost = 0
+        for channel, start, stop in gaps:
+            window = self._header.sensings[channel].window
+            cost += -(-(stop - start) // window) * max(window, limits.GAP_WINDOW_FLOOR)
+        return cost
+
+    def _charged(self, gaps: list[Gap]) -> list[Gap]:
+        cost = self._cost(gaps)
+        if cost > self._gap_allowance:
+            channel, start, stop = gaps[0]
+            fs = self._header.description.channels[channel].fs
+            raise TelecsError(
+                f"the gap from {start / fs:.0f} s to {stop / fs:.0f} s passes the limit on lost samples "
+                f"({limits.GAP_SAMPLES} over all channels and gaps); "
+                "give a start or an end to decode either side of it"
+            )
+        self._gap_allowance -= cost
+        return gaps
+
+
+def _sample(seconds: float, fs: float) -> int:
+    return round(min(seconds * fs, NO_END))

@@ -1,0 +1,231 @@
+"""The streaming encoder."""
+
+import warnings
+import zlib
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+from math import lcm
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from telecs.records.description import INVALID, Description, Digital, TelecsError, TelecsWarning
+from telecs.sensor.budget import plan, sample_bits
+from telecs.sensor.projection import Projected, Projector
+from telecs.sensor.quantiser import Packer, default_fineness, log2
+from telecs.sensor.rate import RateControl
+from telecs.sensor.settings import EncoderSettings
+from telecs.stream.header import Header, check_channels
+from telecs.stream.packets import CRC_BYTES, Kind, frame, varint
+
+_BATCH_SAMPLES = 2**16
+_CR_TOLERANCE = 0.03
+
+
+class Encoder:
+    """Turn digital samples into a .tcs stream. How they are cut into chunks never changes the bytes.
+
+    Parameters
+    ----------
+    description : Description
+    settings : EncoderSettings
+    lengths : sequence of int, optional
+        The samples that each channel will have. With them a reader can show progress and tell how much a
+        cut stream lacks, and `cr` is met with a steadier step, even on a short recording.
+
+    Attributes
+    ----------
+    header : telecs.stream.Header
+        Unless the settings give one, its `stream_id` is settled only by the first window.
+
+    Examples
+    --------
+    >>> from telecs.records.description import Channel
+    >>> encoder = Encoder(Description(channels=(Channel(fs=360),)))
+    >>> stream = encoder.push(np.arange(1000)) + encoder.close()
+    """
+
+    def __init__(
+        self,
+        description: Description,
+        settings: EncoderSettings = EncoderSettings(),  # noqa: B008 (frozen)
+        *,
+        lengths: Sequence[int] | None = None,
+    ) -> None:
+        check_channels(description.channels)
+        header = Header(
+            description if settings.comments else replace(description, comments=()),
+            tuple(settings.default_sensing(channel.fs) for channel in description.channels),
+            settings.stream_id or 0,
+            None if lengths is None else tuple(lengths),
+        )
+        if header.lengths is not None:
+            header = replace(header, lengths=tuple(map(int, header.lengths)))
+        self._rate = None
+        if settings.cr is not None:
+            budget = plan(header, settings)
+            header = replace(header, sensings=budget.sensings)
+            self._rate = RateControl(header, budget)
+        header.to_bytes()  # refuses an oversized header now, and not at the first window
+        self.header, self.settings = header, settings
+        projectors = {sensing: Projector(sensing) for sensing in set(header.sensings)}
+        periods = [1 / Fraction(float(description.channels[group[0]].fs)) for group in header.groups]
+        tick = lcm(*(period.denominator for period in periods))
+        self._groups = [
+            _Group(header, g, [projectors[header.sensings[c]] for c in channels], int(periods[g] * tick))
+            for g, channels in enumerate(header.groups)
+        ]
+        self._fastest = min(self._groups, key=lambda group: group.period)
+        self._header_bytes = b""
+        self._seed = self._bytes_out = 0
+        self._lengths = [0] * len(description.channels)
+        self._closed = False
+
+    def push(self, samples: ArrayLike | Sequence[ArrayLike]) -> bytes:
+        """Take more samples, and return the bytes that they complete.
+
+        Parameters
+        ----------
+        samples
+            Integers within 32 bits, with `INVALID` where there is none: a list with an array for each
+            channel, a samples × channels array, or a 1-D array if there is one channel.
+        """
+        return b"".join(self.push_packets(samples))
+
+    def close(self) -> bytes:
+        """Return the last, short windows and the end packet."""
+        return b"".join(self.close_packets())
+
+    def push_packets(self, samples: ArrayLike | Sequence[ArrayLike]) -> list[bytes]:
+        """Do as `push`, but return each packet, the header among them, on its own."""
+        if self._closed:
+            raise TelecsError("the encoder is closed")
+        arrays = _per_channel(samples, len(self._lengths))
+        self._lengths = [length + array.size for length, array in zip(self._lengths, arrays, strict=True)]
+        for group in self._groups:
+            group.add(arrays)
+        return self._drain()
+
+    def close_packets(self) -> list[bytes]:
+        """Do as `close`, but return each packet on its own."""
+        if self._closed:
+            return []
+        self._closed = True
+        packets = self._drain()
+        end = frame(Kind.END, 0, b"".join(map(varint, self._lengths)), self._seed)
+        self._bytes_out += len(end)
+        self._warn_if_cr_missed()
+        return [*packets, end]
+
+    def _drain(self) -> list[bytes]:
+        """Return packets in the order in which their windows end, up to the first that lacks samples."""
+        packets = []
+        if not self._header_bytes and self.settings.stream_id is not None:
+            packets.append(self._begin(()))
+        groups = list(self._groups)
+        while groups:
+            group = min(groups, key=_Group.next_end) if len(groups) > 1 else groups[0]
+            windows = group.take(self._closed)
+            if windows is None:
+                if not self._closed:
+                    break
+                groups.remove(group)
+                continue
+            every = self.settings.header_every
+            if not self._header_bytes:
+                packets.append(self._begin(windows))
+            elif every and group is self._fastest and group.sent and group.sent % every == 0:
+                packets.append(self._header_bytes)
+            packets.append(self._code(group, windows))
+            group.sent += 1
+        if self._closed and not self._header_bytes:
+            packets.append(self._begin(()))
+        self._bytes_out += sum(map(len, packets))
+        return packets
+
+    def _begin(self, windows: Sequence[Projected]) -> bytes:
+        if self.settings.stream_id is None:
+            # Recordings with one description must not accept each other's packets.
+            first = b"".join(np.append(w.y, w.centre).astype("<i8").tobytes() for w in windows)
+            self.header = replace(self.header, stream_id=zlib.crc32(first))
+        self._header_bytes = self.header.to_bytes()
+        self._seed = int.from_bytes(self._header_bytes[-CRC_BYTES:], "little")
+        return self._header_bytes
+
+    def _code(self, group: "_Group", windows: Sequence[Projected]) -> bytes:
+        address = group.sent * len(self._groups) + group.number
+
+        def make(log_steps: list[int]) -> bytes:
+            return frame(Kind.WINDOW, address, group.packer.pack(windows, log_steps), self._seed)
+
+        if self._rate:
+            return self._rate.code(group.number, windows, make)
+        return make([log2(w.magnitude or 1) - f for w, f in zip(windows, group.finenesses, strict=True)])
+
+    def _warn_if_cr_missed(self) -> None:
+        channels, wanted = self.header.description.channels, self.settings.cr
+        raw_bits = sum(sample_bits(c) * length for c, length in zip(channels, self._lengths, strict=True))
+        reached = raw_bits / (8 * self._bytes_out)
+        if wanted and raw_bits and abs(reached / wanted - 1) > _CR_TOLERANCE:
+            why = "needs no more bits at the finest step" if reached > wanted else "is too short or too rough"
+            message = f"the compression ratio is {reached:.2f}, not {wanted:g}: the recording {why}"
+            warnings.warn(message, TelecsWarning, stacklevel=4)
+
+
+class _Group:
+    """The waiting samples of the channels that share a rate."""
+
+    def __init__(self, header: Header, number: int, projectors: list[Projector], period: int) -> None:
+        self.number, self.period, self.sent = number, period, 0
+        self.packer = Packer(header, number, projectors)
+        self.finenesses = [default_fineness(projector.sensing) for projector in projectors]
+        self._channels, self._projectors = header.groups[number], projectors
+        self._samples = [bytearray() for _ in projectors]
+        self._ready: deque[tuple[Projected, ...]] = deque()
+
+    def next_end(self) -> int:
+        return (self.sent + 1) * self.period
+
+    def add(self, arrays: list[Digital]) -> None:
+        for waiting, channel in zip(self._samples, self._channels, strict=True):
+            waiting += arrays[channel].data
+
+    def take(self, final: bool) -> tuple[Projected, ...] | None:
+        """Return the next window of each channel, if there is one."""
+        if not self._ready:
+            window = self._projectors[0].sensing.window
+            sizes = [len(waiting) // 4 for waiting in self._samples]
+            count = -(-max(sizes) // window) if final else min(sizes) // window
+            count = min(count, max(_BATCH_SAMPLES // (window * len(sizes)), 8))
+            if not count:
+                return None
+            projected = []
+            for waiting, projector in zip(self._samples, self._projectors, strict=True):
+                samples = np.frombuffer(waiting[: 4 * count * window], np.int32)
+                projected.append(projector.project(samples, count))
+                del waiting[: samples.nbytes]
+            self._ready.extend(zip(*projected, strict=True))
+        return self._ready.popleft()
+
+
+def _per_channel(samples: ArrayLike | Sequence[ArrayLike], channels: int) -> list[Digital]:
+    if isinstance(samples, list | tuple) and samples and not np.isscalar(samples[0]):
+        arrays = [np.asarray(array) for array in samples]
+    else:
+        table = np.asarray(samples)
+        if table.shape == (0,):
+            table = table.reshape(0, channels)
+        arrays = list(table.T) if table.ndim == 2 else [table]
+    if len(arrays) != channels:
+        raise TelecsError(f"got samples for {len(arrays)} channels, but the description has {channels}")
+    for array in arrays:
+        if array.ndim != 1:
+            raise TelecsError(f"a channel's samples must be a 1-D array, not one of shape {array.shape}")
+        if array.size and array.dtype.kind not in "iu":
+            raise TelecsError(f"samples must be integers (digital values), not {array.dtype}")
+        wide = array.size and not np.can_cast(array.dtype, np.int32)
+        if wide and not INVALID <= int(array.min()) <= int(array.max()) < 2**31:
+            raise TelecsError("samples must fit in 32 signed bits")
+    return [np.ascontiguousarray(array, np.int32) for array in arrays]

@@ -1,0 +1,68 @@
+"""Steps on the format's log scale, and the payload that a choice of steps gives."""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from telecs.sensor.projection import Projected, Projector
+from telecs.stream.header import Header
+from telecs.stream.matrices import Sensing
+from telecs.stream.payload import max_payload
+from telecs.stream.rice import MAX_STEP_INDEX, put_runs, put_values, step_of
+
+# Logarithms are integers, with this much to a factor of two.
+OCTAVE = 256
+
+# Without rate control: (M/N, the mean magnitude of a window's measurements over its step).
+STEPS_IN_MAGNITUDE = ((0.15, 5), (0.25, 8), (0.5, 12), (1.0, 20))
+
+_FRACTIONS = [(top**OCTAVE).bit_length() - 1 - 8 * OCTAVE for top in range(256, 512)]
+
+
+def log2(value: int) -> int:
+    """Return OCTAVE × log₂(value), for a positive integer."""
+    whole = value.bit_length() - 1
+    return whole * OCTAVE + _FRACTIONS[(value << 8 >> whole) - 256]
+
+
+_LOG_STEPS = [log2(step_of.py_func(index)) for index in range(1, MAX_STEP_INDEX + 1)]
+_BOUNDARIES = [(low + high) // 2 for low, high in pairwise(_LOG_STEPS)]
+
+
+def step_index(log_step: int) -> int:
+    """Return the index of the nearest step."""
+    return bisect_left(_BOUNDARIES, log_step) + 1
+
+
+def default_fineness(sensing: Sensing) -> int:
+    """Return the log of a window's summed magnitude over its step, without rate control."""
+    ratios, steps = zip(*STEPS_IN_MAGNITUDE, strict=True)
+    return log2(round(sensing.measurements * np.interp(sensing.measurements / sensing.window, ratios, steps)))
+
+
+class Packer:
+    """Writes the payloads of one rate group."""
+
+    def __init__(self, header: Header, group: int, projectors: Sequence[Projector]) -> None:
+        self._projectors = projectors
+        self._origins = [header.origins[c] for c in header.groups[group]]
+        # The kernels check no bounds, and a trial with a poor parameter is longer than the limit allows.
+        self._out = np.zeros(2 * max_payload(header, group), np.uint8)
+        self._scratch = [np.empty(p.sensing.measurements, np.int64) for p in projectors]
+
+    def pack(self, windows: Sequence[Projected], log_steps: Sequence[int]) -> bytes:
+        """Return the payload of one window of each channel."""
+        out, at = self._out, 0
+        for window, log_step, projector, origin, q in zip(
+            windows, log_steps, self._projectors, self._origins, self._scratch, strict=True
+        ):
+            sensing = projector.sensing
+            if window.runs is not None:
+                at = put_runs(out, at, sensing.window - window.length, window.runs)
+            if window.any_valid:
+                index = step_index(log_step) if window.spread else 0
+                centre, block = window.centre - origin, sensing.matrix == "block"
+                at = put_values(out, at, window.y, centre, index, projector.sums, projector.weight, block, q)
+        return out[: (at + 7) // 8].tobytes()

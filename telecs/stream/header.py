@@ -1,0 +1,207 @@
+"""The stream's header: what was recorded, and how each channel is sensed."""
+
+import datetime as dt
+import math
+import struct
+from dataclasses import dataclass
+from functools import cached_property
+
+from telecs.records.description import Channel, Description, TelecsError
+from telecs.stream import limits
+from telecs.stream.limits import check_whole
+from telecs.stream.matrices import MATRICES, Sensing
+from telecs.stream.packets import MAGIC, VERSION, read_varint, varint, with_crc
+
+_TIME, _DATE, _COMMENT, _LENGTHS, _UTC_OFFSET = 1, 2, 3, 4, 5
+_BIG = 2**62 - 1
+
+
+@dataclass(frozen=True)
+class Header:
+    """All that is needed to decode a stream's packets.
+
+    Attributes
+    ----------
+    sensings : tuple of Sensing
+        One a channel.
+    lengths : tuple of int, or None
+        The samples that the sensor expected to send on each channel. The end packet has the last word.
+    """
+
+    description: Description
+    sensings: tuple[Sensing, ...]
+    stream_id: int = 0
+    lengths: tuple[int, ...] | None = None
+
+    def __post_init__(self) -> None:
+        channels = self.description.channels
+        check_channels(channels)
+        check_whole("stream_id", self.stream_id, 0, 2**32 - 1)
+        for name, values in ("sensings", self.sensings), ("lengths", self.lengths):
+            if values is not None and len(values) != len(channels):
+                raise TelecsError(f"{len(values)} {name} were given for {len(channels)} channels")
+        for length in self.lengths or ():
+            check_whole("a channel's length", length, 0, _BIG)
+        models = {(sensing, channel.fs) for sensing, channel in zip(self.sensings, channels, strict=True)}
+        if len(models) > limits.MAX_MODELS or sum(s.window**2 for s, _ in models) > limits.MAX_MODEL_CELLS:
+            raise TelecsError(
+                f"{len(models)} different pairs of rate and sensing pass the limit, which is "
+                f"{limits.MAX_MODELS}, or 4 at a window of {limits.MAX_WINDOW}"
+            )
+
+    @cached_property
+    def groups(self) -> tuple[tuple[int, ...], ...]:
+        """The channel numbers of each rate group: those that share a rate and a window, and so a packet."""
+        groups: dict[tuple[float, int], list[int]] = {}
+        for number, channel in enumerate(self.description.channels):
+            groups.setdefault((channel.fs, self.sensings[number].window), []).append(number)
+        return tuple(map(tuple, groups.values()))
+
+    @cached_property
+    def origins(self) -> tuple[int, ...]:
+        """The digital value from which each channel's offsets are counted."""
+        return tuple(min(max(math.floor(c.baseline), -(2**31)), 2**31 - 1) for c in self.description.channels)
+
+    def to_bytes(self) -> bytes:
+        """Return the header as it travels, frame and all."""
+        body = int(self.stream_id).to_bytes(4, "little") + varint(len(self.sensings))
+        for c, s in zip(self.description.channels, self.sensings, strict=True):
+            body += _text(c.name) + _text(c.units) + _real(c.fs) + _real(c.gain) + _real(c.baseline)
+            source = 0 if c.source is None else c.source + 1
+            body += _varints(c.resolution, _fold(int(c.adc_zero)), source, c.first_sample)
+            body += _varints(MATRICES.index(s.matrix), s.window, s.measurements, s.ones, s.seed)
+        body += b"".join(_varints(tag, len(value)) + value for tag, value in self._fields())
+        if len(body) > limits.MAX_HEADER_BYTES:
+            raise TelecsError(
+                f"names and comments make a header of {len(body)} bytes; "
+                f"the limit is {limits.MAX_HEADER_BYTES}"
+            )
+        return with_crc(MAGIC + bytes([VERSION]) + varint(len(body)) + body, 0)
+
+    def _fields(self) -> list[tuple[int, bytes]]:
+        fields = []
+        if (time := self.description.start_time) is not None:
+            fields.append((_TIME, _varints(time.hour, time.minute, time.second, time.microsecond)))
+            if (offset := time.utcoffset()) is not None:
+                fields.append((_UTC_OFFSET, varint(_fold(int(offset.total_seconds())))))
+        if (date := self.description.start_date) is not None:
+            fields.append((_DATE, _varints(date.year, date.month, date.day)))
+        fields += [(_COMMENT, line.encode(errors="replace")) for line in self.description.comments]
+        if self.lengths is not None:
+            fields.append((_LENGTHS, _varints(*self.lengths)))
+        return fields
+
+
+def check_channels(channels: tuple[Channel, ...]) -> None:
+    """Refuse channels that a stream cannot describe."""
+    check_whole("the number of channels", len(channels), 1, limits.MAX_CHANNELS)
+    for number, c in enumerate(channels):
+        where = f"channel {number}:"
+        if not limits.MIN_FS <= c.fs <= limits.MAX_FS:
+            raise TelecsError(f"{where} fs must be from {limits.MIN_FS:g} to {limits.MAX_FS:g}, not {c.fs}")
+        if not 1e-100 <= abs(c.gain) <= 1e100:
+            raise TelecsError(f"{where} the gain's size must be from 1e-100 to 1e100, not {c.gain}")
+        if not abs(c.baseline) <= 1e30:
+            raise TelecsError(f"{where} the baseline's size must be at most 1e30, not {c.baseline}")
+        check_whole(f"{where} resolution", c.resolution, 0, 64)
+        check_whole(f"{where} adc_zero", c.adc_zero, -(2**32), 2**32)
+        check_whole(f"{where} source", c.source or 0, 0, 2**32)
+        check_whole(f"{where} first_sample", c.first_sample, 0, _BIG)
+
+
+def read_body(body: bytes) -> Header:
+    """Return the header whose frame held `body`."""
+    try:
+        return _read_body(_Cursor(body))
+    except TelecsError as error:
+        raise TelecsError(f"the stream's header is refused: {error}") from None
+    except (IndexError, OverflowError, ValueError):
+        raise TelecsError("the stream's header is malformed") from None
+
+
+def _read_body(body: "_Cursor") -> Header:
+    stream_id = int.from_bytes(body.take(4), "little")
+    count = body.varint()
+    check_whole("the number of channels", count, 1, limits.MAX_CHANNELS)
+    channels, sensings = zip(*(_read_channel(body) for _ in range(count)), strict=True)
+    time = date = lengths = zone = None
+    comments = []
+    while body.at < len(body.data):
+        tag = body.varint()
+        field = _Cursor(body.take(body.varint()))
+        if tag == _TIME:
+            time = dt.time(field.varint(), field.varint(), field.varint(), field.varint())
+        elif tag == _UTC_OFFSET:
+            zone = dt.timezone(dt.timedelta(seconds=_unfold(field.varint())))
+        elif tag == _DATE:
+            date = dt.date(field.varint(), field.varint(), field.varint())
+        elif tag == _COMMENT:
+            comments.append(field.data.decode(errors="replace"))
+        elif tag == _LENGTHS:
+            lengths = tuple(field.varint() for _ in range(count))
+    if time is not None:
+        time = time.replace(tzinfo=zone)
+    description = Description(channels=channels, start_time=time, start_date=date, comments=tuple(comments))
+    return Header(description, sensings, stream_id, lengths)
+
+
+def _read_channel(body: "_Cursor") -> tuple[Channel, Sensing]:
+    channel = Channel(
+        name=body.text(),
+        units=body.text(),
+        fs=body.real(),
+        gain=body.real(),
+        baseline=body.real(),
+        resolution=body.varint(),
+        adc_zero=_unfold(body.varint()),
+        source=source - 1 if (source := body.varint()) else None,
+        first_sample=body.varint(),
+    )
+    matrix = body.varint()
+    check_whole("the matrix code", matrix, 0, len(MATRICES) - 1)
+    return channel, Sensing(MATRICES[matrix], body.varint(), body.varint(), body.varint(), body.varint())
+
+
+class _Cursor:
+    def __init__(self, data: bytes) -> None:
+        self.data, self.at = data, 0
+
+    def take(self, size: int) -> bytes:
+        self.at += size
+        if self.at > len(self.data):
+            raise IndexError
+        return self.data[self.at - size : self.at]
+
+    def varint(self) -> int:
+        value, self.at = read_varint(self.data, self.at)
+        return value
+
+    def text(self) -> str:
+        return self.take(self.varint()).decode(errors="replace")
+
+    def real(self) -> float:
+        code = self.varint()
+        return float(_unfold(code - 1)) if code else struct.unpack("<d", self.take(8))[0]
+
+
+def _fold(value: int) -> int:
+    return 2 * value - 1 if value > 0 else -2 * value
+
+
+def _unfold(code: int) -> int:
+    return (code + 1) // 2 if code & 1 else -(code // 2)
+
+
+def _varints(*values: int) -> bytes:
+    return b"".join(varint(int(value)) for value in values)
+
+
+def _text(text: str) -> bytes:
+    data = text.encode(errors="replace")
+    return varint(len(data)) + data
+
+
+def _real(value: float) -> bytes:
+    if value == int(value) and abs(value) < 2**32:
+        return varint(_fold(int(value)) + 1)
+    return b"\0" + struct.pack("<d", value)

@@ -1,0 +1,30 @@
+"""What a stream may ask of its reader. docs/format.md gives the reasons."""
+
+from numbers import Integral
+
+from telecs.records.description import TelecsError
+
+MIN_WINDOW = 16
+MAX_WINDOW = 4096
+MAX_ONES = 32
+MAX_CHANNELS = 512
+MAX_HEADER_BYTES = 2**18
+MIN_FS, MAX_FS = 1e-6, 1e9
+
+# Each distinct pair of sensing and rate costs the receiver a model of about window² numbers.
+MAX_MODELS = 32
+MAX_MODEL_CELLS = 4 * MAX_WINDOW**2
+
+# Bytes kept while no header has come, so that a repeated one can still unlock them.
+MAX_LEAD_IN = 2**23
+
+# Lost samples, over all channels and gaps: a grant, and more for each byte of good packets.
+GAP_SAMPLES = 2**26
+GAP_SAMPLES_A_BYTE = 64
+GAP_WINDOW_FLOOR = 256
+
+
+def check_whole(name: str, value: object, low: int, high: int) -> None:
+    """Refuse a value that is not a whole number from `low` to `high`."""
+    if not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise TelecsError(f"{name} must be a whole number from {low} to {high}, not {value}")

@@ -1,0 +1,76 @@
+"""The frame around the header and around each packet, and the byte-level codes inside it."""
+
+import zlib
+from enum import IntEnum
+from typing import NamedTuple
+
+MAGIC = b"\x89TCS"
+VERSION = 1
+CRC_BYTES = 4
+MAX_VARINT_BYTES = 9
+
+
+class Kind(IntEnum):
+    """What a packet holds. The value is its second byte."""
+
+    HEADER = 0x54
+    WINDOW = 0xD0
+    END = 0xD1
+    #: Any of 0xD2 to 0xDF: kept for later use, and passed over.
+    OTHER = 0xD2
+
+
+class Packet(NamedTuple):
+    """A whole packet whose CRC is good.
+
+    Attributes
+    ----------
+    group, number : int
+        The rate group and the window number; 0 unless `kind` is WINDOW.
+    raw : bytes
+        Every byte of it.
+    framing : int
+        How many of those are not payload.
+    """
+
+    kind: Kind
+    group: int
+    number: int
+    raw: bytes
+    framing: int
+
+    @property
+    def payload(self) -> bytes:
+        """The bytes inside the frame."""
+        return self.raw[self.framing - CRC_BYTES : -CRC_BYTES]
+
+
+def varint(value: int) -> bytes:
+    """Return 7 bits a byte, lowest first, with the top bit set on all but the last."""
+    out = bytearray()
+    while value > 0x7F:
+        out.append(value & 0x7F | 0x80)
+        value >>= 7
+    out.append(value)
+    return bytes(out)
+
+
+def read_varint(data: bytes | bytearray, at: int) -> tuple[int, int]:
+    """Return the value and the position after it. Raise IndexError if cut, OverflowError if too long."""
+    value = 0
+    for i in range(MAX_VARINT_BYTES):
+        byte = data[at + i]
+        value |= (byte & 0x7F) << 7 * i
+        if byte < 0x80:
+            return value, at + i + 1
+    raise OverflowError
+
+
+def with_crc(data: bytes, seed: int) -> bytes:
+    """Return `data` followed by its CRC-32."""
+    return data + zlib.crc32(data, seed).to_bytes(CRC_BYTES, "little")
+
+
+def frame(kind: int, address: int, payload: bytes, seed: int) -> bytes:
+    """Return a packet of the stream whose header has the CRC `seed`."""
+    return with_crc(bytes((MAGIC[0], kind)) + varint(address) + varint(len(payload)) + payload, seed)

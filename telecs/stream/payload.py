@@ -1,0 +1,112 @@
+"""What is inside window and end packets."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from telecs.records.description import Channel, TelecsError
+from telecs.stream.header import Header
+from telecs.stream.matrices import Sensing, row_weights
+from telecs.stream.packets import Kind, Packet, read_varint
+
+_NO_WEIGHTS = np.zeros(0, np.int64)
+_NO_WEIGHTS.flags.writeable = False
+
+
+class Measured(NamedTuple):
+    """One channel's window as it was sent: q × step ≈ Φ (samples - offset).
+
+    Attributes
+    ----------
+    number : int
+        The window number.
+    length : int
+        Its samples: fewer than the sensing's window only at the channel's end.
+    step : int
+        0 if every valid sample equals `offset`; `q` is then None.
+    invalid : bool array of `length`, or None if all are valid.
+    bits : int
+        Its share of the packet, framing included.
+    """
+
+    channel_number: int
+    channel: Channel
+    sensing: Sensing
+    number: int
+    length: int
+    offset: int
+    step: int
+    q: NDArray[np.int64] | None
+    invalid: NDArray[np.bool_] | None
+    bits: int
+
+
+def offset_weight(sensing: Sensing) -> int:
+    """Return W, which ties the unit of a window's offset to its step."""
+    if sensing.matrix == "gaussian":
+        return sensing.window
+    ones = sensing.ones if sensing.matrix == "sparse" else 1
+    return -(-sensing.window * ones // sensing.measurements)
+
+
+def max_payload(header: Header, group: int) -> int:
+    """Return the most bytes that a window packet of this rate group may hold."""
+    sensings = (header.sensings[number] for number in header.groups[group])
+    return sum(16 * s.measurements + s.window + 32 for s in sensings)
+
+
+def unpack(header: Header, packet: Packet) -> list[Measured]:
+    """Return the windows in a window packet, leaving out channels that have ended.
+
+    Raises
+    ------
+    TelecsError
+        If the payload breaks the format, which a good CRC does not rule out.
+    """
+    # Numba is slow to import, and reading a header does not need it.
+    from telecs.stream.rice import get_window
+
+    if packet.kind != Kind.WINDOW:
+        raise TelecsError("not a window packet")
+    data = np.frombuffer(packet.payload, np.uint8)
+    found = []
+    at, spare = 0, 8 * len(packet.raw)
+    for c in header.groups[packet.group]:
+        sensing = header.sensings[c]
+        block = sensing.matrix == "block"
+        weights = row_weights(sensing) if block else _NO_WEIGHTS
+        q, invalid = np.empty(sensing.measurements, np.int64), np.zeros(sensing.window, np.bool_)
+        end, length, valid, step, offset = get_window(
+            data, at, weights, offset_weight(sensing), block, q, invalid
+        )
+        offset += header.origins[c]
+        if end < 0 or (valid and not step and abs(offset) >= 2**31):
+            raise TelecsError(f"the packet of window {packet.number} is malformed")
+        if length:
+            values = length, offset, step, q if step else None, invalid[:length] if valid < length else None
+            found.append((c, values, end - at))
+            spare -= end - at
+        at = end
+    if not found or (at + 7) // 8 != data.size:
+        raise TelecsError(f"the packet of window {packet.number} is malformed")
+    share, odd = divmod(spare, len(found))
+    channels = header.description.channels
+    return [
+        Measured(c, channels[c], header.sensings[c], packet.number, *values, bits + share + (i < odd))
+        for i, (c, values, bits) in enumerate(found)
+    ]
+
+
+def unpack_end(header: Header, packet: Packet) -> tuple[int, ...]:
+    """Return each channel's length in samples, from the end packet. Raise TelecsError if it is malformed."""
+    if packet.kind != Kind.END:
+        raise TelecsError("not an end packet")
+    payload, at, lengths = packet.payload, 0, []
+    try:
+        for _ in header.sensings:
+            length, at = read_varint(payload, at)
+            lengths.append(length)
+    except (IndexError, OverflowError):
+        raise TelecsError("the end packet is malformed") from None
+    return tuple(lengths)
