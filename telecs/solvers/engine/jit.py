@@ -1,0 +1,30 @@
+"""The one way in which this package compiles a function."""
+
+import hashlib
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from numba import njit
+
+_FAST = {"contract", "reassoc", "nsz"}
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that only other kernels call; it is cached as part of its callers."""
+    return njit(nogil=True, fastmath=_FAST, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(
+        function
+    )
+
+
+def entry(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls, and cache it on disk."""
+    compiled = njit(nogil=True, cache=True, fastmath=_FAST, error_model="numpy", no_cfunc_wrapper=True)(function)
+    # Numba checks only the function's own file, and would keep stale copies of kernels from the others.
+    index = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
+    if index is not None:
+        folders = {Path(__file__).parent, Path(inspect.getfile(function)).parent}
+        sources = sorted(path for folder in folders for path in folder.glob("*.py"))
+        index._source_stamp = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).digest()
+    return compiled

@@ -1,0 +1,148 @@
+"""The one iteration behind every EM and BO variant.
+
+With Σy = λI + ΦΣ₀Φᵀ, W = Σy⁻¹, α = Wy, u = Φᵀα and H = ΦᵀWΦ, the posterior mean is Σ₀u, and every rule
+needs only u and the band of H that the blocks cover. Arrays are padded with zeros to whole vectors.
+"""
+
+import math
+
+from telecs.solvers.engine import blocks as per_block
+from telecs.solvers.engine.jit import entry, kernel
+from telecs.solvers.engine.linalg import Array, combine_rows, gram, inverse_factor, solve
+from telecs.solvers.engine.products import Operator, adjoint, covariance, information
+from telecs.solvers.engine.rules import next_gamma, next_noise, next_threshold
+from telecs.solvers.engine.simd import item, lanes, load, store, total, zero
+from telecs.solvers.engine.state import (
+    CONVERGED,
+    CORRELATION,
+    FIXED_NOISE,
+    ITERATIONS,
+    LEAVE_ONE_OUT,
+    NOISE,
+    NOISE_FLOOR,
+    Model,
+    Output,
+    Rules,
+    Work,
+)
+
+
+@kernel
+def _factorise(phi: Operator, model: Model, work: Work, noise: float, jitter: float) -> None:
+    """Build Σy, and find Z with ZᵀZ = W."""
+    sigma, projected, m, step = work.sigma, model.projected, len(work.y), lanes(work.y)
+    per_block.prior_band(model.blocks, work.shapes, work.gamma, work.band, model.limits, work.live)
+    while True:
+        covariance(phi, work.band, model.limits, work.live, sigma, work.scratch)
+        for k in range(len(projected) // m):
+            weight = work.gamma[len(model.blocks) + k]
+            for i in range(m):
+                for j in range(i // step * step, m, step):
+                    store(sigma, (i, j), load(sigma, (i, j)) + weight * load(projected, (k * m + i, j)))
+        for i in range(m):
+            sigma[i, i] = sigma[i, i] * (1 + jitter) + noise if i < phi.m else 1.0
+        if inverse_factor(sigma, work.z, work.tile):
+            return
+        if jitter > 1:
+            raise FloatingPointError("the covariance of y is not finite")
+        jitter = max(10 * jitter, 1e-14)
+
+
+@kernel
+def _component_statistics(model: Model, work: Work) -> None:
+    """fitₖ = αᵀ ΦKₖΦᵀ α and traceₖ = tr(W ΦKₖΦᵀ), from the upper triangles."""
+    w, alpha, projected, m, step = work.sigma, work.alpha, model.projected, len(work.y), lanes(work.y)
+    for k in range(len(projected) // m):
+        fit, trace = zero(w), zero(w)
+        for i in range(m):
+            first = i // step * step
+            row, products = zero(w), zero(w)
+            for j in range(first + step, m, step):
+                g = load(projected, (k * m + i, j))
+                row, products = row + g * load(alpha, (j,)), products + g * load(w, (i, j))
+            g = load(projected, (k * m + i, first))
+            fit = fit + item(alpha, (i,)) * (row + row + g * load(alpha, (first,)))
+            trace = trace + (products + products + g * load(w, (i, first)))
+        work.fit[len(model.blocks) + k] = total(fit)
+        work.trace[len(model.blocks) + k] = total(trace)
+
+
+@kernel
+def _change(x: Array, previous: Array) -> float:
+    """Return ‖x − previous‖ / ‖x‖, and remember x."""
+    change, size = zero(x), zero(x)
+    for j in range(0, len(x), lanes(x)):
+        now = load(x, (j,))
+        step = now - load(previous, (j,))
+        change, size = change + step * step, size + now * now
+        store(previous, (j,), now)
+    return math.sqrt(total(change) / total(size)) if total(size) > 0 else 0.0
+
+
+@kernel
+def _cost(m: int, work: Work) -> float:
+    """log|Σy| + yᵀWy."""
+    cost = 0.0
+    for j in range(m):
+        cost += work.y[j] * work.alpha[j] - 2 * math.log(work.z[j, j])
+    return cost
+
+
+@kernel
+def _learn(phi: Operator, model: Model, rules: Rules, work: Work, noise: float, out: Output, row: int) -> None:
+    """Alternate between the posterior and the rules for r, λ and γ, all taken from that same posterior."""
+    blocks, shapes, gamma, band = model.blocks, work.shapes, work.gamma, work.band
+    r, n_iter = rules.correlation, 0
+    threshold = 0.0
+    while True:
+        if rules.learn_correlation:
+            per_block.set_correlation(model.kinds, shapes, r)
+        _factorise(phi, model, work, noise, rules.jitter)
+        solve(work.z, work.y, work.alpha, work.diagonal)
+        adjoint(phi, work.alpha, work.u)
+        per_block.posterior_mean(blocks, shapes, gamma, work.u, work.x, work.fit)
+        if out.cost.shape[1]:
+            out.cost[row, n_iter] = _cost(phi.m, work)
+        n_iter += 1
+        change = _change(work.x, work.previous)
+        converged = n_iter > 1 and change < rules.tol
+        if converged or n_iter == rules.max_iter:
+            break
+
+        if phi.is_sparse or len(model.projected):
+            gram(work.z, work.sigma)
+        information(phi, work.z, work.sigma, band, model.limits, work.live, work.scratch)
+        per_block.traces(blocks, shapes, gamma, band, work.trace)
+        _component_statistics(model, work)
+        if rules.learn_correlation:
+            r = per_block.correlation(blocks, model.kinds, shapes, gamma, work.u, band, work.sums)
+        if rules.noise != FIXED_NOISE:
+            noise = next_noise(phi.m, model, work, rules.noise, noise)
+        threshold = next_threshold(phi.m, work, rules, noise, change if n_iter > 1 else 1.0, threshold)
+        next_gamma(model, work, rules.em, threshold)
+
+    held_out = 0.0
+    for j in range(phi.m):
+        held_out += (work.alpha[j] / work.diagonal[j]) ** 2
+    summary = out.summary
+    summary[row, CORRELATION], summary[row, NOISE], summary[row, LEAVE_ONE_OUT] = r, noise, held_out / phi.m
+    summary[row, ITERATIONS], summary[row, CONVERGED] = n_iter, converged
+
+
+@entry
+def run(phi: Operator, model: Model, rules: Rules, work: Work, y: Array, noise: Array, out: Output) -> None:
+    """Solve each row of y (k×M, of unit mean square), with λ starting at that row's `noise`."""
+    m, first = len(work.y), len(model.blocks)
+    for row in range(len(y)):
+        for j in range(phi.m):
+            work.y[j] = y[row, j]
+        for i in range(len(work.gamma)):
+            work.gamma[i] = model.start[i]
+        _learn(phi, model, rules, work, max(noise[row], NOISE_FLOOR), out, row)
+        for j in range(len(work.weights)):
+            work.weights[j] = work.gamma[first + j // m] * work.alpha[j % m]
+        combine_rows(work.u, work.weights, model.lifted)
+        for j in range(out.x.shape[1]):
+            out.x[row, j] = work.x[j] + work.u[j]
+        for i in range(len(work.gamma)):
+            out.gamma[row, i] = work.gamma[i]

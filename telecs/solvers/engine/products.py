@@ -1,0 +1,210 @@
+"""The products with Φ that an iteration needs, for a sparse Φ and for a dense one."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+from scipy import sparse
+
+from telecs.solvers.engine.band import clear
+from telecs.solvers.engine.jit import kernel
+from telecs.solvers.engine.linalg import Array, combine_rows, panel_product
+from telecs.solvers.engine.simd import (
+    BYTES,
+    PAD,
+    PANEL,
+    item,
+    lanes,
+    load,
+    matrix,
+    padded,
+    store,
+    transpose_tile,
+    zero,
+    zeros,
+)
+
+_SPARSE_BELOW = 0.08  # the share of non-zeros at which the two paths cost about the same
+_RUN = 128  # columns of a dense Φ that are multiplied at a time, to stay in the cache
+
+
+class Compressed(NamedTuple):
+    """The rows, or the columns, of a sparse matrix."""
+
+    pointers: Array
+    indices: Array
+    values: Array
+
+
+class Operator(NamedTuple):
+    """Φ, padded with zeros, in the form that suits it; the other form is empty."""
+
+    m: int
+    is_sparse: bool
+    rows: Compressed
+    columns: Compressed
+    dense: Array
+    transposed: Array
+
+
+class Scratch(NamedTuple):
+    """Room for Σ₀Φᵀ or WΦ: all of it for a dense Φ, one vector of measurements at a time for a sparse Φ."""
+
+    wide: Array
+    tall: Array
+
+
+def _compressed(rows: Any, count: int, dtype: DTypeLike) -> Compressed:
+    pointers = np.pad(rows.indptr.astype(np.intp), (0, count - rows.shape[0]), mode="edge")
+    return Compressed(pointers, rows.indices.astype(np.intp), rows.data.astype(dtype))
+
+
+def best_form(phi: Any) -> Any:
+    """Return Φ as a CSR array or a dense one, whichever the kernels are faster with."""
+    most = _SPARSE_BELOW * phi.shape[0] * phi.shape[1]
+    if sparse.issparse(phi):
+        return sparse.csr_array(phi) if phi.nnz <= most else phi.toarray()
+    filled = phi != 0
+    if np.count_nonzero(filled) > most:
+        return phi
+    rows, columns = np.divmod(np.flatnonzero(filled), phi.shape[1])  # quicker than SciPy's own search
+    pointers = np.searchsorted(rows, np.arange(len(phi) + 1))
+    return sparse.csr_array((phi[rows, columns], columns, pointers), shape=phi.shape)
+
+
+def make_operator(phi: Any, dtype: DTypeLike) -> Operator:
+    """Lay out the `best_form` of Φ for the kernels."""
+    m, n = phi.shape
+    height, width = padded(m), padded(n) + PAD
+    if sparse.issparse(phi):
+        by_row, by_column = _compressed(phi, height, dtype), _compressed(phi.T.tocsr(), width, dtype)
+        return Operator(m, True, by_row, by_column, zeros((0, 0), dtype), zeros((0, 0), dtype))
+    dense, transposed = matrix(height, width, dtype), matrix(width, height, dtype)
+    dense[:m, :n] = phi
+    transposed[:n, :m] = dense[:m, :n].T
+    empty = Compressed(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0, dtype))
+    return Operator(m, False, empty, empty, dense, transposed)
+
+
+def make_scratch(phi: Operator, width: int, dtype: DTypeLike) -> Scratch:
+    if phi.is_sparse:
+        return Scratch(matrix(PAD, width, dtype), zeros((width, BYTES // np.dtype(dtype).itemsize), dtype))
+    return Scratch(matrix(phi.m, width, dtype), matrix(width, phi.m, dtype))
+
+
+@kernel
+def _gather(out: Array, at: int, count: int, lines: Compressed, source: Array, first: int) -> None:
+    """One vector of columns of a sparse product: out[:count, at:] = lines[:count] · source[:, first:]."""
+    pointers, indices, values = lines
+    for i in range(count):
+        row = zero(out)
+        for e in range(item(pointers, (i,)), item(pointers, (i + 1,))):
+            row = row + item(values, (e,)) * load(source, (item(indices, (e,)), first))
+        store(out, (i, at), row)
+
+
+@kernel
+def _sparse_covariance(phi: Operator, band: Array, limits: Array, out: Array, scratch: Scratch) -> None:
+    step, width = lanes(out), len(limits)
+    pointers, indices, values = phi.rows
+    wide, tall = scratch
+    for top in range(0, out.shape[0], step):
+        for r in range(step):
+            for c in range(0, width, step):
+                store(wide, (r, c), zero(wide))
+            for e in range(pointers[top + r], pointers[top + r + 1]):
+                j, value = item(indices, (e,)), item(values, (e,))
+                for c in range(item(limits, (j, 0)), item(limits, (j, 1)), step):
+                    store(wide, (r, c), load(wide, (r, c)) + value * load(band, (j, c)))
+        for c in range(0, width, step):
+            transpose_tile(tall, c, 0, wide, 0, c)
+        _gather(out, top, top + step, phi.rows, tall, 0)
+
+
+@kernel
+def _sparse_information(phi: Operator, w: Array, band: Array, limits: Array, scratch: Scratch) -> None:
+    step, width = lanes(w), len(limits)
+    pointers, indices, values = phi.rows
+    wide, tall = scratch
+    clear(band, limits)
+    for top in range(0, w.shape[0], step):
+        _gather(tall, 0, width, phi.columns, w, top)
+        for c in range(0, width, step):
+            transpose_tile(wide, 0, c, tall, c, 0)
+        for r in range(step):
+            for e in range(pointers[top + r], pointers[top + r + 1]):
+                j, value = item(indices, (e,)), item(values, (e,))
+                for c in range(item(limits, (j, 0)), item(limits, (j, 1)), step):
+                    store(band, (j, c), load(band, (j, c)) + value * load(wide, (r, c)))
+
+
+@kernel
+def _next_run(live: Array, start: int) -> tuple[int, int]:
+    """Return the next range of columns that an unpruned block touches; `live` has a flag for every PAD."""
+    first = start // PAD
+    while first < len(live) and not live[first]:
+        first += 1
+    last = first
+    while last < len(live) and live[last] and (last - first) * PAD < _RUN:
+        last += 1
+    return first * PAD, last * PAD
+
+
+@kernel
+def _dense_covariance(phi: Operator, band: Array, limits: Array, live: Array, out: Array, tall: Array) -> None:
+    m, sign = out.shape[0], 0.0
+    first, last = _next_run(live, 0)
+    while True:
+        for j in range(first, last, PANEL):
+            panel_product(tall, band.T, phi.transposed, j, (0, m), (limits[j, 0], limits[j, 1]), 0.0)
+        for i in range(0, m, PANEL):
+            panel_product(out, phi.transposed, tall, i, (i, m), (first, last), sign)
+        first, last = _next_run(live, last)
+        sign = 1.0
+        if first == last:
+            return
+
+
+@kernel
+def _dense_information(phi: Operator, z: Array, band: Array, limits: Array, live: Array, wide: Array) -> None:
+    m = z.shape[0]
+    first, last = _next_run(live, 0)
+    while first < last:
+        for i in range(0, m, PANEL):
+            panel_product(wide, z.T, phi.dense, i, (first, last), (0, i + PANEL), 0.0)
+        first, last = _next_run(live, last)
+    for j in range(0, len(limits), PANEL):
+        if live[j // PAD]:
+            panel_product(band, wide, wide, j, (limits[j, 0], limits[j, 1]), (0, m), 0.0)
+
+
+@kernel
+def covariance(phi: Operator, band: Array, limits: Array, live: Array, out: Array, scratch: Scratch) -> None:
+    """out = ΦΣ₀Φᵀ, upper triangle, from the band Σ₀."""
+    if phi.is_sparse:
+        _sparse_covariance(phi, band, limits, out, scratch)
+    else:
+        _dense_covariance(phi, band, limits, live, out, scratch.tall)
+
+
+@kernel
+def information(phi: Operator, z: Array, w: Array, band: Array, limits: Array, live: Array, scratch: Scratch) -> None:
+    """band = the band of H = ΦᵀWΦ. A sparse Φ reads W = ZᵀZ, and a dense one Z."""
+    if phi.is_sparse:
+        _sparse_information(phi, w, band, limits, scratch)
+    else:
+        _dense_information(phi, z, band, limits, live, scratch.wide)
+
+
+@kernel
+def adjoint(phi: Operator, alpha: Array, u: Array) -> None:
+    """u = Φᵀα."""
+    if not phi.is_sparse:
+        combine_rows(u, alpha, phi.dense)
+        return
+    pointers, indices, values = phi.columns
+    for j in range(len(u)):
+        value = 0.0
+        for e in range(item(pointers, (j,)), item(pointers, (j + 1,))):
+            value += item(values, (e,)) * item(alpha, (item(indices, (e,)),))
+        u[j] = value

@@ -1,0 +1,44 @@
+"""The learning rules for λ and γ."""
+
+import math
+
+from telecs.solvers.engine.blocks import block_uncertainty
+from telecs.solvers.engine.jit import kernel
+from telecs.solvers.engine.state import NOISE_FLOOR, ROBUST_NOISE, Model, Rules, Work
+
+SETTLED = 5e-3  # pruning begins once an iteration changes x by less than this share
+
+
+@kernel
+def next_noise(m: int, model: Model, work: Work, rule: int, noise: float) -> float:
+    """λ ← (‖y − Φμ‖² + tr(ΣxΦᵀΦ)) / M, where y − Φμ = λα; the robust rule keeps only the diagonal blocks."""
+    residual = explained = 0.0
+    for j in range(m):
+        residual += (noise * work.alpha[j]) ** 2
+        explained += 1 - noise * work.diagonal[j]
+    uncertainty = noise * explained
+    if rule == ROBUST_NOISE:
+        uncertainty = block_uncertainty(model.blocks, work.shapes, work.gamma, work.band, work.gram_band)
+    return max((residual + uncertainty) / m, NOISE_FLOOR)
+
+
+@kernel
+def next_threshold(m: int, work: Work, rules: Rules, noise: float, change: float, threshold: float) -> float:
+    """Return the level under which γ is pruned, given the last one and how much x has just changed."""
+    # Early on λ overshoots and γ undershoots, so pruning at once would lose weak blocks.
+    return rules.prune * noise if threshold > 0 or change < SETTLED else 0.0
+
+
+@kernel
+def next_gamma(model: Model, work: Work, em: bool, least: float) -> None:
+    """EM: γ ← γ + γ² (fit − trace) / size. BO: γ ← γ √(fit / trace). Prune under `least` times the first γ."""
+    gamma = work.gamma
+    for i in range(len(gamma)):
+        fit, trace = max(work.fit[i], 0.0), work.trace[i]
+        if not trace > 0:  # pruned, or unseen by Φ
+            continue
+        if em:
+            value = gamma[i] + gamma[i] ** 2 * (fit - trace) / model.blocks[i, 1]
+        else:
+            value = gamma[i] * math.sqrt(fit / trace)
+        gamma[i] = 0.0 if least > 0 and value < least * model.start[i] else max(value, 1e-20)

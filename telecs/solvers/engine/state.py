@@ -1,0 +1,65 @@
+"""What the engine is given, what it works on, and what it returns."""
+
+from typing import NamedTuple
+
+from telecs.solvers.engine.linalg import Array
+from telecs.solvers.engine.products import Scratch
+
+FIXED_NOISE, EM_NOISE, ROBUST_NOISE = range(3)
+CORRELATION, NOISE, ITERATIONS, CONVERGED, LEAVE_ONE_OUT = range(5)  # columns of Output.summary
+NOISE_FLOOR = 1e-10  # the paper's λ for noiseless problems, for y of unit mean square
+
+
+class Model(NamedTuple):
+    """Σ₀ = Σᵢ γᵢ Eᵢ Bᵢ Eᵢᵀ + Σₖ γₖ Kₖ, where the components Kₖ span the whole signal."""
+
+    blocks: Array  # see blocks.py
+    kinds: Array
+    limits: Array  # see band.py
+    projected: Array  # each ΦKₖΦᵀ, stacked
+    lifted: Array  # each ΦKₖ, stacked
+    start: Array  # the first γ, blocks then components, for y of unit mean square
+
+
+class Rules(NamedTuple):
+    max_iter: int
+    tol: float = 0.0
+    em: bool = False
+    noise: int = FIXED_NOISE
+    learn_correlation: bool = False
+    correlation: float = 0.0  # the first r, where it is learnt
+    prune: float = 0.0  # in units of λ
+    jitter: float = 0.0  # the share of Σy's diagonal that is added to it, to outweigh rounding
+
+
+class Work(NamedTuple):
+    """One thread's arrays. Nothing in them carries over from one solve to the next."""
+
+    shapes: Array
+    sums: Array
+    band: Array  # Σ₀, then H
+    gram_band: Array  # ΦᵀΦ, for the robust rule
+    live: Array
+    scratch: Scratch
+    sigma: Array  # Σy, then its Cholesky factor, then W
+    z: Array
+    tile: Array
+    y: Array
+    alpha: Array
+    diagonal: Array  # of W
+    weights: Array
+    u: Array
+    x: Array
+    previous: Array
+    gamma: Array
+    fit: Array  # uᵢᵀ B uᵢ
+    trace: Array  # tr(B Hᵢᵢ)
+
+
+class Output(NamedTuple):
+    """A row for each problem. `cost` has no columns unless it is wanted."""
+
+    x: Array
+    gamma: Array
+    summary: Array
+    cost: Array
