@@ -1,1 +1,35 @@
-"""Recordings, read and written in chunks."""
+"""Recordings, read and written in chunks: WFDB, EDF, BDF, tables, arrays and PhysioNet."""
+
+from telecs.records.arrays import from_array
+from telecs.records.description import INVALID, Channel, Description, Digital, TelecsError, TelecsWarning
+from telecs.records.formats import create_record, open_record
+from telecs.records.output import atomic_output
+from telecs.records.physionet import fetch_annotations, list_physionet
+from telecs.records.recording import Recording
+from telecs.records.rows import RowReader, read_rows
+from telecs.records.strings import csv_cell
+from telecs.records.text_writer import RowWriter
+from telecs.records.wfdb_writer import GrowingRecord
+from telecs.records.writer import RecordWriter
+
+__all__ = [
+    "INVALID",
+    "Channel",
+    "Description",
+    "Digital",
+    "GrowingRecord",
+    "RecordWriter",
+    "Recording",
+    "RowReader",
+    "RowWriter",
+    "TelecsError",
+    "TelecsWarning",
+    "atomic_output",
+    "create_record",
+    "csv_cell",
+    "fetch_annotations",
+    "from_array",
+    "list_physionet",
+    "open_record",
+    "read_rows",
+]

@@ -1,0 +1,227 @@
+"""EDF, EDF+ and BDF in.
+
+edfio is handed the header with a few data records at a time, since it would load a BDF file whole.
+"""
+
+import bisect
+import contextlib
+import datetime as dt
+import itertools
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from telecs.records.description import INVALID, Channel, Description, Digital, TelecsError, TelecsWarning
+from telecs.records.recording import CHUNK, MAX_GAP, Source, Span, check_gain, check_rate, invalid
+from telecs.records.strings import decode
+
+# What our own files say in annotations, because the format has no other place for it.
+EQUIPMENT = "telecs"
+INVALID_TEXT = "Invalid samples in signal"
+END_TEXT = "End of signal"
+
+_ONSET = re.compile(rb"[+-]\d{1,12}(?:\.\d*)?(?=[\x14\x15])")
+_MARK = re.compile(
+    rf"\+(\d{{1,12}}(?:\.\d+)?)(?:\x15(\d{{1,12}}(?:\.\d+)?))?\x14({INVALID_TEXT}|{END_TEXT}) (\d{{1,4}})\x14".encode()
+)
+
+
+class _File:
+    """The data records of a file."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        with path.open("rb") as file:
+            fixed = file.read(256)
+            count = int(fixed[252:256])
+            self.header = fixed + file.read(256 * max(count, 0))
+        if fixed[:1] not in (b"0", b"\xff") or len(self.header) != 256 * (count + 1):
+            raise ValueError("header")
+        self.width = 3 if fixed[0] == 0xFF else 2
+        self.duration = float(fixed[244:252])
+        labels = [self.header[256 + 16 * i :][:16].strip() for i in range(count)]
+        sizes = [int(self.header[256 + 216 * count + 8 * i :][:8]) * self.width for i in range(count)]
+        if min(sizes) <= 0:
+            raise ValueError("samples in a data record")
+        edges = [0, *itertools.accumulate(sizes)]
+        notes = f"{'BDF' if self.width == 3 else 'EDF'} Annotations".encode()
+        self._notes = next((slice(*edges[i : i + 2]) for i in range(count) if labels[i] == notes), None)
+        if all(label == notes for label in labels):
+            raise TelecsError(f"{path}: it holds annotations only, and no signals")
+        self._size = edges[-1]
+        stored, announced = (path.stat().st_size - len(self.header)) // self._size, int(fixed[236:244])
+        self.records = min(stored, announced) if announced > 0 else stored
+        if not self.records:
+            raise TelecsError(f"{path}: it holds no samples")
+        if stored < announced:
+            warnings.warn(
+                f"{path}: it ends after {stored} of the {announced} data records that its header announces, "
+                "and is read as far as it goes",
+                TelecsWarning,
+                2,
+            )
+
+    def _bytes(self, first: int, stop: int) -> bytes:
+        with self.path.open("rb") as file:
+            file.seek(len(self.header) + first * self._size)
+            raw = file.read((stop - first) * self._size)
+        if len(raw) < (stop - first) * self._size:
+            raise TelecsError(f"{self.path}: it became shorter while it was being read")
+        return raw
+
+    def load(self, first: int, stop: int) -> Any:
+        """Return some data records as an edfio object."""
+        import edfio
+
+        header = bytearray(self.header)
+        header[184:192], header[236:244] = b"%-8d" % len(header), b"%-8d" % (stop - first)
+        read = edfio.read_bdf if self.width == 3 else edfio.read_edf
+        return read(bytes(header) + self._bytes(first, stop), header_encoding="latin-1")
+
+    def batches(self, first: int, stop: int) -> Iterator[tuple[int, int]]:
+        batch = max(1, 4 * CHUNK // self._size)
+        return ((a, min(stop, a + batch)) for a in range(first, stop, batch))
+
+    def annotations(self) -> Iterator[bytes]:
+        """Yield each data record's first annotation signal."""
+        for first, stop in self.batches(0, self.records if self._notes else 0):
+            raw = self._bytes(first, stop)
+            yield from (raw[a : a + self._size][self._notes] for a in range(0, len(raw), self._size))  # type: ignore[index]
+
+
+class _Reader:
+    """The signals of a file on one time axis, with invalid samples in its gaps."""
+
+    def __init__(self, file: _File) -> None:
+        self._file = file
+        edf = file.load(0, 1)
+        self.channels = [_channel(signal, file.path) for signal in edf.signals]
+        self._counts = [signal.samples_per_data_record for signal in edf.signals]
+        self.time, self.date = _start(edf, file.path)
+        # Runs of data records without a gap: where each begins, in records and in each channel's samples.
+        self._records, onsets = self._runs() if edf.reserved[3:5] == "+D" else ([0], [0.0])
+        self._origins = [[round(onset * channel.fs) for onset in onsets] for channel in self.channels]
+        last = file.records - self._records[-1]
+        self._records.append(file.records)
+        self.lengths = [o[-1] + last * count for o, count in zip(self._origins, self._counts, strict=True)]
+        if any(n - file.records * k > MAX_GAP for n, k in zip(self.lengths, self._counts, strict=True)):
+            raise TelecsError(f"{file.path}: it is discontinuous, with gaps of over {MAX_GAP} samples")
+        self._holes: list[list[tuple[int, int]]] = [[] for _ in self.channels]
+        if edf.local_recording_identification.split()[4:5] == [EQUIPMENT]:
+            self._read_marks()
+
+    def _runs(self) -> tuple[list[int], list[float]]:
+        file, slack = self._file, 0.5 / max(channel.fs for channel in self.channels)
+        records: list[int] = []
+        onsets: list[float] = []
+        for number, text in enumerate(file.annotations()):
+            onset = _ONSET.match(text)
+            due = onsets[-1] + (number - records[-1]) * file.duration if records else -np.inf
+            if not onset or float(onset[0]) < due - slack:
+                raise TelecsError(f"{file.path}: it is discontinuous, and data record {number} is out of time")
+            if float(onset[0]) > due + slack:
+                records.append(number)
+                onsets.append(float(onset[0]))
+        if not records:
+            raise TelecsError(f"{file.path}: it is discontinuous, but does not say when its records begin")
+        return records, [onset - onsets[0] for onset in onsets]
+
+    def _read_marks(self) -> None:
+        origin = None
+        ends = list(self.lengths)
+        for text in self._file.annotations():
+            if origin is None:
+                origin = float(onset[0]) if (onset := _ONSET.match(text)) else 0.0
+            for seconds, duration, kind, number in _MARK.findall(text):
+                if (c := int(number)) < len(self.channels):
+                    fs = self.channels[c].fs
+                    first = max(0, round((float(seconds) - origin) * fs))
+                    if kind.decode() == END_TEXT:
+                        ends[c] = min(ends[c], first)
+                        self._holes[c].append((first, self.lengths[c]))
+                    else:
+                        self._holes[c].append((first, first + round(float(duration or 0) * fs)))
+        pairs = list(zip(ends, self._counts, strict=True))
+        self.lengths = [max(end for end, k in pairs if k == count) for count in self._counts]
+        for holes in self._holes:
+            holes.sort()
+
+    def read(self, spans: Sequence[Span]) -> list[Digital]:
+        out = [invalid(span.stop - span.first) for span in spans]
+        begin = min(bisect.bisect_right(self._origins[c], first) - 1 for c, first, _ in spans)
+        end = max(bisect.bisect_left(self._origins[c], stop) for c, _, stop in spans)
+        for run in range(begin, end):
+            base = self._records[run]
+            low = min((a - self._origins[c][run]) // self._counts[c] for c, a, _ in spans)
+            high = max(-((self._origins[c][run] - b) // self._counts[c]) for c, _, b in spans)
+            for a, b in self._file.batches(base + max(0, low), min(base + high, self._records[run + 1])):
+                signals = self._file.load(a, b).signals
+                for target, (c, first, stop) in zip(out, spans, strict=True):
+                    samples, place = signals[c].digital, self._origins[c][run] + (a - base) * self._counts[c]
+                    i, j = max(first, place), min(stop, place + len(samples))
+                    if i < j:
+                        target[i - first : j - first] = samples[i - place : j - place]
+        for target, (c, first, stop) in zip(out, spans, strict=True):
+            holes = self._holes[c]
+            for a, b in holes[max(0, bisect.bisect(holes, (first,)) - 1) : bisect.bisect(holes, (stop,))]:
+                target[max(0, a - first) : max(0, b - first)] = INVALID
+        return out
+
+
+def _channel(signal: Any, path: Path) -> Channel:
+    name, units = (decode(t.encode("latin-1")).strip(" \0") for t in (signal.label, signal.physical_dimension))
+    low, high = signal.digital_min, signal.digital_max
+    try:
+        gain = check_gain((high - low) / (signal.physical_max - signal.physical_min), str(path))
+        gain = float(f"{gain:.14g}")
+        baseline = round(low - signal.physical_min * gain, 6)
+    except (ValueError, ZeroDivisionError):
+        warnings.warn(f"{path}: signal {name!r} has no calibration, so it has no units", TelecsWarning, 2)
+        gain, baseline, units = 1.0, 0.0, ""
+    return Channel(
+        fs=check_rate(float(f"{signal.sampling_frequency:.14g}"), str(path)),
+        name=name,
+        units=units,
+        gain=gain,
+        baseline=baseline,
+        resolution=abs(high - low).bit_length() or 16,
+        adc_zero=(low + high + 1) // 2,
+    )
+
+
+def _start(edf: Any, path: Path) -> tuple[dt.time | None, dt.date | None]:
+    import edfio
+
+    time = date = None
+    try:
+        # edfio warns if the two fields for the date differ, as they must after 2084.
+        with warnings.catch_warnings(action="ignore"), contextlib.suppress(edfio.AnonymizedDateError):
+            time = edf.starttime
+            date = edf.startdate
+    except (ValueError, OverflowError, IndexError):
+        what = "time" if time is None else "date"
+        warnings.warn(f"{path}: the start {what} is malformed, and is left out", TelecsWarning, 2)
+    return (None if date is None and time == dt.time() else time), date
+
+
+def open_edf(path: Path) -> Source:
+    """Open an EDF or BDF file, whichever its first byte says that it is."""
+    try:
+        reader = _Reader(_File(path))
+    except TelecsError:
+        raise
+    except (ValueError, ArithmeticError, UnboundLocalError) as error:
+        # edfio meets a data record of no duration with the last of these.
+        raise TelecsError(f"{path}: it is not EDF or BDF, or its header is damaged") from error
+    return Source(
+        label=str(path),
+        name=path.stem,
+        description=Description(channels=tuple(reader.channels), start_time=reader.time, start_date=reader.date),
+        lengths=tuple(reader.lengths),
+        files=(path,),
+        read=reader.read,
+    )

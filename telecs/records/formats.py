@@ -1,0 +1,153 @@
+"""The choice of a reader or a writer by a file's name."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from telecs.records.arrays import open_npy
+from telecs.records.description import Description, Digital, TelecsError
+from telecs.records.edf_reader import open_edf
+from telecs.records.edf_writer import BdfWriter, EdfWriter
+from telecs.records.output import naming
+from telecs.records.physionet import fetch_record
+from telecs.records.recording import Recording, Source, Span, check_rate
+from telecs.records.text_layout import TextOptions
+from telecs.records.text_reader import read_table
+from telecs.records.text_writer import CsvWriter, TsvWriter
+from telecs.records.wfdb_header import record_files
+from telecs.records.wfdb_reader import find_header, missing_header, open_wfdb
+from telecs.records.wfdb_writer import WfdbWriter
+from telecs.records.writer import RecordWriter
+
+_WRITERS = {".edf": EdfWriter, ".bdf": BdfWriter, ".csv": CsvWriter, ".tsv": TsvWriter}
+
+
+def open_record(
+    source: str | Path,
+    *,
+    channels: Sequence[int | str] | None = None,
+    start: float | None = None,
+    end: float | None = None,
+    fs: float | None = None,
+    units: str | None = None,
+    gain: float | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    skip_rows: int = 0,
+    time_column: int | str | None = None,
+    time_unit: str | None = None,
+    date_order: str | None = None,
+    keep_empty_rows: bool = False,
+) -> Recording:
+    """Open a recording for reading in chunks.
+
+    Parameters
+    ----------
+    source : str or Path
+        A WFDB record (its bare name, header or signal file), an .edf, .bdf, .csv, .tsv, .txt or .npy file, or
+        a name such as ``physionet:mitdb/100``.
+    channels : sequence of int or str, optional
+        Numbers from 0, or names, in the order wanted. By default, all.
+    start, end : float, optional
+        Seconds from the beginning. The samples at `start` and later, and before `end`, are read.
+    fs : float, optional
+        The rate of an array or a table. A file that has its own must agree with it.
+    units : str, optional
+        The units of an array, or of columns that state none.
+    gain : float, optional
+        Digital steps in one unit, for an array or a table. By default it is chosen to keep every decimal.
+    delimiter, decimal : str, optional
+        What stands between a table's cells, and its decimal mark.
+    skip_rows : int
+        Lines to ignore at the top of a table.
+    time_column : int or str, optional
+        The number or name of a table's column of times, or "none" to take its rows as evenly spaced.
+    time_unit : {"s", "ms", "us", "ns", "min", "h"}, optional
+    date_order : {"dmy", "mdy"}, optional
+    keep_empty_rows : bool
+        Whether a table's empty rows are invalid samples. By default they are skipped.
+
+    Raises
+    ------
+    TelecsError
+        If the source cannot be read, or is ambiguous.
+    """
+    options = TextOptions(
+        fs=None if fs is None else check_rate(fs, "--fs"),
+        units=units,
+        gain=gain,
+        delimiter=delimiter,
+        decimal=decimal,
+        skip_rows=skip_rows,
+        time_column=time_column,
+        time_unit=time_unit,
+        date_order=date_order,
+        keep_empty_rows=keep_empty_rows,
+    )
+    if str(source).startswith("physionet:"):
+        source = fetch_record(str(source))
+    with naming(source, "read"):
+        whole = _open(Path(source), options)
+
+    def read(spans: Sequence[Span]) -> list[Digital]:
+        with naming(whole.label, "read"):
+            return whole.read(spans)
+
+    recording = Recording(replace(whole, read=read), channels, start, end)
+    for channel in recording.description.channels:
+        if fs is not None and not math.isclose(channel.fs, fs, rel_tol=1e-6):
+            raise TelecsError(f"{source}: it states a rate of {channel.fs:g} Hz, not the {fs:g} of --fs")
+    return recording
+
+
+def _open(path: Path, options: TextOptions) -> Source:
+    suffix = path.suffix.lower()
+    if path.is_file():
+        if suffix in (".edf", ".bdf", ".rec"):
+            return open_edf(path)
+        if suffix == ".npy":
+            return open_npy(path, options.fs, options.units, options.gain)
+        if suffix in (".csv", ".tsv", ".txt"):
+            return read_table(path.open("rb"), path, options)
+    if header := find_header(path):
+        whole = open_wfdb(header)
+        # Whatever the user named counts as an input, even if the header does not.
+        return replace(whole, files=tuple(dict.fromkeys([*whole.files, *filter(Path.is_file, [path])])))
+    if path.is_dir():
+        raise TelecsError(f"{path}: it is a folder; name a record in it")
+    if not path.exists():
+        raise TelecsError(f"{path}: there is no such file or WFDB record")
+    if suffix in (".dat", ".mat"):
+        raise missing_header(path)
+    raise TelecsError(
+        f"{path}: it is not an .edf, .bdf, .csv, .tsv, .txt or .npy file, and has no WFDB header {path.stem}.hea"
+    )
+
+
+def create_record(
+    path: str | Path, description: Description, *, force: bool = False, protect: Iterable[Path] = ()
+) -> RecordWriter:
+    """Begin a record that appears, whole, when its ``with`` block ends without an exception.
+
+    Parameters
+    ----------
+    path : str or Path
+        The extension picks the format: .edf, .bdf, .csv or .tsv, and WFDB for any other. Missing folders are
+        made.
+    force : bool
+        Whether existing files may be replaced.
+    protect : iterable of Path
+        Files that are never replaced, such as a `Recording`'s `files`.
+
+    Raises
+    ------
+    TelecsError
+        At once if the record may not or cannot be written there, and later if the disk is full.
+    """
+    if str(path).endswith(("/", "\\")):
+        raise TelecsError(f"{path}: it is a folder, where the name of a record is needed")
+    path = Path(path)
+    if writer := _WRITERS.get(path.suffix.lower()):
+        return writer([path], description, force, protect)
+    return WfdbWriter(record_files(path), description, force, protect)

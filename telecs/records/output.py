@@ -1,0 +1,112 @@
+"""Files that appear whole or not at all."""
+
+import contextlib
+import os
+import secrets
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+from telecs.records.description import TelecsError
+
+
+@contextlib.contextmanager
+def naming(path: Path | str, verb: str) -> Iterator[None]:
+    """Turn an error of the operating system into one line that names `path`."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise TelecsError(f"{path}: cannot {verb} it: {error.strerror or error}") from error
+
+
+def check_target(path: Path, force: bool, protect: Iterable[Path]) -> None:
+    """Refuse a path that holds an input, something other than a file, or, without `force`, any file."""
+    if not os.path.lexists(path):
+        return
+    if path.exists():
+        if any(Path(kept).exists() and path.samefile(kept) for kept in protect):
+            raise TelecsError(f"{path}: it is an input, which is never replaced; choose another name")
+        if not path.is_file():
+            raise TelecsError(f"{path}: it is {'a folder' if path.is_dir() else 'not an ordinary file'}")
+    if not force:
+        raise TelecsError(f"{path}: it exists already; --force replaces it")
+
+
+def draft_of(path: Path) -> Path:
+    """Return an unused hidden name beside `path`, which no reader takes for a finished file."""
+    return path.with_name(f".{path.name[:40]}.{secrets.token_hex(6)}.part")
+
+
+def sync(path: Path) -> None:
+    """Wait until a file's contents are on the disk."""
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())
+
+
+@contextlib.contextmanager
+def atomic_outputs(paths: Sequence[Path], *, force: bool, protect: Iterable[Path]) -> Iterator[list[Path]]:
+    """Do as `atomic_output` for files that belong together, of which the last makes the others readable."""
+    protect = tuple(protect)
+    drafts: list[Path] = []
+    with naming(paths[-1], "write"):
+        for path in reversed(paths):
+            check_target(path, force, protect)
+        try:
+            for path in paths:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                drafts.append(draft_of(path))
+                drafts[-1].touch(exist_ok=False)
+            yield list(drafts)
+            for draft in drafts:
+                sync(draft)
+            # Another program may have taken a name while we worked.
+            for path in paths:
+                check_target(path, force, protect)
+            _publish(drafts, paths)
+        finally:
+            for draft in drafts:
+                with contextlib.suppress(OSError):
+                    draft.unlink()
+
+
+def _publish(drafts: Sequence[Path], paths: Sequence[Path]) -> None:
+    if len(paths) == 1:
+        drafts[0].replace(paths[0])
+        return
+    # The old header leaves first and the new one comes last, so that neither meets the other's samples.
+    aside = {path: draft_of(path) for path in reversed(paths) if os.path.lexists(path)}
+    moves = [*aside.items(), *zip(drafts, paths, strict=True)]
+    try:
+        for source, target in moves:
+            source.replace(target)
+    except BaseException:
+        for source, target in reversed(moves):
+            if os.path.lexists(target) and not os.path.lexists(source):
+                target.replace(source)
+        raise
+    for old in aside.values():
+        old.unlink()
+
+
+@contextlib.contextmanager
+def atomic_output(path: str | Path, *, force: bool = False, protect: Iterable[Path] = ()) -> Iterator[Path]:
+    """Yield a temporary path to write to, which becomes `path` if the block ends without an exception.
+
+    Missing folders are made. The temporary name ends in ``.part``, so tell the format to a library that
+    would take it from the extension.
+
+    Parameters
+    ----------
+    force : bool
+        Whether an existing file may be replaced.
+    protect : iterable of Path
+        Files that are never replaced, under any of their names.
+
+    Raises
+    ------
+    TelecsError
+        On entry if `path` may not or cannot be written, and in place of an `OSError` from the block.
+    """
+    with atomic_outputs([Path(path)], force=force, protect=protect) as (draft,):
+        yield draft

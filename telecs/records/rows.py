@@ -1,0 +1,206 @@
+"""Rows of numbers from a pipe or a serial port, read as they arrive."""
+
+import math
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from telecs.records.arrays import MAX_COLUMNS, digitise
+from telecs.records.description import Channel, Description, Digital, TelecsError, TelecsWarning
+from telecs.records.recording import Recording, Source, check_gain, check_rate
+from telecs.records.strings import decode
+from telecs.records.text_cells import Heading, is_unit, kind, number, trim
+from telecs.records.text_layout import HEAD_LINES, split
+from telecs.records.text_reader import LONGEST_LINE
+
+_LABEL = "standard input"
+
+
+def _batches(stream: BinaryIO) -> Iterator[list[str]]:
+    """Yield the whole lines that have arrived, without waiting for more."""
+    read, rest = getattr(stream, "read1", stream.read), b""
+    while data := read(2**16):
+        *lines, rest = re.split(rb"[\r\n]", rest + data)
+        if len(rest) > LONGEST_LINE:
+            raise TelecsError(f"{_LABEL}: a line has over {LONGEST_LINE} characters, but rows must be samples")
+        yield [decode(line) for line in lines if line.strip() and not line.startswith(b"#")]
+    if rest.strip():
+        yield [decode(rest)]
+
+
+def _gain_for(cells: Sequence[str]) -> float:
+    """Return 1 for integers. Otherwise leave room for later rows with more decimals, or larger values."""
+    if all(re.fullmatch(r"[-+−]?\d+", cell) for cell in cells) and cells:
+        return 1.0
+    values = [Decimal(cell.replace(",", ".").replace("−", "-")) for cell in cells]
+    decimals = [min(-int(v.as_tuple().exponent), max(6, 4 - v.adjusted())) for v in values]
+    room = [7 - v.adjusted() for v in values if v]
+    return 10.0 ** max(-20, min(max([4, *decimals]), *room, 20))
+
+
+class RowReader:
+    """Rows on their way, as `read_rows` returns them.
+
+    It has the `description`, `name`, `files` and `chunks` of a `Recording`, but `lengths` is None, and
+    `chunks` goes through the rows only once.
+    """
+
+    name = "stdin"
+    files: tuple[Path, ...] = ()
+    lengths = None
+
+    def __init__(
+        self,
+        stream: BinaryIO,
+        fs: float,
+        gain: float | None,
+        units: str,
+        resolution: int,
+        channels: Sequence[int | str] | None,
+    ) -> None:
+        self._batches = _batches(stream)
+        self._warned: set[str] = set()
+        self._rows = 0
+        above, self._pending = self._until_numbers()
+        cells = self._cells(self._pending[0])
+        while not cells[-1] and not (above and len(self._cells(above[-1])) >= len(cells)):
+            cells.pop()
+        self._width = len(cells)
+        headings = self._headings([self._cells(line) for line in above[-2:]])
+        signals = [c for c, cell in enumerate(cells) if kind(cell) != "stamp" and not headings[c].is_time]
+        if not 0 < len(signals) <= MAX_COLUMNS or any(heading.fs for heading in headings):
+            raise TelecsError(f"{_LABEL}: rows must have from 1 to {MAX_COLUMNS} samples, all at one rate")
+        self._decimal = "," if any("," in cells[c] for c in signals) else "."
+        self._whole_only = gain is None
+        if gain is None:
+            try:
+                gain = _gain_for([cells[c] for c in signals if kind(cells[c]) == "number"])
+            except ArithmeticError:
+                raise TelecsError(f"{_LABEL}: the first row does not show the precision; give --gain") from None
+        self._whole_only &= gain == 1
+        whole = tuple(
+            Channel(
+                fs=check_rate(fs, _LABEL),
+                name=headings[c].name,
+                units=headings[c].units or units,
+                gain=check_gain(gain, _LABEL),
+                resolution=resolution,
+            )
+            for c in signals
+        )
+        # A recording of one row chooses the channels by the rules, and with the messages, of a file.
+        outline = Source(
+            label=_LABEL,
+            name=self.name,
+            description=Description(channels=whole),
+            lengths=(1,) * len(whole),
+            files=(),
+            read=lambda spans: [],
+        )
+        self.description = Recording(outline, channels).description
+        self._columns = [signals[channel.source or 0] for channel in self.description.channels]
+
+    def chunks(self) -> Iterator[list[Digital]]:
+        """Yield the rows that have arrived, an array a channel, until the stream ends."""
+        pending, self._pending = self._pending, []
+        yield from self._convert(pending)
+        for lines in self._batches:
+            yield from self._convert(lines)
+
+    def _cells(self, line: str) -> list[str]:
+        return [trim(cell) for cell in split(line, self._delimiter)]
+
+    def _until_numbers(self) -> tuple[list[str], list[str]]:
+        above: list[str] = []
+        for lines in self._batches:
+            for i, line in enumerate(lines):
+                self._delimiter = next((mark for mark in "\t;," if mark in line), " ")
+                kinds = {kind(cell) for cell in self._cells(line)}
+                if "number" in kinds and "text" not in kinds:
+                    return above, lines[i:]
+                above.append(line)
+            if len(above) > HEAD_LINES:
+                break
+        raise TelecsError(f"{_LABEL}: it holds no rows of numbers")
+
+    def _headings(self, rows: list[list[str]]) -> list[Heading]:
+        if self._width == 1:
+            rows = [[" ".join(row)] for row in rows]
+        if not rows or len(rows[-1]) != self._width:
+            return [Heading()] * self._width
+        if len(rows) == 2 and len(rows[0]) == self._width and all(map(is_unit, rows[1])):
+            return [Heading.parse(*pair) for pair in zip(*rows, strict=True)]
+        return [Heading.parse(cell) for cell in rows[-1]]
+
+    def _warn_once(self, topic: str, message: str) -> None:
+        if topic not in self._warned:
+            self._warned.add(topic)
+            warnings.warn(f"{_LABEL}: {message}", TelecsWarning, 2)
+
+    def _row(self, line: str) -> list[float]:
+        cells = self._cells(line)
+        self._rows += 1
+        try:
+            if len(cells) < self._width or any(cells[self._width :]):
+                raise ValueError(line)
+            return [number(cells[c], self._decimal) for c in self._columns]
+        except ValueError:
+            if self._rows == 2 and any(cells[self._width :]):
+                raise TelecsError(f"{_LABEL}: the second row has more columns than the first") from None
+            # Noise on a serial line should cost one sample, and not the time axis or the recording.
+            self._warn_once("garbled", f"row {self._rows}, {line[:40]!r}, and any like it are invalid samples")
+            return [math.nan] * len(self._columns)
+
+    def _convert(self, lines: Sequence[str]) -> Iterator[list[Digital]]:
+        if not lines:
+            return
+        channel, before = self.description.channels[0], self._rows
+        values = np.array([self._row(line) for line in lines])
+        with np.errstate(all="ignore"):
+            scaled = values * channel.gain
+            large = (np.abs(scaled) > 2**31 - 1).any(axis=1)
+            rounded = (np.abs(scaled - np.rint(scaled)) > 1e-4).any(axis=1)
+        fatal = large | (rounded & self._whole_only)
+        good = int(np.argmax(fatal)) if fatal.any() else len(values)
+        if rounded[:good].any():
+            row = before + int(np.argmax(rounded)) + 1
+            self._warn_once("rounded", f"from row {row}, values are rounded to {1 / channel.gain:g}; see --gain")
+        if good:
+            yield [digitise(column, channel) for column in values[:good].T]
+        if good < len(values):
+            cause = f"is too large for a gain of {channel.gain:g}" if large[good] else "has the first decimals"
+            raise TelecsError(f"{_LABEL}: row {before + good + 1} {cause}; give --gain, the digital steps in one unit")
+
+
+def read_rows(
+    stream: BinaryIO,
+    fs: float,
+    *,
+    gain: float | None = None,
+    units: str | None = None,
+    resolution: int = 16,
+    channels: Sequence[int | str] | None = None,
+) -> RowReader:
+    """Read rows of samples as they arrive, with an optional line of names above them.
+
+    This waits for the first row of numbers. A column of times is ignored, and a garbled row is invalid.
+
+    Parameters
+    ----------
+    gain : float, optional
+        Digital steps in one unit of the numbers. By default it is 1 if the first row has only integers, and
+        otherwise keeps at least four decimals. Rounding is warned of. `chunks` raises `TelecsError`, after the
+        rows before, at a value that is too large or at a fraction after a first row of integers.
+    units : str, optional
+        For columns whose heading gives none.
+    resolution : int
+        The converter's bits.
+    channels : sequence of int or str, optional
+        As for `open_record`.
+    """
+    return RowReader(stream, fs, gain, units or "", resolution, channels)

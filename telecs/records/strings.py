@@ -1,0 +1,69 @@
+"""Text as people save it, and users' text made harmless for where it is going."""
+
+import codecs
+import io
+import unicodedata
+from typing import BinaryIO
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# Dropping these letters would turn µV into V.
+_SPELLED = str.maketrans({"µ": "u", "μ": "u", "°": "deg", "Ω": "Ohm", "\u2126": "Ohm", "²": "^2", "ß": "ss"})
+_FORMULA = ("=", "+", "-", "@")
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("telecs-cp1252", _as_windows_1252)
+
+
+def open_text(stream: BinaryIO) -> io.TextIOWrapper:
+    """Read a seekable stream as UTF-8, -16 or -32, with bytes that are none of these as Windows-1252."""
+    head = stream.read(256)
+    stream.seek(0)
+    encoding = next((name for mark, name in _MARKS if head.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and head.count(0) > len(head) // 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return io.TextIOWrapper(stream, encoding, errors="telecs-cp1252")
+
+
+def decode(data: bytes) -> str:
+    """Return UTF-8 or Windows-1252 bytes as text."""
+    return data.decode("utf-8-sig", "telecs-cp1252")
+
+
+def printable(text: str) -> str:
+    """Return `text` on one line, with a space for each control character."""
+    return "".join(c if c.isprintable() else " " for c in text).strip()
+
+
+def plain(text: str) -> str:
+    """Return the nearest printable ASCII, which is all that WFDB and EDF headers hold."""
+    letters = unicodedata.normalize("NFKD", printable(text).translate(_SPELLED))
+    return "".join(c if c.isascii() else "?" for c in letters if not unicodedata.combining(c)).strip()
+
+
+def csv_cell(text: str) -> str:
+    """Return `text`, behind an apostrophe if a spreadsheet would run it as a formula.
+
+    Control characters become spaces. Quoting is left to the `csv` module.
+
+    Examples
+    --------
+    >>> csv_cell("=1+1"), csv_cell("MLII")
+    ("'=1+1", 'MLII')
+    """
+    text = printable(text)
+    return "'" + text if unicodedata.normalize("NFKC", text).startswith(_FORMULA) else text
+
+
+def from_csv_cell(text: str) -> str:
+    """Undo `csv_cell`."""
+    return text[1:] if text.startswith("'") and csv_cell(text[1:]) == text else text

@@ -1,0 +1,175 @@
+"""What the writers of all formats share.
+
+Samples wait in a nameless file until the last has come. Only then are their range and length known, and with
+them a sample width that clips nothing.
+"""
+
+import bisect
+import contextlib
+import math
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from fractions import Fraction
+from pathlib import Path
+from types import TracebackType
+from typing import IO, Self
+
+import numpy as np
+
+from telecs.records.description import INVALID, Description, Digital, TelecsError
+from telecs.records.output import atomic_outputs, naming
+from telecs.records.recording import CHUNK, MAX_GAP, check_gain, check_rate, invalid
+
+
+class Frame:
+    """The shortest time in which every channel has a whole number of samples.
+
+    Attributes
+    ----------
+    fs : float
+        Frames a second.
+    counts : list of int
+        Each channel's samples in a frame.
+    """
+
+    def __init__(self, description: Description, label: str) -> None:
+        if not description.channels:
+            raise TelecsError(f"{label}: there is no channel to write")
+        for channel in description.channels:
+            check_gain(channel.gain, label)
+            if not abs(channel.baseline) < 2**62:
+                raise TelecsError(f"{label}: a baseline of {channel.baseline:g} is impossible")
+        rates = [check_rate(channel.fs, label) for channel in description.channels]
+        ratios = [Fraction(fs / min(rates)).limit_denominator(CHUNK) for fs in rates]
+        slowest = math.lcm(*(ratio.denominator for ratio in ratios))
+        self.counts = [int(ratio * slowest) for ratio in ratios]
+        if sum(self.counts) > CHUNK:
+            listing = ", ".join(f"{fs:g}" for fs in sorted(set(rates)))
+            raise TelecsError(f"{label}: rates of {listing} Hz do not fit in one file")
+        self.fs = min(rates) if slowest == 1 else float(f"{min(rates) / slowest:.15g}")
+
+    def needed(self, lengths: Sequence[int]) -> int:
+        """Return the frames that hold channels of these lengths; a record has at least one."""
+        return max(1, *(-(-n // count) for n, count in zip(lengths, self.counts, strict=True)))
+
+
+def as_digital(samples: Digital) -> Digital:
+    """Return a copy as int32. Wider integers saturate, so that they neither wrap nor turn invalid."""
+    samples = np.asarray(samples)
+    if samples.ndim != 1 or (samples.size and samples.dtype.kind not in "iu"):
+        raise TypeError("samples must be a one-dimensional array of integers")
+    if samples.dtype == np.int32:
+        return samples.copy()
+    held = np.clip(samples.astype(np.float64), INVALID + 1, 2**31 - 1)
+    return np.where(samples == INVALID, INVALID, held).astype(np.int32)
+
+
+class Spool:
+    """Channels that grow in any order, held in one file with a small index.
+
+    Attributes
+    ----------
+    lengths : list of int
+    ranges : list of (int, int) or None
+        Each channel's least and greatest valid sample, as of the last `flush`.
+    """
+
+    def __init__(self, file: IO[bytes], channels: int) -> None:
+        self.lengths = [0] * channels
+        self.ranges: list[tuple[int, int] | None] = [None] * channels
+        self._file = file
+        self._waiting: list[list[Digital]] = [[] for _ in range(channels)]
+        self._load = 0
+        self._edges = [[0] for _ in range(channels)]
+        self._offsets: list[list[int]] = [[] for _ in range(channels)]
+
+    def append(self, channel: int, samples: Digital) -> None:
+        self._waiting[channel].append(samples)
+        self.lengths[channel] += len(samples)
+        self._load += len(samples) + 32  # An array's own size counts too.
+        if self._load >= CHUNK:
+            self.flush()
+
+    def flush(self) -> None:
+        for channel, pieces in enumerate(self._waiting):
+            if not pieces:
+                continue
+            samples = np.concatenate(pieces)
+            pieces.clear()
+            self._offsets[channel].append(self._file.seek(0, 2))
+            self._edges[channel].append(self.lengths[channel])
+            self._file.write(samples.data)
+            valid = samples[samples != INVALID]
+            if valid.size:
+                extremes = (int(valid.min()), int(valid.max()), *(self.ranges[channel] or ()))
+                self.ranges[channel] = min(extremes), max(extremes)
+        self._load = 0
+
+    def read(self, channel: int, first: int, stop: int) -> Digital:
+        """Return flushed samples, and invalid ones past the channel's end."""
+        out, edges = invalid(stop - first), self._edges[channel]
+        for piece in range(bisect.bisect_right(edges, first) - 1, len(edges) - 1):
+            a, b = max(first, edges[piece]), min(stop, edges[piece + 1])
+            if a >= stop:
+                break
+            self._file.seek(self._offsets[channel][piece] + 4 * (a - edges[piece]))
+            out[a - first : b - first] = np.frombuffer(self._file.read(4 * (b - a)), np.int32)
+        return out
+
+    def rows(self, counts: Sequence[int], rows: int) -> Iterator[list[Digital]]:
+        """Yield `rows` rows in batches, as an array of shape (rows in the batch, count) for each channel."""
+        batch = max(1, CHUNK // sum(counts))
+        for a in range(0, rows, batch):
+            b = min(rows, a + batch)
+            yield [self.read(c, a * count, b * count).reshape(-1, count) for c, count in enumerate(counts)]
+
+
+class RecordWriter:
+    """A record being written, as `create_record` returns it. Use it in a ``with`` block.
+
+    Attributes
+    ----------
+    files : tuple of Path
+        The files that appear when the block ends without an exception.
+    """
+
+    def __init__(self, files: Sequence[Path], description: Description, force: bool, protect: Iterable[Path]) -> None:
+        self.files = tuple(files)
+        self._label = str(files[-1])
+        self._description = description
+        self._frame = Frame(description, self._label)
+        self._prepare()
+        with contextlib.ExitStack() as stack:
+            self._drafts = stack.enter_context(atomic_outputs(files, force=force, protect=protect))
+            # Beside the output, because the system's temporary folder may be in memory.
+            file = stack.enter_context(tempfile.TemporaryFile(dir=files[-1].parent))
+            self._spool = Spool(file, len(description.channels))
+            self._stack = stack.pop_all()
+
+    def write(self, channel: int, samples: Digital) -> None:
+        """Append digital samples to a channel."""
+        with naming(self._label, "write"):
+            self._spool.append(channel, as_digital(samples))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        if kind is not None:
+            self._stack.__exit__(kind, error, trace)
+            return
+        with self._stack:
+            self._spool.flush()
+            lengths = self._spool.lengths
+            if self._frame.needed(lengths) * sum(self._frame.counts) - sum(lengths) > MAX_GAP:
+                raise TelecsError(f"{self._label}: the channels differ too much in duration to share a file")
+            self._save(*self._drafts)
+
+    def _prepare(self) -> None:
+        """Refuse a description that the format cannot hold."""
+
+    def _save(self, *drafts: Path) -> None:
+        """Write the spooled samples to the temporary files that will become `files`."""
+        raise NotImplementedError
