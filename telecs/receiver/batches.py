@@ -99,7 +99,7 @@ def _rebuild(settings: DecoderSettings, batch: list[Measured]) -> list[Window]:
             model = _MODELS.get(settings, sensing, batch[0].channel.fs)
             x[varies], error[varies] = model.solve(y[varies], step[varies])
     x += offset[:, None]
-    failed = ~np.isfinite(x).all(axis=1)
+    failed = ~np.isfinite(x.sum(axis=1))
     baseline = np.array([item.channel.baseline for item in batch], np.float64)
     with np.errstate(all="ignore"):
         prd = 100 * np.sqrt(error / np.square(x - baseline[:, None]).sum(axis=1))

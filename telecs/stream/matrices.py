@@ -71,18 +71,24 @@ def rows_of_columns(sensing: Sensing) -> NDArray[np.int64]:
         return np.repeat(np.arange(m), np.diff(np.arange(m + 1) * n // m))[:, None]
     draws = _all_draws(sensing.seed)
     deck: list[int] = []
-    columns = []
-    for _ in range(n):
-        column: list[int] = []
-        while len(column) < sensing.ones:
+    # Dealt in their own order, the columns would hide any signal that is level over each deck's stretch.
+    columns = list(range(n))
+    rows = np.empty((n, sensing.ones), np.int64)
+    while columns:
+        column = _take(columns, next(draws) % len(columns))
+        hand: list[int] = []
+        while len(hand) < sensing.ones:
             deck = deck or list(range(m))
             place = next(draws) % len(deck)
-            if deck[place] not in column:
-                column.append(deck[place])
-                deck[place] = deck[-1]
-                deck.pop()
-        columns.append(column)
-    return np.array(columns, np.int64)
+            if deck[place] not in hand:
+                hand.append(_take(deck, place))
+        rows[column] = hand
+    return rows
+
+
+def _take(deck: list[int], place: int) -> int:
+    deck[place], deck[-1] = deck[-1], deck[place]
+    return deck.pop()
 
 
 @lru_cache(maxsize=256)
