@@ -1,0 +1,44 @@
+"""Honest and forged streams for the tests of the format, the sensor and the receiver."""
+
+from pathlib import Path
+
+import numpy as np
+
+from telecs.records.description import Channel, Description
+from telecs.sensor import Encoder, EncoderSettings
+from telecs.stream.packets import MAGIC, frame, varint, with_crc
+
+LEAD = Channel(fs=360, name="MLII", gain=200, baseline=1024, resolution=11, adc_zero=1024)
+
+
+def ecg(length=None):
+    """The demo record's digital samples."""
+    import wfdb
+
+    record = wfdb.rdrecord(Path(__file__).parents[2] / "data" / "208_excerpt", physical=False)
+    return record.d_signal[:length, 0].astype(np.int32)
+
+
+def wave(length, seed=0):
+    noise = np.random.default_rng(seed).normal(0, 1, length)
+    return np.rint(1024 + 200 * np.sin(np.arange(length) / 9 + seed) + noise).astype(np.int32)
+
+
+def packets_of(signals, channels=None, *, known=False, **settings):
+    description = Description(channels=tuple(channels or [LEAD] * len(signals)))
+    lengths = [len(x) for x in signals] if known else None
+    encoder = Encoder(description, EncoderSettings(**settings), lengths=lengths)
+    return encoder.push_packets(signals) + encoder.close_packets()
+
+
+def encode(signals, channels=None, **settings):
+    return b"".join(packets_of(signals, channels, **settings))
+
+
+def forge_header(body, version=1):
+    return with_crc(MAGIC + bytes([version]) + varint(len(body)) + body, 0)
+
+
+def forge(header, kind, address, payload):
+    """A packet with a good CRC, for the stream whose header packet is given."""
+    return frame(kind, address, payload, int.from_bytes(header[-4:], "little"))
