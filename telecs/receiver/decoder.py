@@ -61,7 +61,7 @@ class Decoder:
         Threads; by default one for each core that the process may use.
     start, end : float, optional
         Seconds from the start of the stream. Only the windows between them are solved, and the outer ones
-        are trimmed to the nearest sample.
+        are trimmed to the samples with start <= time < end.
     hold : int
         How many later packets may wait for a missing one before it is given up as lost.
     """

@@ -1,5 +1,6 @@
 """Packets in any order to each channel's windows in order, once, with the gaps named."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
@@ -139,4 +140,5 @@ class Sequencer:
 
 
 def _sample(seconds: float, fs: float) -> int:
-    return round(min(seconds * fs, NO_END))
+    """Return the first sample at or after a moment, forgiving the product's rounding."""
+    return math.ceil(min(seconds * fs, NO_END) - 1e-6)

@@ -1,11 +1,13 @@
 """From a compression ratio to a plan: the measurements of each channel, and the bits of each packet."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from telecs.records.description import Channel, TelecsError
+from telecs.records.description import Channel, Digital, TelecsError
+from telecs.sensor.quantiser import finest_cost
 from telecs.sensor.settings import EncoderSettings
 from telecs.stream.header import Header
 from telecs.stream.matrices import Sensing
@@ -21,6 +23,7 @@ _STEP_REACH = {"sparse": (2.5, 3), "gaussian": (2.5, 0), "block": (1.6, 5)}
 _SHORT_WINDOW_BITS = {"sparse": 2.5, "gaussian": 3.0, "block": 1.1}
 _LEAST_RATIO = 1 / 16
 _AIM = 1.005
+_UNDERSPENT = 0.92
 _FRAME_BITS, _WINDOW_BITS = 76, 15
 
 
@@ -50,8 +53,11 @@ def sample_bits(channel: Channel) -> int:
     return int(channel.resolution) or 16
 
 
-def plan(header: Header, settings: EncoderSettings) -> Budget:
-    """Return the budget for `settings.cr`. The sensings in `header` are provisional."""
+def plan(header: Header, settings: EncoderSettings, openings: Sequence[Digital] = ()) -> Budget:
+    """Return the budget for `settings.cr`.
+
+    The sensings in `header` are provisional. `openings` are each channel's first samples, if they are known.
+    """
     assert settings.cr is not None
     channels, groups, n = header.description.channels, header.groups, settings.window
     lengths = header.lengths if header.lengths and any(header.lengths) else None
@@ -80,6 +86,8 @@ def plan(header: Header, settings: EncoderSettings) -> Budget:
             for c in group:
                 share = payload * sample_bits(channels[c]) / bits
                 sensings[c] = settings.sensing(_measurements(share, settings))
+                if openings:
+                    sensings[c] = _widened(sensings[c], share * n, openings[c])
     floor = _SHORT_WINDOW_BITS[settings.matrix]
     floors = np.array([sum(2 * _WINDOW_BITS + floor * sensings[c].measurements for c in g) for g in groups])
     floors += _FRAME_BITS
@@ -104,6 +112,18 @@ def _measurements(bits_a_sample: float, settings: EncoderSettings) -> int:
     if settings.matrix == "block":
         return -(-settings.window // round(1 / ratio))
     return max(round(ratio * settings.window), _fewest_measurements(settings))
+
+
+def _widened(sensing: Sensing, bits: float, opening: Digital) -> Sensing:
+    """Return a sensing with more measurements, if the signal is too small to use `bits` even at step 1."""
+    n, cost = sensing.window, finest_cost(sensing, opening)
+    if cost >= _UNDERSPENT * bits:
+        return sensing
+    while cost < bits / _UNDERSPENT and (m := sensing.measurements) < n:
+        more = -(-n // max(round(n / m) - 1, 1)) if sensing.matrix == "block" else min(m + m // 8 + 1, n)
+        sensing = replace(sensing, measurements=max(more, m + 1))
+        cost = finest_cost(sensing, opening)
+    return sensing
 
 
 def _fewest_measurements(settings: EncoderSettings) -> int:

@@ -2,25 +2,26 @@
 
 import warnings
 import zlib
-from collections import deque
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
-from math import lcm
+from math import ceil, lcm
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from telecs.records.description import INVALID, Description, Digital, TelecsError, TelecsWarning
 from telecs.sensor.budget import plan, sample_bits
+from telecs.sensor.group import Group
 from telecs.sensor.projection import Projected, Projector
-from telecs.sensor.quantiser import Packer, default_fineness, log2
+from telecs.sensor.quantiser import log2
 from telecs.sensor.rate import RateControl
 from telecs.sensor.settings import EncoderSettings
 from telecs.stream.header import Header, check_channels
 from telecs.stream.packets import CRC_BYTES, Kind, frame, varint
 
-_BATCH_SAMPLES = 2**16
+_PREVIEW_WINDOWS = 32
 _CR_TOLERANCE = 0.03
 
 
@@ -33,12 +34,13 @@ class Encoder:
     settings : EncoderSettings
     lengths : sequence of int, optional
         The samples that each channel will have. With them a reader can show progress and tell how much a
-        cut stream lacks, and `cr` is met with a steadier step, even on a short recording.
+        cut stream lacks, and `cr` is met with a steadier step, even on a short recording. If `cr` is also
+        to pick the measurements, nothing is sent until the first 32 windows have shown the signal's size.
 
     Attributes
     ----------
     header : telecs.stream.Header
-        Unless the settings give one, its `stream_id` is settled only by the first window.
+        Its stream id and its sensings are settled only once the first bytes are out.
 
     Examples
     --------
@@ -63,25 +65,45 @@ class Encoder:
         )
         if header.lengths is not None:
             header = replace(header, lengths=tuple(map(int, header.lengths)))
-        self._rate = None
-        if settings.cr is not None:
-            budget = plan(header, settings)
-            header = replace(header, sensings=budget.sensings)
-            self._rate = RateControl(header, budget)
-        header.to_bytes()  # refuses an oversized header now, and not at the first window
-        self.header, self.settings = header, settings
-        projectors = {sensing: Projector(sensing) for sensing in set(header.sensings)}
-        periods = [1 / Fraction(float(description.channels[group[0]].fs)) for group in header.groups]
-        tick = lcm(*(period.denominator for period in periods))
-        self._groups = [
-            _Group(header, g, [projectors[header.sensings[c]] for c in channels], int(periods[g] * tick))
-            for g, channels in enumerate(header.groups)
-        ]
-        self._fastest = min(self._groups, key=lambda group: group.period)
+        self.settings, self._provisional = settings, header
+        self._waiting = [bytearray() for _ in description.channels]
+        self._prepare()
+        self._previewing = bool(settings.cr and not settings.measurements and header.lengths)
         self._header_bytes = b""
         self._seed = self._bytes_out = 0
         self._lengths = [0] * len(description.channels)
         self._closed = False
+
+    def _prepare(self, openings: Sequence[Digital] = ()) -> None:
+        header, rate = self._provisional, None
+        if self.settings.cr is not None:
+            budget = plan(header, self.settings, openings)
+            header = replace(header, sensings=budget.sensings)
+            rate = RateControl(header, budget)
+        header.to_bytes()  # refuses an oversized header now, and not at the first window
+        self.header, self._rate = header, rate
+        projectors = {sensing: Projector(sensing) for sensing in set(header.sensings)}
+        periods = [1 / Fraction(float(header.description.channels[group[0]].fs)) for group in header.groups]
+        tick = lcm(*(period.denominator for period in periods))
+        self._groups = [
+            Group(header, g, projectors, self._waiting, int(period * tick)) for g, period in enumerate(periods)
+        ]
+        self._fastest = min(self._groups, key=lambda group: group.period)
+
+    def _preview(self) -> None:
+        """Plan again once each channel's first windows are in."""
+        channels, n = self.header.description.channels, self.settings.window
+        fastest = max(channel.fs for channel in channels)
+        sizes = [
+            4 * min(length, n * ceil(_PREVIEW_WINDOWS * channel.fs / fastest))
+            for channel, length in zip(channels, self.header.lengths or (), strict=True)
+        ]
+        pairs = list(zip(self._waiting, sizes, strict=True))
+        if self._closed or all(len(waiting) >= size for waiting, size in pairs):
+            self._previewing = False
+            # A sensing for each channel may pass the header's limits, and then the first plan stands.
+            with suppress(TelecsError):
+                self._prepare([np.frombuffer(waiting[:size], np.int32) for waiting, size in pairs])
 
     def push(self, samples: ArrayLike | Sequence[ArrayLike]) -> bytes:
         """Take more samples, and return the bytes that they complete.
@@ -104,8 +126,8 @@ class Encoder:
             raise TelecsError("the encoder is closed")
         arrays = _per_channel(samples, len(self._lengths))
         self._lengths = [length + array.size for length, array in zip(self._lengths, arrays, strict=True)]
-        for group in self._groups:
-            group.add(arrays)
+        for waiting, array in zip(self._waiting, arrays, strict=True):
+            waiting += array.data
         return self._drain()
 
     def close_packets(self) -> list[bytes]:
@@ -121,12 +143,16 @@ class Encoder:
 
     def _drain(self) -> list[bytes]:
         """Return packets in the order in which their windows end, up to the first that lacks samples."""
+        if self._previewing:
+            self._preview()
+        if self._previewing:
+            return []
         packets = []
         if not self._header_bytes and self.settings.stream_id is not None:
             packets.append(self._begin(()))
         groups = list(self._groups)
         while groups:
-            group = min(groups, key=_Group.next_end) if len(groups) > 1 else groups[0]
+            group = min(groups, key=Group.next_end) if len(groups) > 1 else groups[0]
             windows = group.take(self._closed)
             if windows is None:
                 if not self._closed:
@@ -154,7 +180,7 @@ class Encoder:
         self._seed = int.from_bytes(self._header_bytes[-CRC_BYTES:], "little")
         return self._header_bytes
 
-    def _code(self, group: "_Group", windows: Sequence[Projected]) -> bytes:
+    def _code(self, group: Group, windows: Sequence[Projected]) -> bytes:
         address = group.sent * len(self._groups) + group.number
 
         def make(log_steps: list[int]) -> bytes:
@@ -172,42 +198,6 @@ class Encoder:
             why = "needs no more bits at the finest step" if reached > wanted else "is too short or too rough"
             message = f"the compression ratio is {reached:.2f}, not {wanted:g}: the recording {why}"
             warnings.warn(message, TelecsWarning, stacklevel=4)
-
-
-class _Group:
-    """The waiting samples of the channels that share a rate."""
-
-    def __init__(self, header: Header, number: int, projectors: list[Projector], period: int) -> None:
-        self.number, self.period, self.sent = number, period, 0
-        self.packer = Packer(header, number, projectors)
-        self.finenesses = [default_fineness(projector.sensing) for projector in projectors]
-        self._channels, self._projectors = header.groups[number], projectors
-        self._samples = [bytearray() for _ in projectors]
-        self._ready: deque[tuple[Projected, ...]] = deque()
-
-    def next_end(self) -> int:
-        return (self.sent + 1) * self.period
-
-    def add(self, arrays: list[Digital]) -> None:
-        for waiting, channel in zip(self._samples, self._channels, strict=True):
-            waiting += arrays[channel].data
-
-    def take(self, final: bool) -> tuple[Projected, ...] | None:
-        """Return the next window of each channel, if there is one."""
-        if not self._ready:
-            window = self._projectors[0].sensing.window
-            sizes = [len(waiting) // 4 for waiting in self._samples]
-            count = -(-max(sizes) // window) if final else min(sizes) // window
-            count = min(count, max(_BATCH_SAMPLES // (window * len(sizes)), 8))
-            if not count:
-                return None
-            projected = []
-            for waiting, projector in zip(self._samples, self._projectors, strict=True):
-                samples = np.frombuffer(waiting[: 4 * count * window], np.int32)
-                projected.append(projector.project(samples, count))
-                del waiting[: samples.nbytes]
-            self._ready.extend(zip(*projected, strict=True))
-        return self._ready.popleft()
 
 
 def _per_channel(samples: ArrayLike | Sequence[ArrayLike], channels: int) -> list[Digital]:

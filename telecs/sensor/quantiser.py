@@ -1,11 +1,13 @@
 """Steps on the format's log scale, and the payload that a choice of steps gives."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 
+from telecs.records.description import Digital
 from telecs.sensor.projection import Projected, Projector
 from telecs.stream.header import Header
 from telecs.stream.matrices import Sensing
@@ -40,6 +42,16 @@ def default_fineness(sensing: Sensing) -> int:
     """Return the log of a window's summed magnitude over its step, without rate control."""
     ratios, steps = zip(*STEPS_IN_MAGNITUDE, strict=True)
     return log2(round(sensing.measurements * np.interp(sensing.measurements / sensing.window, ratios, steps)))
+
+
+def finest_cost(sensing: Sensing, samples: Digital) -> float:
+    """Return the mean bits of a window of `samples` at step 1; infinite if none of them varies."""
+    projector, count = Projector(sensing), samples.size // sensing.window
+    out, q = np.zeros(32 * sensing.measurements + 64, np.uint8), np.empty(sensing.measurements, np.int64)
+    block = sensing.matrix == "block"
+    windows = projector.project(samples[: count * sensing.window], count) if count else []
+    costs = [put_values(out, 0, w.y, 0, 1, projector.sums, projector.weight, block, q) for w in windows if w.spread]
+    return sum(costs) / len(costs) if costs else math.inf
 
 
 class Packer:

@@ -73,8 +73,7 @@ class Header:
         body += b"".join(_varints(tag, len(value)) + value for tag, value in self._fields())
         if len(body) > limits.MAX_HEADER_BYTES:
             raise TelecsError(
-                f"names and comments make a header of {len(body)} bytes; "
-                f"the limit is {limits.MAX_HEADER_BYTES}"
+                f"names and comments make a header of {len(body)} bytes; the limit is {limits.MAX_HEADER_BYTES}"
             )
         return with_crc(MAGIC + bytes([VERSION]) + varint(len(body)) + body, 0)
 

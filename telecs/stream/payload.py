@@ -77,9 +77,7 @@ def unpack(header: Header, packet: Packet) -> list[Measured]:
         block = sensing.matrix == "block"
         weights = row_weights(sensing) if block else _NO_WEIGHTS
         q, invalid = np.empty(sensing.measurements, np.int64), np.zeros(sensing.window, np.bool_)
-        end, length, valid, step, offset = get_window(
-            data, at, weights, offset_weight(sensing), block, q, invalid
-        )
+        end, length, valid, step, offset = get_window(data, at, weights, offset_weight(sensing), block, q, invalid)
         offset += header.origins[c]
         if end < 0 or (valid and not step and abs(offset) >= 2**31):
             raise TelecsError(f"the packet of window {packet.number} is malformed")

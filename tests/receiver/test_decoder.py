@@ -1,3 +1,4 @@
+import math
 from dataclasses import replace
 from itertools import islice
 
@@ -88,15 +89,16 @@ def test_a_failed_solve_is_a_lost_window(monkeypatch):
     assert window.lost and (window.digital == INVALID).all() and status.windows_lost == 1
 
 
-@pytest.mark.parametrize("start, end", [(3, 5), (None, 0.5), (50.01, None), (54, 99)])
+@pytest.mark.parametrize("start, end", [(3, 5), (None, 0.5), (50.0001, None), (54, 99)])
 def test_start_and_end_solve_only_what_they_need(start, end, monkeypatch):
     stream = encode([ECG], known=True)
-    wanted = joined(decode(stream)[0])[round((start or 0) * 360) : end and round(end * 360)]
+    first = math.ceil((start or 0) * 360)
+    wanted = joined(decode(stream)[0])[first : end and round(end * 360)]
     solve, solved = Reconstructor.solve, []
     monkeypatch.setattr(Reconstructor, "solve", lambda self, y, step: solved.extend(step) or solve(self, y, step))
     windows, status = decode(stream, start=start, end=end)
     np.testing.assert_array_equal(joined(windows), wanted)
-    assert windows[0].first_sample == round((start or 0) * 360)
+    assert windows[0].first_sample == first
     assert len(solved) == len(windows) <= 5 and status.whole
 
 

@@ -17,19 +17,26 @@ ONE = Description(channels=(LEAD,))
 
 @given(
     st.lists(st.tuples(*[st.integers(0, 400)] * 3), max_size=8),
-    st.sampled_from([{}, {"cr": 4}, {"matrix": "block", "cr": 4, "header_every": 3, "stream_id": 9}]),
+    st.sampled_from([{}, {"cr": 4}, {"matrix": "block", "cr": 3, "header_every": 3, "stream_id": 9}]),
+    st.booleans(),
 )
 @pytest.mark.filterwarnings("ignore:the compression ratio")
-def test_chunks_never_change_the_bytes(chunks, settings):
+def test_chunks_never_change_the_bytes(chunks, settings, known):
     channels = (LEAD, replace(LEAD, fs=124.9), LEAD)
     signals = [wave(1000), wave(347, 1), wave(900, 2)]
     signals[0][100:300] = INVALID
-    encoder = Encoder(Description(channels=channels), EncoderSettings(window=64, **settings))
+    encoder = Encoder(
+        Description(channels=channels),
+        EncoderSettings(window=64, **settings),
+        lengths=[1000, 347, 900] if known else None,
+    )
     stream, rest = b"", signals
     for sizes in chunks:
         stream += encoder.push([x[:size] for x, size in zip(rest, sizes, strict=True)])
         rest = [x[size:] for x, size in zip(rest, sizes, strict=True)]
-    assert stream + encoder.push(rest) + encoder.close() == encode(signals, channels, window=64, **settings)
+    assert stream + encoder.push(rest) + encoder.close() == encode(
+        signals, channels, window=64, known=known, **settings
+    )
 
 
 def test_every_form_of_samples_gives_the_same_bytes():
