@@ -175,7 +175,7 @@ def from_array(
     200.0
     """
     if isinstance(values, np.ma.MaskedArray):
-        values = values.filled(np.nan) if values.dtype.kind == "f" else values.astype(int).filled(INVALID)
+        values = values.filled(np.nan) if values.dtype.kind == "f" else np.ma.filled(values.astype(int), INVALID)
     source = array_source(
         np.asarray(values),
         fs,

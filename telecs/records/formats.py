@@ -63,7 +63,7 @@ def open_record(
         Lines to ignore at the top of a table.
     time_column : int or str, optional
         The number or name of a table's column of times, or "none" to take its rows as evenly spaced.
-    time_unit : {"s", "ms", "us", "ns", "min", "h"}, optional
+    time_unit : {"s", "ms", "us", "ns", "min", "h", "d"}, optional
     date_order : {"dmy", "mdy"}, optional
     keep_empty_rows : bool
         Whether a table's empty rows are invalid samples. By default they are skipped.

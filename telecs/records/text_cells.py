@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from telecs.records.strings import from_csv_cell, printable
 
 MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?", "inf", "-inf", "+inf"}
-TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
+MISSING |= {"#div/0!", "#value!", "#num!"}
+TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}
 
 _TIME_WORDS = {
     "s": "s sec secs second seconds sek sekunden secondes segundos",
@@ -30,7 +31,11 @@ _GROUPED = {
     ".": re.compile(r"[-+−]?[1-9]\d{0,2}([,'’ \xa0\u202f]\d{3})+(\.\d*)?"),
     ",": re.compile(r"[-+−]?[1-9]\d{0,2}([.'’ \xa0\u202f]\d{3})+(,\d*)?"),
 }
-_DATE = r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)"
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_DATE = (
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)|"
+    r"\d\d?[- ][A-Za-z]{3,9}[- ]\d{4}|[A-Za-z]{3,9} \d\d?,? \d{4}"
+)
 _STAMP = re.compile(
     rf"\[?(?:({_DATE})(?:T|,? +))?(\d{{1,4}}):(\d\d)(?::(\d\d))?([.,]\d+)?\s*([AaPp][Mm])?"
     rf" ?(Z|UTC|[-+]\d\d(?::?\d\d)?)?(?: ({_DATE}))?\]?"
@@ -188,6 +193,9 @@ class Clock:
 
     def _day(self, text: str) -> int:
         """Return a date's ordinal, or 0 while it is ambiguous."""
+        if text not in self._days and (month := re.search(r"[A-Za-z]{3}", text)):
+            day, year = map(int, re.findall(r"\d+", text))
+            self._days[text] = dt.date(year, _MONTHS.index(month[0].lower()) + 1, day).toordinal()
         if text not in self._days:
             parts = re.split(r"[-/.]", text)
             a, b, c = map(int, parts)

@@ -89,7 +89,8 @@ def _delimiter(lines: Sequence[str], options: TextOptions) -> str:
         good = sum(1 - row.count("text") / len(row) for row in rows if "number" in row)
         return round(good, 6), 2 * sum(len(row) > 1 for row in rows) > len(rows)
 
-    best = max(_DELIMITERS, key=score)
+    # Spaces fit wherever tabs do, but would swallow empty cells.
+    best = max(_DELIMITERS.rstrip(" ") if some and "\t" in some[-1] else _DELIMITERS, key=score)
     unquoted = best == "," and not any('"' in line for line in some)
     return ";" if unquoted and options.decimal == "," else best
 
@@ -157,10 +158,15 @@ def find_layout(lines: Sequence[str], options: TextOptions, label: str) -> Layou
     later = numeric[len(numeric) // 2 :]
     tally = Counter(shapes[i] for i in later)
     shape = max(tally, key=lambda s: (tally[s], -len(s)))
-    body = [i for i in later if shapes[i] == shape]
+    body = [i for i in numeric if shapes[i] == shape]
     width = Counter(len(rows[i]) for i in body).most_common(1)[0][0]
     columns = [Counter(marks[i][c] for i in later if c < len(marks[i])) for c in range(width)]
-    kinds = [max(("number", "stamp", "text"), key=column.__getitem__) for column in columns]
+    # A column with a fair share of numbers is a signal with faults, and must not be dropped as text.
+    weights = {"number": 4, "stamp": 4, "text": 1}
+    kinds = [
+        max((weight * column[what], what == "number", what) for what, weight in weights.items())[2]
+        for column in columns
+    ]
     if "number" not in kinds:
         raise TelecsError(f"{label}: it holds no column of numbers")
 
@@ -170,7 +176,8 @@ def find_layout(lines: Sequence[str], options: TextOptions, label: str) -> Layou
                    for (got, due), seen in zip(pairs, columns, strict=False)):  # fmt: skip
             return False
         if not any(got == due != "text" for got, due in pairs):
-            return any(rows[i]) and set(marks[i]) == {"missing"} and len(rows[i]) == width
+            blank = all(cell in ("", "-", "--") for cell in rows[i])
+            return not blank and set(marks[i]) == {"missing"} and len(rows[i]) == width
         return len(rows[i]) >= max(c + 1 for c, what in enumerate(kinds) if what != "text" and columns[c][what])
 
     first = next((i for i in range(len(rows)) if is_data(i)), body[0])
@@ -184,7 +191,8 @@ def find_layout(lines: Sequence[str], options: TextOptions, label: str) -> Layou
         first -= 1
     while first and lines[first - 1].strip() == '""':
         first -= 1
-    facts, above = {}, []
+    facts: dict[str, str] = {}
+    above: list[list[str]] = []
     for line, row in zip(lines[:first], rows, strict=False):
         fact = _FACT.fullmatch(line.strip()[:200])
         if fact and (width == 1 or _filled(row) <= 2):

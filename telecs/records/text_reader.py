@@ -131,13 +131,13 @@ def _time_columns(table: _Table) -> tuple[list[int], list[int]]:
     for c, values in table.columns.items():
         steps = np.diff(values)
         rising = bool(len(steps) and (steps > 0).all())
-        if c in table.clocks or (headings[c].may_be_time and rising):
+        # Beside a column of times, "QT time" is a signal.
+        titled = headings[c].is_time and headings[c].fs is None and (not times or (steps >= 0).all())
+        numbered = table.layout.named and headings[c].may_be_counter and not headings[c].units
+        if c in table.clocks or titled or (headings[c].may_be_time and rising):
             times.append(c)
-        elif headings[c].is_time and (not times or (steps >= 0).all()) and headings[c].fs is None:
-            times.append(c)
-        elif table.layout.named and headings[c].may_be_counter and not headings[c].units and rising:
-            if np.median(steps) == 1 and len(table.columns) > 1:
-                counters.append(c)
+        elif numbered and rising and np.median(steps) == 1 and len(table.columns) > 1:
+            counters.append(c)
     # A device's own count of time is steadier than the clock of the phone that received it.
     times.sort(key=lambda c: c in table.clocks or not headings[c].time_unit)
     wanted = str(options.time_column).strip()
@@ -158,7 +158,7 @@ def _time_columns(table: _Table) -> tuple[list[int], list[int]]:
 
 def _axis(table: _Table, times: Sequence[int], counters: Sequence[int]) -> _Axis:
     options, label = table.options, table.label
-    ignored = str(options.time_column).strip().lower() == "none"
+    ignored = options.time_column is not None and str(options.time_column).strip().lower() == "none"
     time, date = _start(table, times)
     if times and not ignored and len(table.lines) > 1:
         spare = times if options.time_column is None and len(times) > 1 else ()

@@ -86,12 +86,12 @@ def _agrees(grid: Grid, size: float, fs: float) -> bool:
 
 def rate_of(grid: Grid, unit: str | None, fs: float | None, label: str) -> float:
     """Return `fs` if the times bear it out, or else the roundest rate that they allow."""
-    # In milliseconds, a step this short would mean 10 kHz or more.
-    unit = unit or (matching_unit(grid, fs) if fs else None) or ("s" if grid.step < 0.101 else None)
+    # In milliseconds, a step this short would mean 10 kHz or more. A still shorter one may be in days.
+    unit = unit or (matching_unit(grid, fs) if fs else None) or ("s" if 4.9e-5 < grid.step < 0.101 else None)
     if unit is None and fs is None:
         raise TelecsError(
             f"{label}: its times advance by {grid.step:g}, but it does not say in what; "
-            "give --time-unit (s, ms, us or ns) or --fs"
+            "give --time-unit (s, ms, us, ns, min, h or d) or --fs"
         )
     size = TIME_UNITS[unit or "s"]
     rate = check_rate(1 / (grid.step * size), label)

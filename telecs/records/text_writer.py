@@ -57,8 +57,9 @@ class RowWriter:
         headings = ["time [s]", *(_heading(channel, self._mixed) for channel in self._channels)]
         # Quotes keep a name whole in a spreadsheet that splits at another delimiter than ours.
         risky = any(mark in heading for heading in headings for mark in ",;")
-        quoting = csv.QUOTE_ALL if risky else csv.QUOTE_MINIMAL
-        csv.writer(stream, delimiter=delimiter, lineterminator="\n", quoting=quoting).writerow(headings)
+        csv.writer(
+            stream, delimiter=delimiter, lineterminator="\n", quoting=csv.QUOTE_ALL if risky else csv.QUOTE_MINIMAL
+        ).writerow(headings)
         stream.flush()
 
     def write(self, channel: int, samples: Digital) -> None:

@@ -164,7 +164,7 @@ def _with_note(signal: Signal, text: str) -> Signal:
         return signal
     channel, short = signal.channel, note.get("short")
     for key, kind, written in (("name", str, plain), ("units", str, _units), ("baseline", float, np.rint)):
-        if isinstance(note.get(key), kind) and written(note[key]) == getattr(channel, key):  # type: ignore[operator]
+        if isinstance(note.get(key), kind) and written(note[key]) == getattr(channel, key):
             channel = replace(channel, **{key: note[key]})
     return replace(signal, channel=channel, short=short if isinstance(short, int) and short > 0 else 0)
 

@@ -1,0 +1,84 @@
+import datetime as dt
+
+import edfio
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+from telecs.records import INVALID, Channel, Description, TelecsError, TelecsWarning, open_record
+from tests.records.support import digital, physical, write
+
+
+def three_seconds():
+    signal = edfio.EdfSignal(np.linspace(-900, 900, 30), 10, label="ECG", physical_range=(-1000, 1000))
+    return edfio.Edf([signal], annotations=[edfio.EdfAnnotation(0, None, "note")]).to_bytes()
+
+
+def test_edf_to_edf_keeps_the_calibration(tmp_path):
+    (tmp_path / "a.EDF").write_bytes(three_seconds())
+    recording = open_record(tmp_path / "a.EDF")
+    assert [channel.baseline for channel in recording.description.channels] == [-0.5]
+    write(tmp_path / "b.edf", recording.description, digital(recording))
+    (old,), (new,) = (edfio.read_edf(tmp_path / name).signals for name in ("a.EDF", "b.edf"))
+    assert (new.physical_range, new.digital_range) == (old.physical_range, old.digital_range)
+    assert_array_equal(new.data, old.data)
+
+
+def test_a_discontinuous_file_keeps_its_gaps(tmp_path):
+    (tmp_path / "c.edf").write_bytes(three_seconds())
+    gappy = three_seconds().replace(b"EDF+C", b"EDF+D")
+    (tmp_path / "d.edf").write_bytes(gappy.replace(b"+2\x14\x14", b"+5\x14\x14"))
+    (whole,) = digital(open_record(tmp_path / "c.edf"))
+    expected = [*whole[:20], *[INVALID] * 30, *whole[20:]]
+    for first in (0, 15, 30, 55):
+        assert_array_equal(digital(open_record(tmp_path / "d.edf", start=first / 10))[0], expected[first:])
+    (tmp_path / "d.edf").write_bytes(gappy.replace(b"+2\x14\x14", b"+0\x14\x14"))
+    with pytest.raises(TelecsError, match="discontinuous"):
+        open_record(tmp_path / "d.edf")
+
+
+def test_cut_files(tmp_path):
+    (tmp_path / "a.edf").write_bytes(three_seconds()[:-5])
+    with pytest.warns(TelecsWarning, match="2 of the 3"):
+        assert open_record(tmp_path / "a.edf").lengths == (20,)
+    for size in (0, 100, 300, 770):
+        (tmp_path / "a.edf").write_bytes(three_seconds()[:size])
+        with pytest.raises(TelecsError, match=r"a\.edf"):
+            open_record(tmp_path / "a.edf")
+
+
+@given(
+    st.lists(st.one_of(st.just(INVALID), st.integers(-9000, 9000)), min_size=4, max_size=99),
+    st.sampled_from([360, 8, 249.89, 1 / 60]),
+    st.sampled_from([("r.edf", edfio.read_edf), ("r.bdf", edfio.read_bdf)]),
+    st.datetimes(dt.datetime(1985, 1, 1), dt.datetime(2084, 1, 1)),
+)
+def test_round_trip(tmp_path_factory, values, fs, kind, start):
+    path, signals = tmp_path_factory.mktemp("e") / kind[0], [values, values[: len(values) // 4]]
+    channels = (Channel(fs=fs, name="é\n1", gain=200, baseline=1024, resolution=11), Channel(fs=fs / 4))
+    write(path, Description(channels=channels, start_time=start.time(), start_date=start.date()), signals)
+    ours, theirs = open_record(path), kind[1](path)
+    assert (theirs.labels, theirs.is_continuous, theirs.starttime) == (("e 1", ""), True, start.time())
+    assert (ours.description.start_time, ours.description.start_date) == (start.time(), start.date())
+    for channel, samples, got, signal in zip(channels, signals, physical(ours), theirs.signals, strict=True):
+        expected = channel.physical(np.array(samples))
+        assert_allclose(got, expected, atol=1e-9)
+        valid = np.flatnonzero(np.isfinite(expected))
+        assert_allclose(signal.data[valid], expected[valid], atol=1e-9)
+        assert signal.sampling_frequency == pytest.approx(channel.fs, rel=1e-12)
+
+
+def test_values_beyond_sixteen_bits(tmp_path):
+    def through(values, resolution):
+        description = Description(channels=(Channel(fs=1, resolution=resolution),))
+        write(tmp_path / "r.edf", description, [values], force=True)
+        return edfio.read_edf(tmp_path / "r.edf").signals[0].data
+
+    assert_array_equal(through([-33000, 5, 40000], 16), [-32768, 5, 32767])
+    assert_array_equal(through([70000, 99999], 12), [70000, 99999])
+    with pytest.warns(TelecsWarning, match="more than 16 bits"):
+        assert_allclose(through([-500000, 500000], 24), [-500000, 500000], atol=8)
+    with pytest.raises(TelecsError, match="does not fit"), pytest.warns(TelecsWarning):
+        through([-(2**30), 2**30], 32)
