@@ -98,7 +98,7 @@ class Heading:
     @classmethod
     def parse(cls, cell: str, below: str = "") -> "Heading":
         """Read ``ECG [mV]``, ``ECG (mV)`` or ``ECG [mV] @ 360 Hz``, with a cell from a row of units."""
-        name, units, fs = printable(from_csv_cell(cell)), printable(below).strip("[]()"), None
+        name, units, fs = printable(from_csv_cell(cell)), printable(below).strip("[]()-"), None
         if rate := re.search(r"(?<=\]) @ (\d+\.?\d*) Hz$", name):
             name, fs = name[: rate.start()], float(rate[1])
         found = re.search(r"\[([^\[\]]*)\]$|\(([^()]*)\)$", name)

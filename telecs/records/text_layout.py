@@ -123,17 +123,19 @@ def _one_column(rows: Sequence[list[str]], header: Sequence[str], label: str) ->
     # Fractions are written to one length, or else without a last zero.
     if len({len(b) for _, b in pairs}) > 1 and any(b[-1] == "0" for _, b in pairs):
         return False
+    # Among many fractions of several digits, some would have begun with a zero.
+    if len(pairs) >= 60 and len({b for _, b in pairs if len(b) > 1}) >= 9:
+        return False
     raise TelecsError(
         f"{label}: {','.join(pairs[0])!r} could be two columns or one number; give --delimiter , or --decimal ,"
     )
 
 
-def _headings(above: Sequence[list[str]], kinds: Sequence[str]) -> tuple[list[str], list[str]]:
+def _headings(above: Sequence[list[str]], needed: int, width: int) -> tuple[list[str], list[str]]:
     """Return the rows of names and of units among those above the data; either may be empty."""
 
     def fits(row: Sequence[str]) -> bool:
-        needed = max(i + 1 for i, what in enumerate(kinds) if what == "number")
-        return len(row) >= needed and 0 < _filled(row) <= len(kinds)
+        return len(row) >= needed and 0 < _filled(row) <= width
 
     if not above or not fits(above[-1]):
         return [], []
@@ -143,87 +145,112 @@ def _headings(above: Sequence[list[str]], kinds: Sequence[str]) -> tuple[list[st
     return above[-1], []
 
 
+class _Head:
+    """The first lines of a file as cells, and the kind of each column of the table among them."""
+
+    def __init__(self, lines: Sequence[str], delimiter: str, label: str) -> None:
+        self.lines, self.delimiter = lines, delimiter
+        self.rows = [_cells(line, delimiter) for line in lines]
+        if max(map(len, self.rows), default=0) > MAX_COLUMNS:
+            raise TelecsError(f"{label}: it has over {MAX_COLUMNS} columns, but rows must be samples")
+        self._marks = marks = [[kind(cell) for cell in row] for row in self.rows]
+        numeric = [i for i, row in enumerate(marks) if "number" in row and lines[i].lstrip()[:1] != "#"]
+        if not numeric:
+            raise TelecsError(f"{label}: it holds no rows of numbers")
+        # The commonest pattern of text tells data from the lines above it, which may hold numbers too.
+        shapes = {i: tuple(c for c, what in enumerate(marks[i]) if what == "text") for i in numeric}
+        later = numeric[len(numeric) // 2 :]
+        tally = Counter(shapes[i] for i in later)
+        shape = max(tally, key=lambda s: (tally[s], -len(s)))
+        body = [i for i in numeric if shapes[i] == shape]
+        self.width = Counter(len(self.rows[i]) for i in body).most_common(1)[0][0]
+        columns = [Counter(marks[i][c] for i in later if c < len(marks[i])) for c in range(self.width)]
+        self.kinds = [_column_kind(column) for column in columns]
+        if "number" not in self.kinds:
+            raise TelecsError(f"{label}: it holds no column of numbers")
+        self.needed = max(c + 1 for c, what in enumerate(self.kinds) if what in ("number", "stamp"))
+        self.first = self._first(body[0])
+        self.data = [self.rows[i] for i in numeric if i >= self.first and (i in body or self._is_data(i))]
+
+    def _is_data(self, i: int) -> bool:
+        row, pairs = self.rows[i], list(zip(self._marks[i], self.kinds, strict=False))
+        if not all(got in (due, "missing") or due in ("text", "missing") for got, due in pairs):
+            return False
+        if any(got == due and due in ("number", "stamp") for got, due in pairs):
+            return len(row) >= self.needed
+        blank = all(cell in ("", "-", "--") for cell in row)
+        return not blank and set(self._marks[i]) == {"missing"} and len(row) == self.width
+
+    def _first(self, otherwise: int) -> int:
+        first = next((i for i in range(len(self.rows)) if self._is_data(i)), otherwise)
+        # pandas numbers the columns that have no names.
+        indexed = [row[:1] for row in self.rows[first + 1 : first + 3]] == [["0"], ["1"]]
+        if indexed and self.rows[first] == ["", *map(str, range(self.width - 1))]:
+            return first + 1
+        # A row that is short, or has a slip in it, is still data: the reader deals with it.
+        while first and self.width > 1 and self._marks[first - 1][:1] in (["number"], ["stamp"]):
+            named_above = any("text" in row for row in self._marks[: first - 1])
+            if self.rows[first - 1][0].isdigit() and "text" in self._marks[first - 1] and not named_above:
+                break
+            first -= 1
+        while first and self.lines[first - 1].strip() == '""':
+            first -= 1
+        return first
+
+    def preamble(self) -> tuple[dict[str, str], list[list[str]]]:
+        """Return what lines such as ``Unit,µV`` state, and the rows between them and the data."""
+        facts: dict[str, str] = {}
+        above: list[list[str]] = []
+        for line, row in zip(self.lines[: self.first], self.rows, strict=False):
+            fact = _FACT.fullmatch(line.strip()[:200])
+            if fact and (self.width == 1 or _filled(row) <= 2):
+                facts[fact[1].lower()[:4]] = fact[2].strip('",;\t ')
+                above = []
+            elif any(row) and not line.startswith("sep="):
+                cells = _cells(line[2:], self.delimiter) if line.startswith("# ") else row
+                if self.delimiter == " " and len(cells) > self.width:
+                    cells = re.findall(r"\S+(?: [(\[]\S*[)\]])?", " ".join(cells))
+                above.append(cells)
+            elif above and [kind(cell) for cell in above[-1] if cell] == ["text", "number"]:
+                above = []  # A line such as "Age,45" that stands apart from the data is no heading.
+        return facts, above
+
+
+def _column_kind(seen: Counter[str]) -> str:
+    # A column with a fair share of numbers is a signal with faults, and must not be dropped as text.
+    weights = {"number": 4 * seen["number"], "stamp": 4 * seen["stamp"], "text": seen["text"]}
+    return max(weights, key=weights.__getitem__) if any(weights.values()) else "missing"
+
+
 def find_layout(lines: Sequence[str], options: TextOptions, label: str) -> Layout:
     """Work out a table's form from the first lines of its file."""
     delimiter = _delimiter(lines or [""], options)
-    rows = [_cells(line, delimiter) for line in lines]
-    if max(map(len, rows), default=0) > MAX_COLUMNS:
-        raise TelecsError(f"{label}: it has over {MAX_COLUMNS} columns, but rows must be samples")
-    marks = [[kind(cell) for cell in row] for row in rows]
-    numeric = [i for i, row in enumerate(marks) if "number" in row and not lines[i].lstrip().startswith("#")]
-    if not numeric:
-        raise TelecsError(f"{label}: it holds no rows of numbers")
-    # The body's commonest pattern of text tells data from the lines above it, which may hold numbers too.
-    shapes = {i: tuple(c for c, what in enumerate(marks[i]) if what == "text") for i in numeric}
-    later = numeric[len(numeric) // 2 :]
-    tally = Counter(shapes[i] for i in later)
-    shape = max(tally, key=lambda s: (tally[s], -len(s)))
-    body = [i for i in numeric if shapes[i] == shape]
-    width = Counter(len(rows[i]) for i in body).most_common(1)[0][0]
-    columns = [Counter(marks[i][c] for i in later if c < len(marks[i])) for c in range(width)]
-    # A column with a fair share of numbers is a signal with faults, and must not be dropped as text.
-    weights = {"number": 4, "stamp": 4, "text": 1}
-    kinds = [
-        max((weight * column[what], what == "number", what) for what, weight in weights.items())[2]
-        for column in columns
-    ]
-    if "number" not in kinds:
-        raise TelecsError(f"{label}: it holds no column of numbers")
-
-    def is_data(i: int) -> bool:
-        pairs = list(zip(marks[i], kinds, strict=False))
-        if not all(got in (due, "missing") or due == "text" or not seen.total() - seen["missing"]
-                   for (got, due), seen in zip(pairs, columns, strict=False)):  # fmt: skip
-            return False
-        if not any(got == due != "text" for got, due in pairs):
-            blank = all(cell in ("", "-", "--") for cell in rows[i])
-            return not blank and set(marks[i]) == {"missing"} and len(rows[i]) == width
-        return len(rows[i]) >= max(c + 1 for c, what in enumerate(kinds) if what != "text" and columns[c][what])
-
-    first = next((i for i in range(len(rows)) if is_data(i)), body[0])
-    # pandas numbers the columns that have no names.
-    if width > 2 and rows[first] == ["", *map(str, range(width - 1))]:
-        first += 1
-    # A row of numbers that is short, or has a slip in it, is still data: the reader deals with it.
-    while first and first - 1 in shapes and marks[first - 1][0] in ("number", "stamp") and width > 1:
-        if not any("text" in row for row in marks[: first - 1]) and "text" in marks[first - 1]:
-            break
-        first -= 1
-    while first and lines[first - 1].strip() == '""':
-        first -= 1
-    facts: dict[str, str] = {}
-    above: list[list[str]] = []
-    for line, row in zip(lines[:first], rows, strict=False):
-        fact = _FACT.fullmatch(line.strip()[:200])
-        if fact and (width == 1 or _filled(row) <= 2):
-            facts[fact[1].lower()[:4]] = fact[2].strip('",;\t ')
-            above = []
-        elif any(row) and not line.startswith("sep="):
-            above.append(_cells(line.lstrip().removeprefix("#"), delimiter) if line[:2] == "# " else row)
-    data = [rows[i] for i in numeric if i >= first and (shapes[i] == shape or is_data(i))]
-    unsettled = delimiter == "," and not options.delimiter and not options.decimal and width <= 2
-    if unsettled and not any('"' in line for line in lines[first:]):  # noqa: SIM102
-        if _one_column(data, above[-1] if above else [], label):
-            return find_layout(lines, replace(options, delimiter=";", decimal=","), label)
-    if above and _filled(above[-1]) > width and len(above[-1]) <= MAX_COLUMNS and width > 1:
-        kinds += ["number"] * (_filled(above[-1]) - width) if delimiter != " " else []
-    if delimiter == " ":
-        above = [re.findall(r"\S+(?: [(\[][^ ]*[)\]])?", " ".join(row)) if len(row) > width else row for row in above]
-    names, units = _headings(above, [w if c >= width or columns[c][w] else "text" for c, w in enumerate(kinds)])
+    head = _Head(lines, delimiter, label)
+    facts, above = head.preamble()
+    last = above[-1] if above else []
+    settled = options.delimiter or options.decimal or any('"' in line for line in lines[head.first :])
+    if delimiter == "," and not settled and _one_column(head.data, last, label):
+        return find_layout(lines, replace(options, delimiter=";", decimal=","), label)
+    kinds = list(head.kinds)
+    if head.width > 1 and delimiter != " ":
+        # Some programs leave out the empty cells at the end of a row.
+        kinds += ["missing"] * (_filled(last) - head.width)
+    names, units = _headings(above, head.needed, len(kinds))
     pad = [""] * len(kinds)
     headings = [Heading.parse(n, u) for n, u, _ in zip(names + pad, units + pad, kinds, strict=False)]
     if len(kinds) == 1:
-        headings = [Heading(headings[0].name or facts.get("lead", ""), headings[0].units or facts.get("unit", ""))]
+        (only,) = headings
+        headings = [Heading(only.name or facts.get("lead", ""), only.units or facts.get("unit", ""))]
     if options.decimal:
         decimal, grouping = options.decimal, True
     else:
-        cells = [c for row in data for c, due in zip(row, kinds, strict=False) if due == "number" == kind(c)]
-        decimal, grouping = _decimal(cells, delimiter, label)
+        pairs = (pair for row in head.data for pair in zip(row, kinds, strict=False))
+        decimal, grouping = _decimal([c for c, due in pairs if due != "text" and kind(c) == "number"], delimiter, label)
     return Layout(
         delimiter=delimiter,
         decimal=decimal,
         grouping=grouping,
-        first=first,
+        first=head.first,
         kinds=tuple(kinds),
         headings=tuple(headings),
         named=bool(names),

@@ -5,6 +5,7 @@ import datetime as dt
 import functools
 import itertools
 import math
+import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -39,16 +40,20 @@ class _Table:
             if what != "text"
         }
         self.empty_rows: list[int] = []
+        self._late_text: dict[int, TelecsError] = {}
         values, numbers = self._parse(lines)
         if not numbers:
             raise TelecsError(f"{label}: it holds no rows of numbers")
         self.lines = np.frombuffer(numbers, np.int64)
         self.columns = dict(zip(self._parsers, np.frombuffer(values).reshape(len(numbers), -1).T, strict=True))
+        for c, error in self._late_text.items():
+            if not np.isnan(self.columns.pop(c)).all():
+                raise error
 
     def _parse(self, lines: Iterable[str]) -> tuple["array.array[float]", "array.array[int]"]:
         layout, width = self.layout, len(self.layout.kinds)
         values, numbers = array.array("d"), array.array("q")
-        quick = set(layout.kinds) == {"number"}
+        quick = set(layout.kinds) <= {"number", "missing"}
         other = "," if layout.decimal == "." else "."
         stray: tuple[int, TelecsError] | None = None
         for n, line in enumerate(lines, self.options.skip_rows + layout.first + 1):
@@ -98,7 +103,12 @@ class _Table:
             except ValueError:
                 hint = "--decimal" if kind(cells[c]) == "number" else "--skip-rows if the table begins later"
                 what = "a time" if c in self.clocks else "a number"
-                raise TelecsError(f"{where}: {cells[c][:40]!r} is not {what}; mend it, or give {hint}") from None
+                error = TelecsError(f"{where}: {cells[c][:40]!r} is not {what}; mend it, or give {hint}")
+                if self.layout.kinds[c] != "missing":
+                    raise error from None
+                # A column that began empty may turn out to hold notes.
+                self._late_text.setdefault(c, error)
+                row.append(math.nan)
         return row
 
     def warn(self, message: str) -> None:
@@ -127,7 +137,8 @@ class _Axis:
 def _time_columns(table: _Table) -> tuple[list[int], list[int]]:
     """Return the columns that are not signals: those of times, the chosen one first, and of row numbers."""
     headings, options = table.layout.headings, table.options
-    times, counters = [], []
+    times: list[int] = []
+    counters: list[int] = []
     for c, values in table.columns.items():
         steps = np.diff(values)
         rising = bool(len(steps) and (steps > 0).all())
@@ -234,6 +245,11 @@ def read_table(stream: BinaryIO, path: Path, options: TextOptions) -> Source:
     with open_text(stream) as text:
         lines = itertools.islice(_lines(text, label), options.skip_rows, None)
         head = list(itertools.islice(lines, HEAD_LINES))
+        # A recording may begin with a long run of invalid samples.
+        while not re.search(r"\d", "".join(head[-HEAD_LINES // 2 :])) and (
+            more := list(itertools.islice(lines, HEAD_LINES // 2))
+        ):
+            head += more
         if head and head[0].startswith(("PK\x03\x04", "\x1f‹")):
             raise TelecsError(f"{label}: it is a workbook or an archive, not text; save it as CSV")
         layout = find_layout(head, options, label)
@@ -253,7 +269,7 @@ def _source(table: _Table, path: Path) -> Source:
     ]
     if not signals:
         raise TelecsError(f"{path}: it has no column of samples")
-    if words := [headings[c].name or c for c, what in enumerate(table.layout.kinds) if what == "text"]:
+    if words := [heading.name or c for c, heading in enumerate(headings) if c not in table.columns]:
         table.warn(f"columns of text are left out: {', '.join(map(repr, words))}")
     mixed = bool(times) and all(headings[c].fs for c in signals)
     axis = _Axis(fs=0.0) if mixed else _axis(table, times, counters)

@@ -214,3 +214,20 @@ def test_rows_lose_nothing_silently():
         assert_array_equal(digital(read_rows(io.BytesIO(b"1 2\n\xff3\n4 5\n"), 9)), [[1, INVALID, 4], [2, INVALID, 5]])
     with pytest.raises(TelecsError, match="too large"):
         digital(read_rows(io.BytesIO(b"1\n99999999999\n"), 9))
+
+
+def test_tables_whose_first_lines_mislead(read):
+    assert_array_equal(physical(read(",0\n0,1.5\n1,2.5\n2,0.5\n", fs=9)), [[1.5, 2.5, 0.5]])
+    assert [c.name for c in read("Age,45\n\n0,1.5\n0.01,2\n0.02,1\n").description.channels] == [""]
+    assert_array_equal(physical(read("a\n" + "NaN\n" * 1700 + "1.5\n", fs=9)), [[nan] * 1700 + [1.5]])
+    assert read("".join(f"{900 + i % 7},{1001 + i % 9}\n" for i in range(60)), fs=9).lengths == (60, 60)
+    with pytest.warns(TelecsWarning, match="'event'"):
+        assert read("a,event\n" + "1.5,\n" * 1200 + "2,R\n", fs=9).lengths == (1201,)
+    with pytest.raises(TelecsError, match="line 1202"):
+        read("a,b\n" + "1.5,\n" * 1200 + "2,R\n3,4\n", fs=9)
+
+
+@pytest.mark.parametrize("text", ["*h\xff2024]',2\ntz\n\n-\n\n-1,2tz\n\n-\n1tz]\n-\n\n-1,2tz\n\n-\n1,05\n;,5\n"])
+def test_what_the_fuzzer_found_is_refused(read, text):
+    with pytest.raises(TelecsError):
+        read(text, "latin-1", time_unit="ms", date_order="dmy", time_column=0, gain=200)
