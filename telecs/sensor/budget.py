@@ -87,7 +87,7 @@ def plan(header: Header, settings: EncoderSettings, openings: Sequence[Digital] 
                 share = payload * sample_bits(channels[c]) / bits
                 sensings[c] = settings.sensing(_measurements(share, settings))
                 if openings:
-                    sensings[c] = _widened(sensings[c], share * n, openings[c])
+                    sensings[c] = _widened(sensings[c], share * n, openings[c], settings.most_measurements)
     floor = _SHORT_WINDOW_BITS[settings.matrix]
     floors = np.array([sum(2 * _WINDOW_BITS + floor * sensings[c].measurements for c in g) for g in groups])
     floors += _FRAME_BITS
@@ -109,19 +109,23 @@ def _measurements(bits_a_sample: float, settings: EncoderSettings) -> int:
     """Return M for a channel that has this many bits a sample to spend."""
     budgets, bits = zip(*BITS_A_MEASUREMENT[settings.matrix], strict=True)
     ratio = min(max(bits_a_sample / float(np.interp(bits_a_sample, budgets, bits)), _LEAST_RATIO), 1)
+    most = settings.most_measurements
     if settings.matrix == "block":
-        return -(-settings.window // round(1 / ratio))
-    return max(round(ratio * settings.window), _fewest_measurements(settings))
+        return min(-(-settings.window // round(1 / ratio)), most)
+    return min(max(round(ratio * settings.window), _fewest_measurements(settings)), most)
 
 
-def _widened(sensing: Sensing, bits: float, opening: Digital) -> Sensing:
+def _widened(sensing: Sensing, bits: float, opening: Digital, most: int) -> Sensing:
     """Return a sensing with more measurements, if the signal is too small to use `bits` even at step 1."""
     n, cost = sensing.window, finest_cost(sensing, opening)
     if cost >= _UNDERSPENT * bits:
         return sensing
-    while cost < bits / _UNDERSPENT and (m := sensing.measurements) < n:
-        more = -(-n // max(round(n / m) - 1, 1)) if sensing.matrix == "block" else min(m + m // 8 + 1, n)
-        sensing = replace(sensing, measurements=max(more, m + 1))
+    while cost < bits / _UNDERSPENT and (m := sensing.measurements) < most:
+        more = -(-n // max(round(n / m) - 1, 1)) if sensing.matrix == "block" else m + m // 8
+        more = min(max(more, m + 1), most)
+        if more * _STEP_REACH[sensing.matrix][0] > bits:
+            break
+        sensing = replace(sensing, measurements=more)
         cost = finest_cost(sensing, opening)
     return sensing
 
@@ -137,5 +141,5 @@ def _reach(channel: Channel, settings: EncoderSettings) -> tuple[float, float]:
     most = max(sample_bits(channel) - margin, 4)
     return (
         _WINDOW_BITS + fewest * (settings.measurements or _fewest_measurements(settings)),
-        _WINDOW_BITS + most * (settings.measurements or settings.window),
+        _WINDOW_BITS + most * (settings.measurements or settings.most_measurements),
     )

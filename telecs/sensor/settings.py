@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from telecs.records.description import TelecsError
-from telecs.stream.limits import check_whole
+from telecs.stream.limits import MAX_MEASUREMENTS, MAX_WINDOW, MIN_WINDOW, check_whole
 from telecs.stream.matrices import Matrix, Sensing
 
 MEASUREMENTS_A_SECOND = 90
@@ -20,7 +20,7 @@ class EncoderSettings:
         Samples in a window, N.
     measurements : int, optional
         Measurements in a window, M. By default `cr` picks it; without `cr` it is about 90 a second, within
-        a measurement ratio of 0.25 to 0.75.
+        a measurement ratio of 0.25 to 0.75, and at most 2048.
     matrix : {"sparse", "gaussian", "block"}
     ones : int
         Ones in each column of a sparse matrix.
@@ -49,13 +49,19 @@ class EncoderSettings:
     stream_id: int | None = None
 
     def __post_init__(self) -> None:
-        self.sensing(self.window if self.measurements is None else self.measurements)
+        check_whole("window", self.window, MIN_WINDOW, MAX_WINDOW)
+        self.sensing(self.most_measurements if self.measurements is None else self.measurements)
         if self.cr is not None and not 0 < self.cr < math.inf:
             raise TelecsError(f"cr must be a positive number, not {self.cr}")
         if self.header_every is not None:
             check_whole("header_every", self.header_every, 1, 2**32)
         if self.stream_id is not None:
             check_whole("stream_id", self.stream_id, 0, 2**32 - 1)
+
+    @property
+    def most_measurements(self) -> int:
+        """The most that a window can have."""
+        return min(self.window, MAX_MEASUREMENTS)
 
     def sensing(self, measurements: int) -> Sensing:
         """Return the sensing that these settings give with this many measurements."""
@@ -64,4 +70,4 @@ class EncoderSettings:
     def default_sensing(self, fs: float) -> Sensing:
         """Return the sensing of a channel at this rate, when no `cr` picks it."""
         ratio = min(max(MEASUREMENTS_A_SECOND / fs, 0.25), 0.75)
-        return self.sensing(self.measurements or round(ratio * self.window))
+        return self.sensing(self.measurements or min(round(ratio * self.window), MAX_MEASUREMENTS))

@@ -6,6 +6,8 @@ from telecs.records.description import TelecsError
 
 MIN_WINDOW = 16
 MAX_WINDOW = 4096
+# A solve takes memory as M², and time as M³.
+MAX_MEASUREMENTS = 2048
 MAX_ONES = 32
 MAX_CHANNELS = 512
 MAX_HEADER_BYTES = 2**18

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from telecs.records.description import TelecsError
-from telecs.stream.limits import MAX_ONES, MAX_WINDOW, MIN_WINDOW, check_whole
+from telecs.stream.limits import MAX_MEASUREMENTS, MAX_ONES, MAX_WINDOW, MIN_WINDOW, check_whole
 
 Matrix = Literal["sparse", "gaussian", "block"]
 # A matrix's place here is its code in the header.
@@ -42,7 +42,7 @@ class Sensing:
         if self.matrix not in MATRICES:
             raise TelecsError(f"matrix must be sparse, gaussian or block, not {self.matrix!r}")
         check_whole("window", self.window, MIN_WINDOW, MAX_WINDOW)
-        check_whole("measurements", self.measurements, 1, self.window)
+        check_whole("measurements", self.measurements, 1, min(self.window, MAX_MEASUREMENTS))
         most_ones = min(MAX_ONES, self.measurements) if self.matrix == "sparse" else MAX_ONES
         check_whole("ones", self.ones, 1, most_ones)
         check_whole("seed", self.seed, 0, 2**32 - 1)

@@ -98,6 +98,13 @@ def test_default_measurements_follow_the_rate():
     assert [s.measurements for s in Encoder(Description(channels=channels)).header.sensings] == [128, 128, 184, 384]
 
 
+@pytest.mark.parametrize("settings", [{}, {"cr": 3}, {"cr": 4, "matrix": "block"}])
+@pytest.mark.filterwarnings("ignore:the compression ratio")
+def test_the_largest_window_keeps_to_the_limit_on_measurements(settings):
+    stream = encode([wave(8192) // 50], [replace(LEAD, fs=50, resolution=16)], window=4096, known=True, **settings)
+    assert parse_header(stream).sensings[0].measurements == 2048
+
+
 def test_comments_travel_only_on_request():
     description = replace(ONE, comments=("69 M",))
     assert b"69 M" not in Encoder(description).close()

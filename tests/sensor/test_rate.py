@@ -67,12 +67,17 @@ def test_a_ratio_out_of_reach_is_refused_with_a_range_whose_top_can_be_done(sett
     assert ratio([ECG], cr=highest, known=True, **settings) == pytest.approx(highest, rel=0.03)
 
 
-@pytest.mark.parametrize("matrix", ["sparse", "block"])
-def test_a_small_signal_spends_its_bits_on_more_measurements(matrix):
-    channels, settings = [replace(LEAD, resolution=16)], {"cr": 10, "matrix": matrix, "known": True}
-    small, large = (parse_header(encode([x], channels, **settings)).sensings[0] for x in (ECG // 50, ECG))
-    assert small.measurements > large.measurements
-    assert ratio([ECG // 50], channels, **settings) == pytest.approx(10, rel=0.03)
+@pytest.mark.parametrize("matrix, divisor, cr", [("sparse", 50, 10), ("block", 40, 14)])
+def test_a_small_signal_spends_its_bits_on_more_measurements(matrix, divisor, cr):
+    channels, settings = [replace(LEAD, resolution=16)], {"cr": cr, "matrix": matrix, "known": True}
+    small, large = (parse_header(encode([x], channels, **settings)) for x in (ECG // divisor, ECG))
+    assert small.sensings[0].measurements > large.sensings[0].measurements
+    assert ratio([ECG // divisor], channels, **settings) == pytest.approx(cr, rel=0.03)
+
+
+def test_a_small_signal_gets_no_more_measurements_than_its_bits_can_carry():
+    with pytest.warns(TelecsWarning, match="needs no more bits"):
+        assert ratio([ECG // 100], [replace(LEAD, resolution=16)], cr=14, matrix="block", known=True) >= 14
 
 
 def test_a_miss_is_told():

@@ -87,12 +87,13 @@ REFUSED = {
     "number of channels": forge_header(bytes(4) + varint(2**40)),
     "window must": header_with(sensing=[0, 2**30, 128, 2, 0]),
     "measurements must": header_with(sensing=[0, 512, 513, 2, 0]),
+    "to 2048": header_with(sensing=[0, 4096, 2049, 2, 0]),
     "ones must": header_with(sensing=[0, 512, 2, 3, 0]),
     "matrix code": header_with(sensing=[3, 512, 128, 2, 0]),
     "fs must": header_with(fs=float("nan")),
     "gain": header_with(gain=0),
     "33 different": header_with(33, lambda i: {"fs": i + 1}),
-    "5 different": header_with(5, lambda i: {"sensing": [1, 4096, 4096, 1, i]}),
+    "5 different": header_with(5, lambda i: {"sensing": [1, 4096, 2048, 1, i]}),
 }
 
 
