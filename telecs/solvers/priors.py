@@ -13,7 +13,8 @@ class Prior:
     """Σ₀ = Σᵢ γᵢ Eᵢ Bᵢ Eᵢᵀ + Σₖ γₖ Kₖ.
 
     Block i begins at sample starts[i] and has B = shapes[kinds[i]]; what hangs over either end of the signal is
-    cut off. The components Kₖ are N×N. `weights` gives each γ's start, blocks first, as a share of x's power.
+    cut off. Each Kₖ is Toeplitz, given by its first row. `weights` gives each γ's start, blocks first, for an
+    x of unit power.
     """
 
     starts: Array

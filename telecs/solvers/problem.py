@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 from scipy import sparse
-from scipy.linalg import norm
+from scipy.linalg import norm, toeplitz
 
 from telecs.solvers.engine import state
 from telecs.solvers.engine.band import band_limits, band_storage
@@ -44,7 +44,7 @@ class Problem:
         projected = matrix(len(prior.components) * height, m, dtype)
         lifted = matrix(len(prior.components) * height, len(limits), dtype)
         for k, component in enumerate(prior.components):
-            product = self._phi @ component
+            product = self._phi @ toeplitz(component)
             lifted[k * height : k * height + m, : self._n] = product
             projected[k * height : k * height + m, :m] = self._phi @ product.T
         blocks = np.stack([starts, kept, tops[prior.kinds] + cut, cut], axis=1).astype(np.intp)

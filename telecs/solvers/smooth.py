@@ -1,24 +1,46 @@
-"""The smooth prior: overlapping, tapered blocks of several scales over a slow background."""
+"""The smooth prior: overlapping, tapered blocks of three scales, over a slow background, white noise and tones."""
+
+from collections.abc import Sequence
 
 import numpy as np
+from scipy.linalg import toeplitz
 
 from telecs.solvers.engine.linalg import Array
 from telecs.solvers.priors import Prior
 
+# For each scale: (size, hop, correlation length) as multiples of the block size, and its first share of the power.
+_SCALES = (
+    (1 / 3, 1 / 6, 1 / 24, 0.004),  # spikes and steps
+    (1, 1 / 4, 1 / 5, 0.13),
+    (8 / 3, 4 / 3, 11 / 12, 0.07),
+)
+_SLOW_LENGTH, _SLOW_SHARE, _WHITE_SHARE, _TONE_SHARE = 2.3, 1.0, 0.006, 0.002
 
-def _lags(size: int) -> Array:
-    return np.abs(np.subtract.outer(np.arange(size), np.arange(size))).astype(float)
+
+def smooth_prior(n: int, block_size: int, tones: Sequence[float] = ()) -> Prior:
+    """Return Σ₀ = Σᵢ γᵢ Eᵢ (T K T) Eᵢᵀ + γ_slow K_slow + γ_white I + Σₖ γₖ cos(2π fₖ lag).
+
+    T is a sine taper, K a Matérn 5/2 correlation and K_slow a Matérn 3/2 one. `tones` are in cycles a sample.
+    """
+    starts, kinds, shapes, weights = [], [], [], []
+    for kind, (*multiples, share) in enumerate(_SCALES):
+        size, hop = (max(1, round(block_size * multiple)) for multiple in multiples[:2])
+        taper = np.sin(np.pi * (np.arange(size) + 0.5) / size)
+        d = np.sqrt(5) * np.arange(size) / (block_size * multiples[2])
+        shapes.append(np.outer(taper, taper) * _correlation((1 + d + d * d / 3) * np.exp(-d)))
+        # The outermost blocks are centred on the window's edges.
+        first = np.arange(-(size // 2 // hop) * hop, min(n - size // 2 + hop, n), hop)
+        first = first if len(first) else np.zeros(1, np.intp)
+        starts.append(first)
+        kinds.append(np.full(len(first), kind))
+        weights.append(np.full(len(first), share * hop / (taper @ taper)))
+    lags = np.arange(n)
+    d = np.sqrt(3) * lags / (_SLOW_LENGTH * block_size)
+    components = [(1 + d) * np.exp(-d), (lags == 0) * 1.0, *(np.cos(2 * np.pi * f * lags) for f in tones)]
+    weights.append(np.array([_SLOW_SHARE, _WHITE_SHARE] + [_TONE_SHARE] * len(tones)))
+    return Prior(np.concatenate(starts), np.concatenate(kinds), shapes, np.concatenate(weights), components)
 
 
-def smooth_prior(n: int, size: int) -> Prior:
-    taper = np.sin(np.pi * (np.arange(size) + 0.5) / size)
-    d = np.sqrt(5) * _lags(size) / (size * 5 / 24)
-    shape = np.outer(taper, taper) * (1 + d + d * d / 3) * np.exp(-d)
-    hop = max(1, size // 4)
-    starts = np.arange(hop - size, n, hop)
-    slow = np.zeros((n, n))
-    for share, scale in ((0.7, 100), (0.3, 40)):
-        d = np.sqrt(3) * _lags(n) / (scale * size / 24)
-        slow += share * (1 + d) * np.exp(-d)
-    weights = np.r_[np.full(len(starts), 0.2), 0.4, 0.002]
-    return Prior(starts, np.zeros(len(starts), np.intp), [shape], weights, [slow, np.eye(n)])
+def _correlation(by_lag: Array) -> Array:
+    # What would be a denormal number in single precision is slow, and adds nothing.
+    return np.asarray(toeplitz(np.where(by_lag > 1e-15, by_lag, 0)))

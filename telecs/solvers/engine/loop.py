@@ -68,6 +68,14 @@ def _component_statistics(model: Model, work: Work) -> None:
 
 
 @kernel
+def _fixed_point_step(work: Work) -> None:
+    """γ ← γ fit / trace: the BO step taken twice. It has the same fixed points, but the cost may rise."""
+    for i in range(len(work.gamma)):
+        if work.trace[i] > 0:
+            work.gamma[i] = max(work.gamma[i] * work.fit[i] / work.trace[i], 1e-12)
+
+
+@kernel
 def _change(x: Array, previous: Array) -> float:
     """Return ‖x − previous‖ / ‖x‖, and remember x."""
     change, size = zero(x), zero(x)
@@ -118,8 +126,11 @@ def _learn(phi: Operator, model: Model, rules: Rules, work: Work, noise: float, 
             r = per_block.correlation(blocks, model.kinds, shapes, gamma, work.u, band, work.sums)
         if rules.noise != FIXED_NOISE:
             noise = next_noise(phi.m, model, work, rules.noise, noise)
-        threshold = next_threshold(phi.m, work, rules, noise, change if n_iter > 1 else 1.0, threshold)
-        next_gamma(model, work, rules.em, threshold)
+        if rules.fixed_point:
+            _fixed_point_step(work)
+        else:
+            threshold = next_threshold(phi.m, work, rules, noise, change if n_iter > 1 else 1.0, threshold)
+            next_gamma(model, work, rules.em, threshold)
 
     held_out = 0.0
     for j in range(phi.m):

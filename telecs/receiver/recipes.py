@@ -1,0 +1,59 @@
+"""What each solver is told, so that it suits physiological signals.
+
+These signals are not sparse, so nothing is pruned, and λ is fixed by the quantiser's known step.
+"""
+
+from dataclasses import dataclass
+
+from telecs.receiver.settings import DecoderSettings
+from telecs.solvers.checks import check_partition
+from telecs.solvers.engine.state import Rules
+from telecs.solvers.priors import Prior, partition_prior, sliding_prior
+from telecs.solvers.smooth import smooth_prior
+
+_MAINS_HZ = (50, 60)
+
+# (block size, the first correlation r) by layout and domain. r moves slowly, above all where blocks overlap.
+_BLOCKS = {
+    ("bsbl", "time"): (32, 0.95),
+    ("bsbl", "dct"): (32, 0.0),
+    ("bsbl", "wavelet"): (8, 0.0),
+    ("ebsbl", "time"): (32, 0.99),
+    ("ebsbl", "dct"): (16, 0.0),
+    ("ebsbl", "wavelet"): (8, 0.0),
+}
+# Iterations by rule: in time, and in the other domains, where γ has much further to go.
+_ITERATIONS = {"smooth": (6, 6), "bo": (10, 15), "em": (30, 60), "l1": (3, 3)}
+
+
+@dataclass(frozen=True)
+class Recipe:
+    layout: str  # "bsbl" or "ebsbl"
+    rule: str  # "smooth", "bo", "em" or "l1"
+    block_size: int
+    correlation: float
+    max_iter: int
+
+    @classmethod
+    def of(cls, settings: DecoderSettings) -> "Recipe":
+        layout, rule = str(settings.solver).split("-")
+        size, correlation = (24, 0.0) if rule == "smooth" else _BLOCKS[layout, settings.domain]
+        iterations = _ITERATIONS[rule][settings.domain != "time"]
+        return cls(layout, rule, int(settings.block_size or size), correlation, int(settings.max_iter or iterations))
+
+    @property
+    def noise_in_steps(self) -> float:
+        """λ over the step squared. Twice the quantiser's variance holds the smooth prior's many γ from fitting it."""
+        return 1 / 6 if self.rule == "smooth" else 1 / 12
+
+    def prior(self, n: int, fs: float) -> Prior:
+        if self.rule == "smooth":
+            return smooth_prior(n, self.block_size, [hz / fs for hz in _MAINS_HZ if 2 * hz < fs])
+        if self.layout == "ebsbl":
+            return sliding_prior(n, min(self.block_size, n))
+        return partition_prior(check_partition(self.block_size, n))
+
+    def rules(self) -> Rules:
+        if self.rule == "smooth":
+            return Rules(self.max_iter, fixed_point=True)
+        return Rules(self.max_iter, em=self.rule == "em", learn_correlation=True, correlation=self.correlation)
