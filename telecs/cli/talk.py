@@ -1,0 +1,134 @@
+"""What the commands say. Talk goes to standard error, and data to standard output."""
+
+import json
+import math
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any, TextIO
+
+from telecs.cli.status import check_stopped
+
+COMPILING = "compiling for this machine; later runs will use the cache"
+
+
+def one_line(text: object) -> str:
+    """Return text that cannot move a terminal's cursor or change its colours."""
+    return "".join(c if c.isprintable() else " " for c in str(text)).strip()
+
+
+def say(*lines: str) -> None:
+    """Print lines on standard error, as plain text."""
+    text = "".join("".join(c if c.isprintable() else " " for c in line).rstrip() + "\n" for line in lines)
+    # Nobody may be listening, and the work does not depend on it.
+    with suppress(OSError, AttributeError):
+        sys.stderr.write(text)
+        sys.stderr.flush()
+
+
+def warn(message: object) -> None:
+    """Print a warning on one line."""
+    say(f"telecs: warning: {one_line(message)}")
+
+
+def complain(message: object) -> None:
+    """Print an error on one line."""
+    say(f"telecs: error: {one_line(message)}")
+
+
+def print_json(value: Any) -> None:
+    """Print one JSON document on standard output, with null for NaN."""
+
+    def clean(item: Any) -> Any:
+        if isinstance(item, dict):
+            return {key: clean(inner) for key, inner in item.items()}
+        if isinstance(item, list | tuple):
+            return [clean(inner) for inner in item]
+        return None if isinstance(item, float) and not math.isfinite(item) else item
+
+    print(json.dumps(clean(value), indent=2), flush=True)
+
+
+def table(rows: Sequence[Sequence[str]], *, left: int = 1) -> list[str]:
+    """Return lines with aligned columns: the first `left` of them to the left, and the others to the right."""
+    from rich.cells import cell_len
+
+    cells = [[one_line(cell) for cell in row] for row in rows]
+    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+
+    def pad(place: int, cell: str) -> str:
+        room = " " * (widths[place] - cell_len(cell))
+        return cell + room if place < left else room + cell
+
+    return ["  " + "  ".join(pad(*pair) for pair in enumerate(row)) for row in cells]
+
+
+def is_terminal(stream: TextIO | None) -> bool:
+    return stream is not None and stream.isatty()
+
+
+@contextmanager
+def progress(label: str, total: float | None, *, quiet: bool = False) -> Iterator[Callable[[float], None]]:
+    """Show a bar on a terminal while the block runs, and yield a function that advances it by an amount."""
+    if quiet or not is_terminal(sys.stderr):
+        yield lambda amount: check_stopped()
+        return
+    from rich import progress as bars
+    from rich.console import Console
+
+    columns = (
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        bars.TaskProgressColumn(),
+        bars.TimeRemainingColumn() if total else bars.TimeElapsedColumn(),
+    )
+    console = Console(stderr=True, soft_wrap=True, markup=False, emoji=False, highlight=False)
+    with bars.Progress(*columns, console=console, transient=True, redirect_stdout=False, refresh_per_second=5) as bar:
+        task = bar.add_task(one_line(label), total=total or None)
+
+        def advance(amount: float) -> None:
+            check_stopped()
+            bar.advance(task, amount)
+
+        yield advance
+
+
+@contextmanager
+def one_line_warnings() -> Iterator[None]:
+    """Print each distinct warning once, without the file and line of code that it came from."""
+    from telecs.records.description import TelecsWarning
+
+    seen: set[str] = set()
+
+    def show(message: Warning | str, *where: Any, **more: Any) -> None:
+        if str(message) not in seen:
+            if len(seen) > 1000:  # a receiver runs for months
+                seen.clear()
+            seen.add(str(message))
+            warn(message)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", TelecsWarning)
+        warnings.showwarning = show
+        yield
+
+
+@contextmanager
+def compiling_notice() -> Iterator[None]:
+    """Say so, once, if Numba compiles anything in the block. Loading from its cache is silent."""
+    from numba.core import event
+
+    class Notice(event.Listener):
+        given = False
+
+        def on_start(self, started: event.Event) -> None:
+            if not self.given:
+                self.given = True
+                say(f"telecs: {COMPILING}")
+
+        def on_end(self, ended: event.Event) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Notice()):
+        yield
