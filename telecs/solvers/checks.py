@@ -61,3 +61,14 @@ def check_partition(block_size: Any, n: int) -> Array:
     if sizes.sum() != n:
         raise ValueError(f"block_size must add up to the {n} columns of phi, not to {sizes.sum()}")
     return sizes
+
+
+def check_support(support: Any, n: int) -> Array:
+    """Return a mask of length n, from a mask or from indices."""
+    given = _real_array("support", support)
+    kind = np.asarray(support).dtype.kind
+    if kind == "b" and given.shape == (n,):
+        return given != 0
+    if given.ndim != 1 or (given.size and (kind not in "iu" or given.min() < 0 or given.max() >= n)):
+        raise ValueError(f"support must be a boolean mask of length {n}, or indices from 0 to {n - 1}")
+    return np.isin(np.arange(n), given)

@@ -4,18 +4,43 @@ import math
 
 from telecs.solvers.engine.blocks import block_uncertainty
 from telecs.solvers.engine.jit import kernel
+from telecs.solvers.engine.linalg import Array
 from telecs.solvers.engine.state import NOISE_FLOOR, ROBUST_NOISE, Model, Rules, Work
 
+ADJUSTED_NOISE = ROBUST_NOISE + 1
 SETTLED = 5e-3  # pruning begins once an iteration changes x by less than this share
 
 
 @kernel
+def selection_freedom(blocks: Array, gamma: Array, trace: Array, spare: float) -> float:
+    """Return the degrees of freedom that choosing the γ takes from y, given how many the posterior mean leaves spare.
+
+    Block i has qᵢ = γᵢ tr(B Hᵢᵢ) of its own. Stein's estimate adds about 2(1 − qᵢ/dᵢ) for each block in use, and
+    picking those blocks from many adds more. The constants were fitted so that λ is unbiased on sparse signals.
+    """
+    freedom = covered = 0.0
+    for i in range(len(blocks)):
+        own, size = max(gamma[i] * trace[i], 0.0), blocks[i, 1]
+        used = own / (own + 0.25)
+        freedom += 3 * used * max(1 - own / size, 0.0)
+        covered += used * size
+    # Nothing was picked while the blocks in use cover the signal, and a λ that grew then would swallow the signal.
+    empty = 1 - covered / (blocks[-1, 0] + blocks[-1, 1])
+    return min(freedom, max(2 * empty, 0.7) * spare)
+
+
+@kernel
 def next_noise(m: int, model: Model, work: Work, rule: int, noise: float) -> float:
-    """λ ← (‖y − Φμ‖² + tr(ΣxΦᵀΦ)) / M, where y − Φμ = λα; the robust rule keeps only the diagonal blocks."""
+    """λ ← (‖y − Φμ‖² + tr(ΣxΦᵀΦ)) / M, where y − Φμ = λα and the trace is λ times the degrees of freedom of μ.
+
+    The robust rule keeps only the trace's diagonal blocks. The adjusted rule counts the γ's freedom too.
+    """
     residual = explained = 0.0
     for j in range(m):
         residual += (noise * work.alpha[j]) ** 2
         explained += 1 - noise * work.diagonal[j]
+    if rule == ADJUSTED_NOISE:
+        explained += selection_freedom(model.blocks, work.gamma, work.trace, m - explained)
     uncertainty = noise * explained
     if rule == ROBUST_NOISE:
         uncertainty = block_uncertainty(model.blocks, work.shapes, work.gamma, work.band, work.gram_band)
@@ -25,7 +50,7 @@ def next_noise(m: int, model: Model, work: Work, rule: int, noise: float) -> flo
 @kernel
 def next_threshold(m: int, work: Work, rules: Rules, noise: float, change: float, threshold: float) -> float:
     """Return the level under which γ is pruned, given the last one and how much x has just changed."""
-    # Early on λ overshoots and γ undershoots, so pruning at once would lose weak blocks.
+    # Early on λ may overshoot and γ undershoot, so pruning at once would lose weak blocks.
     return rules.prune * noise if threshold > 0 or change < SETTLED else 0.0
 
 

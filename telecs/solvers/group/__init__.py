@@ -1,0 +1,1 @@
+"""The weighted group lasso, behind the ℓ1 variants and the convex comparators."""

@@ -1,0 +1,74 @@
+"""BSBL-ℓ1 and EBSBL-ℓ1: a few group lassos, each weighted by the one before (Zhang and Rao, section III-C)."""
+
+from typing import Any
+
+import numpy as np
+
+from telecs.solvers.engine.linalg import Array
+from telecs.solvers.engine.state import NOISE_FLOOR
+from telecs.solvers.group.program import Program
+from telecs.solvers.priors import Prior
+from telecs.solvers.result import Result
+from telecs.solvers.signature import Method, Options, public
+
+_FIRST_PENALTY = 0.02  # as a share of the one that gives x = 0
+_SETTLED = 0.1  # pruning begins once an iteration changes x by less than this share
+
+
+def _correlation(program: Program) -> float:
+    """Return the mean, over the blocks in use, of Burg's estimate of the AR(1) coefficient."""
+    x, last = program.x, program.starts + program.sizes - 1
+    lagged = np.append(x[:-1] * x[1:], 0.0)
+    products = program.block_sums(lagged) - lagged[last]
+    energies = program.block_sums(x * x) - (x[program.starts] ** 2 + x[last] ** 2) / 2
+    used = (program.gamma > 0) & (program.sizes > 1) & (energies > 0)
+    return float(np.clip(np.mean(products[used] / energies[used]), -0.99, 0.99)) if used.any() else 0.0
+
+
+def _reweighted(phi: Any, y: Array, prior: Prior, options: Options) -> Result:
+    program = Program(phi, y, prior)
+    scale, gamma = program.scale, program.gamma
+    z = program.block_energy()
+    if options.noise is None:
+        noise = max(_FIRST_PENALTY * program.silencing_noise(z), NOISE_FLOOR)
+    else:
+        noise = min(max(options.noise / scale / scale, NOISE_FLOOR), 1e12)
+    least = options.prune * phi.shape[1] / len(y) * prior.weights
+    wanted = np.ones(len(z), bool)
+    r, previous, settled, costs = 0.0, np.zeros_like(program.x), False, []
+
+    for n_iter in range(1, options.max_iter + 1):
+        program.lasso(z, noise, min(options.tol, 5e-3))
+        if options.track_cost:
+            costs.append(program.cost(r, noise))
+        change = float(np.linalg.norm(program.x - previous) / (np.linalg.norm(program.x) or 1.0))
+        converged = n_iter > 1 and change < options.tol
+        if converged or n_iter == options.max_iter:
+            break
+        previous = program.x.copy()
+        if options.learn_correlation:
+            r = _correlation(program)
+        settled |= n_iter > 1 and change < _SETTLED
+        if settled and options.prune:
+            wanted = gamma >= least * noise
+            gamma[~wanted] = 0
+        z, learnt = program.reweight(r, noise, wanted)
+        if options.noise is None:
+            noise = learnt
+
+    with np.errstate(over="ignore"):  # variances may leave the range of floats where x does not
+        return Result(
+            x=program.estimate(),
+            gamma=gamma * (scale / program.gain) * (scale / program.gain),
+            correlation=r,
+            noise=float(noise * y.any() * scale * scale) if options.noise is None else options.noise,
+            n_iter=n_iter,
+            converged=converged,
+            cost=np.array(costs) if options.track_cost else None,
+        )
+
+
+_L1 = Method(_reweighted, max_iter=30, tol=5e-3, noise_rules=("adjusted",))
+
+bsbl_l1 = public("bsbl_l1", "Recover x with known blocks, by reweighted group lassos.", _L1, sliding=False)
+ebsbl_l1 = public("ebsbl_l1", "Recover x with unknown blocks, by reweighted group lassos.", _L1, sliding=True)
