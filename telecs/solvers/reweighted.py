@@ -11,18 +11,8 @@ from telecs.solvers.priors import Prior
 from telecs.solvers.result import Result
 from telecs.solvers.signature import Method, Options, public
 
-_FIRST_PENALTY = 0.02  # as a share of the one that gives x = 0
+_FIRST_PENALTY = 0.04  # as a share of the one that gives x = 0
 _SETTLED = 0.1  # pruning begins once an iteration changes x by less than this share
-
-
-def _correlation(program: Program) -> float:
-    """Return the mean, over the blocks in use, of Burg's estimate of the AR(1) coefficient."""
-    x, last = program.x, program.starts + program.sizes - 1
-    lagged = np.append(x[:-1] * x[1:], 0.0)
-    products = program.block_sums(lagged) - lagged[last]
-    energies = program.block_sums(x * x) - (x[program.starts] ** 2 + x[last] ** 2) / 2
-    used = (program.gamma > 0) & (program.sizes > 1) & (energies > 0)
-    return float(np.clip(np.mean(products[used] / energies[used]), -0.99, 0.99)) if used.any() else 0.0
 
 
 def _reweighted(phi: Any, y: Array, prior: Prior, options: Options) -> Result:
@@ -35,10 +25,12 @@ def _reweighted(phi: Any, y: Array, prior: Prior, options: Options) -> Result:
         noise = min(max(options.noise / scale / scale, NOISE_FLOOR), 1e12)
     least = options.prune * phi.shape[1] / len(y) * prior.weights
     wanted = np.ones(len(z), bool)
-    r, previous, settled, costs = 0.0, np.zeros_like(program.x), False, []
+    r, change, previous, settled, costs = 0.0, 1.0, np.zeros_like(program.x), False, []
 
     for n_iter in range(1, options.max_iter + 1):
-        program.lasso(z, noise, min(options.tol, 5e-3))
+        # While x still moves far, a rough answer gives weights that are just as good.
+        slack = 1.0 if n_iter == options.max_iter else min(max(50 * change, 1.0), 6.0)
+        program.lasso(z, noise, slack * min(options.tol, 5e-3))
         if options.track_cost:
             costs.append(program.cost(r, noise))
         change = float(np.linalg.norm(program.x - previous) / (np.linalg.norm(program.x) or 1.0))
@@ -47,7 +39,7 @@ def _reweighted(phi: Any, y: Array, prior: Prior, options: Options) -> Result:
             break
         previous = program.x.copy()
         if options.learn_correlation:
-            r = _correlation(program)
+            r = program.correlation()
         settled |= n_iter > 1 and change < _SETTLED
         if settled and options.prune:
             wanted = gamma >= least * noise

@@ -9,6 +9,7 @@ from telecs.solvers.engine.state import NOISE_FLOOR, ROBUST_NOISE, Model, Rules,
 
 ADJUSTED_NOISE = ROBUST_NOISE + 1
 SETTLED = 5e-3  # pruning begins once an iteration changes x by less than this share
+SETTLED_EM = 5e-4  # EM's steps are shorter
 
 
 @kernel
@@ -51,7 +52,7 @@ def next_noise(m: int, model: Model, work: Work, rule: int, noise: float) -> flo
 def next_threshold(m: int, work: Work, rules: Rules, noise: float, change: float, threshold: float) -> float:
     """Return the level under which γ is pruned, given the last one and how much x has just changed."""
     # Early on λ may overshoot and γ undershoot, so pruning at once would lose weak blocks.
-    return rules.prune * noise if threshold > 0 or change < SETTLED else 0.0
+    return rules.prune * noise if threshold > 0 or change < (SETTLED_EM if rules.em else SETTLED) else 0.0
 
 
 @kernel

@@ -9,7 +9,7 @@ from scipy.linalg import norm
 from telecs.solvers.engine.linalg import Array
 from telecs.solvers.engine.simd import padded, zeros
 from telecs.solvers.engine.state import NOISE_FLOOR, Rules
-from telecs.solvers.group.kernels import Newton, group_lasso, reweight
+from telecs.solvers.group.kernels import Newton, correlation, group_lasso, reweight
 from telecs.solvers.priors import Prior
 from telecs.solvers.problem import Problem
 
@@ -33,24 +33,23 @@ class Program(Problem):
         self.y, self.alpha, self.x = work.y[: self.m], work.alpha[: self.m], work.x[: self._n]
         self.gamma = work.gamma
         self.y[:] = y / self.scale
-        self.starts, self.sizes = self._model.blocks[:, 0], self._model.blocks[:, 1]
-        count = len(self.sizes)
-        shapes = 3 * [(count, padded(self.sizes.max()))] + 4 * [(count,)] + 3 * [work.y.shape] + [work.x.shape]
+        count = len(self.gamma)
+        shapes = 3 * [(count, padded(self._model.blocks[:, 1].max()))] + 4 * [(count,)] + 3 * [work.y.shape] + [work.x.shape]
         self._newton = Newton(*(zeros(shape, np.float64) for shape in shapes))
 
-    def block_sums(self, values: Array) -> Array:
+    def _block_sums(self, values: Array) -> Array:
         """Add up N values over each block."""
-        edges = np.stack([self.starts, self.starts + self.sizes], axis=1).ravel()
+        edges = np.cumsum(self._model.blocks[:, :2], axis=1).ravel()
         return np.add.reduceat(np.append(values, 0.0), edges)[::2]
 
     def block_energy(self) -> Array:
         """Return ‖Φᵢ‖² for each block."""
         phi = self._phi
-        return self.block_sums((phi * phi).sum(axis=0) if sparse.issparse(phi) else np.einsum("ij,ij->j", phi, phi))
+        return self._block_sums((phi * phi).sum(axis=0) if sparse.issparse(phi) else np.einsum("ij,ij->j", phi, phi))
 
     def silencing_noise(self, z: Array) -> float:
         """Return the least λ at which x = 0 solves the group lasso with B = I."""
-        match = self.block_sums((self.y @ self._phi) ** 2)
+        match = self._block_sums((self.y @ self._phi) ** 2)
         return float(np.sqrt(np.max(match[z > 0] / z[z > 0], initial=0.0)))
 
     def lasso(self, z: Array, noise: float, tol: float) -> bool:
@@ -61,13 +60,17 @@ class Program(Problem):
         # Where the noise is faint, so must the misfit be.
         misfit = max(tol * min(max(10 * noise**0.5, 1e-3), 1.0), 1e-10) * self.m**0.5
         arrays = self._operator, self._model, self._state, self._newton, z
-        return bool(group_lasso(*arrays, float(noise), max(100 * tol, 1e-6), misfit))
+        return bool(group_lasso(*arrays, float(noise), min(max(100 * tol, 1e-6), 1.0), misfit))
 
     def reweight(self, r: float, noise: float, wanted: Array) -> tuple[Array, float]:
         """Set B from r; return zᵢ = tr(B ΦᵢᵀWΦᵢ) for the wanted blocks (0 for the others), and a better λ."""
         z = np.empty(len(self.gamma))
         learnt = reweight(self._operator, self._model, self._state, float(r), float(noise), wanted.astype(float), z)
         return np.maximum(z, 0.0), max(learnt, NOISE_FLOOR)
+
+    def correlation(self) -> float:
+        """Return the AR(1) coefficient of the blocks in use."""
+        return float(correlation(self._model.blocks, self.gamma, self.x))
 
     def cost(self, r: float, noise: float) -> float:
         """Return log|Σy| + yᵀWy in the caller's units."""
