@@ -38,6 +38,9 @@ Record = Annotated[
         "samples on standard input.",
     ),
 ]
+Stream = Annotated[
+    str, typer.Argument(metavar="FILE.tcs", show_default=False, help="The stream, or - for standard input.")
+]
 
 Force = Annotated[bool, _option("--force", None, None, "Replace outputs that exist.")]
 Json = Annotated[bool, _option("--json", None, None, "Print the summary as JSON, on standard output.")]

@@ -1,0 +1,124 @@
+"""From a recording to bytes and back, in one call each."""
+
+import io
+import warnings
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from telecs.api.decoding import StreamReader, by_channel
+from telecs.api.encoding import encoded, settled
+from telecs.api.signals import Input, Signals, open_any
+from telecs.receiver.settings import DecoderSettings
+from telecs.records import TelecsWarning
+from telecs.records.output import naming
+from telecs.sensor import EncoderSettings
+from telecs.stream.matrices import Matrix
+
+
+def encode(
+    source: Input,
+    *,
+    fs: float | None = None,
+    channels: Sequence[int | str] | None = None,
+    start: float | None = None,
+    end: float | None = None,
+    cr: float | None = EncoderSettings.cr,
+    window: int = EncoderSettings.window,
+    measurements: int | None = EncoderSettings.measurements,
+    matrix: Matrix = EncoderSettings.matrix,
+    ones: int = EncoderSettings.ones,
+    seed: int = EncoderSettings.seed,
+    comments: bool = EncoderSettings.comments,
+) -> bytes:
+    """Compress a recording or an array into the bytes that ``telecs compress`` would write.
+
+    Parameters
+    ----------
+    source, fs, channels, start, end
+        As for `read`. To give an array names, units or an ADC's resolution, pass it through `read` first.
+    cr, window, measurements, matrix, ones, seed, comments
+        As in `EncoderSettings`.
+
+    Raises
+    ------
+    TelecsError
+        For a source that cannot be read, an impossible setting, or a `cr` that cannot be met within 3 %.
+
+    Examples
+    --------
+    >>> import numpy as np, telecs
+    >>> data = telecs.encode(telecs.demo_record(), cr=8)
+    >>> data[:4]
+    b'\\x89TCS'
+    >>> wave = np.sin(np.arange(5000) / 20)
+    >>> telecs.decode(telecs.encode(wave, fs=250)).lengths
+    (5000,)
+    """
+    settings = EncoderSettings(
+        cr=cr, window=window, measurements=measurements, matrix=matrix, ones=ones, seed=seed, comments=comments
+    )
+    recording = open_any(source, fs=fs, channels=channels, start=start, end=end)
+    return b"".join(data for _, data in encoded(recording, settled(recording, settings, recording.name)))
+
+
+def decode(
+    data: bytes | bytearray | memoryview | str | PathLike[str],
+    *,
+    start: float | None = None,
+    end: float | None = None,
+    solver: str | None = DecoderSettings.solver,
+    domain: str = DecoderSettings.domain,
+    wavelet: str = DecoderSettings.wavelet,
+    block_size: int | None = DecoderSettings.block_size,
+    max_iter: int | None = DecoderSettings.max_iter,
+    jobs: int | None = None,
+) -> Signals:
+    """Rebuild the signals of a stream.
+
+    A damaged or cut stream gives every window that survives, invalid samples for the rest, and a `TelecsWarning`.
+
+    Parameters
+    ----------
+    data : bytes or path
+        The stream, or a .tcs file.
+    start, end : float, optional
+        Seconds from the start of the stream. Only the windows between them are solved.
+    solver, domain, wavelet, block_size, max_iter
+        As in `DecoderSettings`.
+    jobs : int, optional
+        Threads; by default one for each core. They never change the result.
+
+    Raises
+    ------
+    TelecsError
+        If the stream is not ours, is of a later version or passes a limit, or a setting is impossible.
+
+    Examples
+    --------
+    >>> import telecs
+    >>> ecg = telecs.read(telecs.demo_record(), end=60)
+    >>> rebuilt = telecs.decode(telecs.encode(ecg, cr=6))
+    >>> telecs.prd(ecg.physical[0], rebuilt.physical[0]) < 9
+    True
+    >>> len(rebuilt.prd_estimates[0]), rebuilt.status.whole
+    (43, True)
+    """
+    settings = DecoderSettings(solver=solver, domain=domain, wavelet=wavelet, block_size=block_size, max_iter=max_iter)
+    file: BinaryIO
+    if isinstance(data, str | PathLike):
+        with naming(label := str(data), "read"):
+            file = Path(data).open("rb")  # noqa: SIM115 (closed below)
+    else:
+        label, file = "data", io.BytesIO(data)
+    with file:
+        reader = StreamReader(file, label, settings, jobs=jobs, start=start, end=end)
+        windows = tuple(window for batch in reader.batches() for window in batch)
+    if faults := reader.faults():
+        warnings.warn(f"{label}: {'; '.join(faults)}", TelecsWarning, stacklevel=2)
+    joined = by_channel(windows)
+    digital = tuple(joined.get(number, np.empty(0, np.int32)) for number in range(len(reader.lengths)))
+    return Signals(reader.description, digital, windows, reader.status)

@@ -1,0 +1,86 @@
+"""A recording to a stream, at a ratio that is either met or refused."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+from telecs.quality.metrics import compression_ratio
+from telecs.records import Digital, Recording, RowReader, TelecsError, TelecsWarning
+from telecs.sensor import Encoder, EncoderSettings
+from telecs.sensor.budget import plan
+
+CR_TOLERANCE = 0.03
+
+# Past this many samples, a ratio that the settings alone rule out is refused without measuring the range.
+_QUICK_SAMPLES = 2**24
+_AIMS = [0.1 * 1.005**power for power in range(1850)]  # to 1000
+
+
+def encoded(source: Recording | RowReader, settings: EncoderSettings) -> Iterator[tuple[Sequence[Digital], bytes]]:
+    """Yield each chunk of samples with the bytes that it completes, and last no samples with the closing bytes.
+
+    Rows from a pipe warn of a missed ratio. For a recording, that is left to `settled`.
+    """
+    encoder = Encoder(source.description, settings, lengths=source.lengths)
+    for chunk in source.chunks():
+        yield chunk, encoder.push(chunk)
+    with warnings.catch_warnings():
+        if source.lengths is not None:
+            warnings.filterwarnings("ignore", "the compression ratio is", TelecsWarning)
+        closing = encoder.close()
+    yield (), closing
+
+
+def settled(
+    recording: Recording, settings: EncoderSettings, label: str, tick: Callable[[], None] = lambda: None
+) -> EncoderSettings:
+    """Return settings under which `recording` comes within 3 % of `settings.cr`, as found by encoding it.
+
+    `tick` is called after each chunk of that work.
+
+    Raises
+    ------
+    TelecsError
+        If there are none, with the range of ratios that the recording did reach.
+    """
+    if (wanted := settings.cr) is None:
+        return settings
+    header = Encoder(recording.description, replace(settings, cr=None), lengths=recording.lengths).header
+    reached: dict[float, float] = {}
+
+    def allowed(aim: float) -> bool:
+        try:
+            plan(header, replace(settings, cr=aim))
+        except TelecsError:
+            return False
+        return True
+
+    def meets(aim: float) -> bool:
+        size = 0
+        for _, data in encoded(recording, replace(settings, cr=aim)):
+            size += len(data)
+            tick()
+        reached[aim] = compression_ratio(recording.description.channels, recording.lengths, size)
+        return abs(reached[aim] / wanted - 1) <= CR_TOLERANCE
+
+    if (allowed(wanted) or sum(recording.lengths) > _QUICK_SAMPLES) and meets(wanted):
+        return settings
+    # What the encoder aims at and what it gets part company on a short, flat or very small signal.
+    low, high = (next(filter(allowed, aims), None) for aims in (_AIMS, reversed(_AIMS)))
+    if low is None or high is None:
+        raise TelecsError(f"{label}: it is too short for its compression ratio to be chosen")
+    for aim in (low, high):
+        if meets(aim):
+            return replace(settings, cr=aim)
+    refusal = f"{label}: a compression ratio of {wanted:g} is out of reach: these settings can do"
+    least, most = min(reached.values()), max(reached.values())
+    if not least < wanted < most:
+        span = f"{least:.3g} to {most:.3g}" if f"{least:.3g}" != f"{most:.3g}" else f"only {least:.3g}"
+        raise TelecsError(f"{refusal} {span} on this recording")
+    under, over = min(reached, key=reached.__getitem__), max(reached, key=reached.__getitem__)
+    for _ in range(10):
+        if meets(aim := math.sqrt(under * over)):
+            return replace(settings, cr=aim)
+        under, over = (aim, over) if reached[aim] < wanted else (under, aim)
+    raise TelecsError(f"{refusal} {reached[under]:.3g} or {reached[over]:.3g} on this recording, but nothing between")

@@ -1,0 +1,151 @@
+"""The recording that a stream was made from: lined up with it, and refused if it is another."""
+
+import math
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from telecs.api.decoding import StreamReader, blaming
+from telecs.quality.originals import Originals
+from telecs.receiver.ordering import Sequencer
+from telecs.records import Channel, Recording, TelecsError, open_record
+from telecs.records.strings import plain
+from telecs.stream import Measured, Parser, sensing_matrix
+
+# Windows of each channel that are compared with the stream's measurements, and that may be searched for them.
+_PROOFS, _TRIES = 4, 256
+
+
+class Reference:
+    """The channels and samples of a recording from which the windows of `stream` were made.
+
+    Parameters
+    ----------
+    options : mapping
+        Those of `open_record` for a table or an array. The rate, and an array's gain, default to the stream's.
+
+    Attributes
+    ----------
+    files : tuple of Path
+    """
+
+    def __init__(self, source: str, stream: StreamReader, options: Mapping[str, Any]) -> None:
+        self._label, self._stream = source, stream
+        wanted = stream.header.description.channels
+        whole, options = _open(source, wanted, dict(options))
+        numbers = [self._find(place, channel, whole.description.channels) for place, channel in enumerate(wanted)]
+        if len(set(numbers)) < len(numbers):
+            raise self._refusal("it has too few channels")
+        for place, (channel, number) in enumerate(zip(wanted, numbers, strict=True)):
+            needed = channel.first_sample + stream.spans[place][0] + (stream.expected[place] if stream.expected else 1)
+            if needed > (length := whole.lengths[number]) and (not stream.expected or stream.expected[place]):
+                raise self._refusal(f"it ends at {length / channel.fs:g} s, before {needed / channel.fs:g} s")
+        start = min((c.first_sample + first) / c.fs for c, (first, _) in zip(wanted, stream.spans, strict=True))
+        if start or numbers != list(range(len(whole.lengths))):
+            whole = open_record(source, channels=numbers, start=start, **options)
+        self._recording, self.files = whole, whole.files
+
+        self._parser, self._sample = Parser(), self.originals()
+        self._sequencer = Sequencer(stream.header, start=stream.start, end=stream.end, hold=stream.hold)
+        self._proofs, self._tries = [_PROOFS] * len(wanted), _TRIES * len(wanted)
+
+    def originals(self) -> Originals:
+        """Return its samples, numbered as the stream numbers its own."""
+        own, theirs = self._recording.description.channels, self._stream.header.description.channels
+        firsts = [a.first_sample - b.first_sample for a, b in zip(own, theirs, strict=True)]
+        return Originals(self._label, own, self._recording.chunks(), firsts)
+
+    def inspect(self, data: bytes | None) -> None:
+        """Take the stream's bytes, or None at their end, and refuse samples that do not give its first measurements.
+
+        Names, rates and lengths cannot tell two records of one database apart.
+        """
+        if not self._searching():
+            return
+        with blaming(self._stream.label):
+            packets = self._parser.close() if data is None else self._parser.push(data)
+        for packet in [*packets, *([None] if data is None else [])]:
+            with blaming(self._stream.label):
+                items = list(self._sequencer.push(packet) if packet else self._sequencer.close())
+            for item in items:
+                if not isinstance(item, Measured):
+                    self._sample.skip_to(item.channel_number, item.stop)
+                elif self._searching():
+                    self._tries -= 1
+                    self._proofs[item.channel_number] -= self._compare(item)
+            if not self._searching():
+                self._sample = Originals(self._label, ())
+                return
+
+    def _searching(self) -> bool:
+        return self._tries > 0 and max(self._proofs) > 0
+
+    def _compare(self, item: Measured) -> bool:
+        """Refuse a window that the samples contradict, and return whether it had anything to say."""
+        number, channel, n = item.channel_number, item.channel, item.sensing.window
+        start = item.number * n
+        first, stop = self._stream.spans[number]
+        first, stop = max(first, start), min(stop, start + item.length)
+        if self._proofs[number] <= 0:
+            self._sample.skip_to(number, stop)
+            return False
+        x = np.full(n, np.nan)
+        x[first - start : stop - start] = self._sample.take(number, first, stop - first)
+        x = x * channel.gain + channel.baseline - item.offset
+        if item.invalid is not None:
+            x[np.flatnonzero(item.invalid)] = np.nan
+        known = np.isfinite(x)
+        # A copy in another format may be rounded to its own steps.
+        slack = max(1.0, abs(channel.gain / self._recording.description.channels[number].gain))
+        if item.q is None:
+            agrees, telling = bool((np.abs(x[known]) <= slack).all()), False
+        else:
+            phi = sensing_matrix(item.sensing)
+            rows = ~phi[:, ~known].any(axis=1)
+            phi = phi[rows][:, known].astype(np.float64)
+            miss = np.abs(phi @ x[known] - item.q[rows] * float(item.step))
+            agrees, telling = bool((miss <= item.step + slack * np.abs(phi).sum(axis=1) / 2).all()), bool(rows.any())
+        if not agrees:
+            name = channel.name or f"channel {number}"
+            raise self._refusal(f"its samples of {name} at {(channel.first_sample + first) / channel.fs:g} s differ")
+        return telling
+
+    def _find(self, place: int, wanted: Channel, present: Sequence[Channel]) -> int:
+        number = place if wanted.source is None else wanted.source
+        named = [i for i, channel in enumerate(present) if wanted.name and _same(channel.name, wanted.name, 16)]
+        if number not in named and len(named) == 1:
+            number = named[0]
+        name = wanted.name or f"channel {number}"
+        if number >= len(present) or (wanted.name and present[number].name and number not in named):
+            raise self._refusal(f"it has no {name}")
+        found = present[number]
+        if not math.isclose(found.fs, wanted.fs, rel_tol=1e-6):
+            raise self._refusal(f"its {name} is at {found.fs:g} Hz, not {wanted.fs:g}")
+        if {found.units, wanted.units}.isdisjoint({"", "NU"}) and not _same(found.units, wanted.units, 8):
+            raise self._refusal(f"its {name} is in {found.units}, not {wanted.units}")
+        return number
+
+    def _refusal(self, why: str) -> TelecsError:
+        return TelecsError(f"{self._label}: it does not match the stream: {why}")
+
+
+def _same(a: str, b: str, letters: int) -> bool:
+    """Return whether two texts agree as far as an EDF header would keep them."""
+    return plain(a)[:letters].strip() == plain(b)[:letters].strip()
+
+
+def _open(source: str, wanted: Sequence[Channel], options: dict[str, Any]) -> tuple[Recording, dict[str, Any]]:
+    suffix = Path(source).suffix.lower()
+    if suffix == ".npy" and len({channel.gain for channel in wanted}) == 1:
+        options.setdefault("gain", wanted[0].gain)
+    try:
+        return open_record(source, **options), options
+    except TelecsError:
+        if "fs" not in options and suffix in (".npy", ".csv", ".tsv", ".txt"):
+            options["fs"] = wanted[0].fs
+            with suppress(TelecsError):
+                return open_record(source, **options), options
+        raise

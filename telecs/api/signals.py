@@ -1,0 +1,189 @@
+"""Recordings that are held whole in memory."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from telecs.quality import metrics
+from telecs.records import Description, Digital, Recording, TelecsError, create_record, from_array, open_record
+from telecs.records.recording import Source, Span, in_step
+
+if TYPE_CHECKING:
+    from telecs.receiver.decoder import Status, Window
+
+
+@dataclass(frozen=True, eq=False)
+class Signals:
+    """A recording's samples and their description. Each channel has an array of its own, since rates may differ.
+
+    Attributes
+    ----------
+    description : Description
+    digital : tuple of int32 arrays
+        ADC values, with `INVALID` where there is none.
+    windows : tuple of Window
+        From `decode`: every window, with its bits, its error estimate and whether it was lost.
+    status : Status or None
+        From `decode`: what was lost or skipped.
+    """
+
+    description: Description
+    digital: tuple[Digital, ...]
+    windows: "tuple[Window, ...]" = field(default=(), repr=False)
+    status: "Status | None" = None
+
+    @property
+    def physical(self) -> tuple[NDArray[np.float64], ...]:
+        """Each channel's values in its units, with NaN where there is none."""
+        return tuple(c.physical(samples) for c, samples in zip(self.description.channels, self.digital, strict=True))
+
+    @property
+    def lengths(self) -> tuple[int, ...]:
+        """The samples in each channel."""
+        return tuple(map(len, self.digital))
+
+    @property
+    def prd_estimates(self) -> tuple[NDArray[np.float64], ...]:
+        """For each channel, the receiver's estimate of each window's PRD, with NaN where none holds."""
+        estimates: list[list[float | None]] = [[] for _ in self.digital]
+        for window in self.windows:
+            estimates[window.channel_number].append(window.prd_estimate)
+        return tuple(np.array(own, np.float64) for own in estimates)
+
+
+Input = str | PathLike[str] | Signals | ArrayLike
+
+
+def demo_record() -> Path:
+    """Return the path of the bundled record: five minutes of lead MLII from MIT-BIH record 208.
+
+    Examples
+    --------
+    >>> import telecs
+    >>> telecs.demo_record().name
+    '208_excerpt.hea'
+    """
+    package = Path(__file__).resolve().parents[1]
+    for folder in (package / "data", package.parent / "data"):
+        if (header := folder / "208_excerpt.hea").is_file():
+            return header
+    raise TelecsError(f"{package}: the demo record is missing from this installation")
+
+
+def read(
+    source: Input,
+    *,
+    fs: float | None = None,
+    channels: Sequence[int | str] | None = None,
+    start: float | None = None,
+    end: float | None = None,
+    **options: Any,
+) -> Signals:
+    """Read a recording whole, or describe an array.
+
+    Parameters
+    ----------
+    source : path, array_like or Signals
+        Any record that ``telecs compress`` takes; or one channel, or samples × channels, where integers are
+        digital values and floats are physical ones, with NaN for invalid.
+    fs : float, optional
+        The rate of an array or a table.
+    channels : sequence of int or str, optional
+        Numbers from 0, or names.
+    start, end : float, optional
+        Seconds.
+    **options
+        For a table, the options of ``telecs compress``, such as `units` or `time_column`. For an array,
+        `names`, `units`, `gain`, `baseline` and `resolution`: one for all channels, or one each.
+
+    Examples
+    --------
+    >>> import telecs
+    >>> ecg = telecs.read(telecs.demo_record(), end=10)
+    >>> ecg.description.channels[0].name, ecg.lengths
+    ('MLII', (3600,))
+    >>> telecs.read([80.0, 80.5, 82.0], fs=125, names="ABP", units="mmHg").physical
+    (array([80. , 80.5, 82. ]),)
+    """
+    recording = open_any(source, fs=fs, channels=channels, start=start, end=end, **options)
+    digital = tuple(np.concatenate(pieces) for pieces in zip(*recording.chunks(), strict=True))
+    return Signals(recording.description, digital)
+
+
+def write(path: str | PathLike[str], signals: Signals, *, force: bool = False) -> tuple[Path, ...]:
+    """Write a record, whole or not at all, and return its files.
+
+    Parameters
+    ----------
+    path : path
+        The extension picks the format: .edf, .bdf, .csv or .tsv, and WFDB for any other.
+    force : bool
+        Whether existing files may be replaced.
+    """
+    whole = [Span(number, 0, length) for number, length in enumerate(signals.lengths)]
+    with create_record(path if isinstance(path, str) else Path(path), signals.description, force=force) as writer:
+        for spans in in_step(whole, [channel.fs for channel in signals.description.channels]):
+            for number, first, stop in spans:
+                writer.write(number, signals.digital[number][first:stop])
+    return writer.files
+
+
+def compression_ratio(signals: Signals, data: bytes) -> float:
+    """Return the samples of `signals` times their ADC's bits, over every bit of the stream `data`.
+
+    Examples
+    --------
+    >>> import telecs
+    >>> ecg = telecs.read(telecs.demo_record())
+    >>> round(telecs.compression_ratio(ecg, telecs.encode(ecg, cr=8)))
+    8
+    """
+    return metrics.compression_ratio(signals.description.channels, signals.lengths, len(data))
+
+
+def open_any(source: Input, *, fs: float | None, channels: Sequence[int | str] | None, **options: Any) -> Recording:
+    """Open whatever `read` takes, for reading in chunks."""
+    channels = [channels] if isinstance(channels, str | int) else channels
+    if isinstance(source, str | PathLike):
+        return open_record(source if isinstance(source, str) else Path(source), fs=fs, channels=channels, **options)
+    if isinstance(source, Signals):
+        if fs is not None and any(channel.fs != fs for channel in source.description.channels):
+            raise TelecsError(f"signals: they state their own rates, which are not all the {fs:g} Hz of fs")
+        return part_of("signals", source.description, source.lengths, source.digital, channels, **options)
+    if fs is None:
+        raise TelecsError("array: the sampling rate is never guessed; give fs")
+    return from_array(source, fs, channels=channels, **options)
+
+
+def part_of(
+    label: str,
+    description: Description,
+    lengths: Sequence[int],
+    digital: Sequence[Digital] = (),
+    channels: Sequence[int | str] | None = None,
+    *,
+    start: float | None = None,
+    end: float | None = None,
+) -> Recording:
+    """Choose from samples in memory. Each channel still says where it lay in the recording that it first came from."""
+    source = Source(
+        label=label,
+        name=label,
+        description=description,
+        lengths=tuple(lengths),
+        files=(),
+        read=lambda spans: [digital[number][first:stop] for number, first, stop in spans],
+    )
+    part = Recording(source, channels, start, end)
+    traced = []
+    for new in part.description.channels:
+        old = description.channels[new.source or 0]
+        origin = new.source if old.source is None else old.source
+        traced.append(replace(new, source=origin, first_sample=old.first_sample + new.first_sample))
+    part.description = replace(part.description, channels=tuple(traced))
+    return part

@@ -1,0 +1,140 @@
+"""The files and pipes of one command. Every output is checked before the work, and appears whole or not at all."""
+
+import io
+import os
+import stat
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from telecs.cli.options import PIPE
+from telecs.cli.status import check_stopped
+from telecs.quality.assessment import Assessment
+from telecs.quality.metrics import Decoded, MetricsWriter
+from telecs.records import Description, RecordWriter, RowWriter, TelecsError, atomic_output, create_record
+from telecs.records.output import naming
+
+PLOT_KINDS = ("png", "svg", "pdf")
+_STDOUT = "standard output"
+
+
+@contextmanager
+def open_stream(name: str) -> Iterator[tuple[BinaryIO, str]]:
+    """Open a .tcs file or standard input, and yield it with its name for messages."""
+    if name == PIPE:
+        if sys.stdin is None or sys.stdin.isatty():
+            raise TelecsError("standard input: it is not a pipe or a file")
+        yield sys.stdin.buffer, "standard input"
+        return
+    with ExitStack() as stack:
+        with naming(name, "read"):
+            file = stack.enter_context(Path(name).open("rb"))
+        yield file, name
+
+
+def size_of(file: BinaryIO) -> int | None:
+    """Return the bytes in an ordinary file."""
+    with suppress(OSError):
+        if stat.S_ISREG((found := os.fstat(file.fileno())).st_mode):
+            return found.st_size
+    return None
+
+
+def input_files(name: str) -> list[Path]:
+    """Return the paths to protect for an input, which the shell may have redirected from a file."""
+    return [Path("/dev/stdin" if name == PIPE else name)]
+
+
+class Outputs(ExitStack):
+    """The outputs appear when the block ends, the last one added first, so add the largest last."""
+
+    def __init__(self, inputs: Iterable[Path], force: bool) -> None:
+        super().__init__()
+        self.inputs, self.written, self._force = list(inputs), list[Path](), force
+        self._metrics: tuple[str, io.TextIOWrapper, MetricsWriter] | None = None
+        self._plot: tuple[str, Path, str] | None = None
+
+    def reports(self, metrics: str | None, plot: str | None) -> None:
+        """Begin the metrics file and the plot, where they are wanted."""
+        if plot is not None:
+            if (kind := Path(plot).suffix.lower()[1:]) not in PLOT_KINDS:
+                raise TelecsError(f"{plot}: a plot's name must end in .png, .svg or .pdf")
+            self._plot = plot, self._draft(plot), kind
+        if metrics is not None:
+            if metrics == PIPE:
+                raise TelecsError("--metrics needs the name of a file")
+            file = io.TextIOWrapper(self._draft(metrics).open("wb"), encoding="utf-8", newline="")
+            self._metrics = metrics, file, MetricsWriter(file)
+            self.push(lambda *error: _abandon(file))
+
+    def stream(self, name: str) -> Callable[[bytes], None]:
+        """Begin a .tcs file or standard output, and return the function that writes to it."""
+        if name != PIPE:
+            file: BinaryIO = self._draft(name).open("wb")
+            self.push(lambda *error: _abandon(file))
+        elif sys.stdout is None or (sys.stdout.isatty() and not self._force):
+            raise TelecsError(f"{_STDOUT}: it is not a pipe or a file, and a stream is not text")
+        else:
+            file, name = sys.stdout.buffer, _STDOUT
+
+        def write(data: bytes) -> None:
+            with naming(name, "write"):
+                file.write(data)
+                file.flush()
+
+        return write
+
+    def record(self, name: str, description: Description) -> RecordWriter | RowWriter:
+        """Begin a record, or rows on standard output."""
+        if name == PIPE:
+            if not isinstance(sys.stdout, io.TextIOWrapper):
+                raise TelecsError(f"{_STDOUT}: it is closed")
+            sys.stdout.reconfigure(encoding="utf-8", newline="")
+            self.enter_context(naming(_STDOUT, "write"))
+            return self.enter_context(RowWriter(sys.stdout, description))
+        writer = self.enter_context(create_record(name, description, force=self._force, protect=self.inputs))
+        for path in writer.files:
+            self._claim(path)
+        return writer
+
+    def assess(self, assessment: Assessment, windows: Sequence[Decoded]) -> None:
+        """Count windows, and give them their rows in the metrics file."""
+        energies = assessment.add(windows)
+        if self._metrics:
+            name, _, writer = self._metrics
+            with naming(name, "write"):
+                writer.write(windows, energies)
+
+    def finish(self, assessment: Assessment | None, title: str) -> None:
+        """Complete the reports, so that little can fail once the first output has appeared."""
+        if self._metrics:
+            with naming(self._metrics[0], "write"):
+                self._metrics[1].close()
+        if self._plot and assessment:
+            from telecs.quality.plot import save_plot
+
+            name, draft, kind = self._plot
+            with naming(name, "write"):
+                save_plot(assessment, title, draft, kind)
+        check_stopped()
+
+    def _draft(self, name: str) -> Path:
+        if not name or name.endswith(("/", os.sep)):
+            raise TelecsError(f"{name or repr(name)}: the name of a file is needed")
+        self._claim(Path(name))
+        return self.enter_context(atomic_output(name, force=self._force, protect=self.inputs))
+
+    def _claim(self, path: Path) -> None:
+        own = Path(os.path.realpath(path))
+        for other in map(Path, map(os.path.realpath, self.written)):
+            if own.is_relative_to(other) or other.is_relative_to(own):
+                raise TelecsError(f"{path}: another output has that name; give each its own")
+        self.written.append(path)
+
+
+def _abandon(file: BinaryIO | io.TextIOWrapper) -> None:
+    """Close a file whose contents have either been flushed or are not wanted."""
+    with suppress(OSError):
+        file.close()

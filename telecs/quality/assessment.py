@@ -1,0 +1,101 @@
+"""All that is learnt about a reconstruction as its windows go by, in memory that does not grow with them."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from telecs.quality.metrics import Decoded, Energies, Tally
+from telecs.quality.originals import Originals
+from telecs.quality.sketch import MOST_CHANNELS, Sketch
+from telecs.quality.stretches import Stretches
+from telecs.records.description import Channel
+
+
+class ChannelReport:
+    """One channel's figures.
+
+    Attributes
+    ----------
+    samples, windows, lost : int
+        The last counts windows.
+    measured : Tally
+        Empty if there is no original.
+    doubtful : Stretches
+    sketch : Sketch or None
+        What a plot needs, if one is wanted.
+    """
+
+    def __init__(self, number: int, channel: Channel, sketched: bool) -> None:
+        self.number, self.channel = number, channel
+        self.samples = self.windows = self.lost = 0
+        self.measured, self.doubtful = Tally(), Stretches()
+        self.sketch = Sketch(channel) if sketched else None
+        self._estimated_error = self._estimated_energy = 0.0
+
+    @property
+    def prd_estimate(self) -> float:
+        """The receiver's estimate over the windows that have one, from their summed energies; or NaN."""
+        return math.sqrt(self._estimated_error / self._estimated_energy) if self._estimated_energy else math.nan
+
+    def add(self, windows: Sequence[Decoded], originals: Originals | None) -> Energies | None:
+        """Take the channel's next windows, and return their energies if there is an original."""
+        sizes = np.array([w.digital.size for w in windows])
+        offsets, first = np.cumsum(sizes) - sizes, windows[0].first_sample
+        rebuilt = self.channel.physical(np.concatenate([w.digital for w in windows]))
+        lost = np.array([w.lost for w in windows])
+        self.samples += rebuilt.size
+        self.windows += len(windows)
+        self.lost += int(lost.sum())
+
+        estimates = np.array([w.prd_estimate for w in windows], np.float64)
+        energy = np.add.reduceat(np.fmax(rebuilt * rebuilt, 0), offsets)
+        # A flat window is exact, but says nothing of a channel whose other windows have no estimate.
+        known = estimates > 0
+        self._estimated_error += float(np.square(estimates[known]) @ energy[known])
+        self._estimated_energy += float(energy[known].sum())
+        self.doubtful.add(windows)
+
+        original = energies = None
+        if originals is not None:
+            if lost.all():
+                originals.skip_to(self.number, first + rebuilt.size)
+                original = rebuilt
+            else:
+                original = originals.take(self.number, first, rebuilt.size)
+            energies = Energies.of(original, rebuilt, sizes)
+            self.measured.add(energies, (first + offsets) / self.channel.fs)
+        if self.sketch is not None:
+            self.sketch.add(
+                first, sizes, rebuilt, original, None if energies is None else energies.prd, estimates, lost
+            )
+        return energies
+
+
+class Assessment:
+    """The reports of all channels.
+
+    Parameters
+    ----------
+    originals : Originals, optional
+        Without them, only the receiver's estimates are known.
+    sketched : bool
+        Whether to keep what a plot needs.
+    """
+
+    def __init__(
+        self, channels: Sequence[Channel], originals: Originals | None = None, *, sketched: bool = False
+    ) -> None:
+        self.originals = originals
+        self.reports = [ChannelReport(i, c, sketched and i < MOST_CHANNELS) for i, c in enumerate(channels)]
+
+    def add(self, windows: Sequence[Decoded]) -> Energies | None:
+        """Take windows as a decoder gives them, and return their energies in that order if there is an original."""
+        places: dict[int, list[int]] = {}
+        for place, window in enumerate(windows):
+            places.setdefault(window.channel_number, []).append(place)
+        table = np.zeros((4, len(windows)))
+        for number, own in places.items():
+            if energies := self.reports[number].add([windows[place] for place in own], self.originals):
+                table[:, own] = energies.table
+        return None if self.originals is None else Energies(*table)
