@@ -9,6 +9,7 @@ import http.client
 import os
 import queue
 import re
+import sys
 import threading
 import urllib.error
 import urllib.parse
@@ -31,12 +32,19 @@ class _NotFoundError(TelecsError):
     """The server answered, and has no such file."""
 
 
+def _server() -> str:
+    """Return the server to ask. A program that has pointed wfdb at a mirror means it for us too."""
+    download = sys.modules.get("wfdb.io.download")
+    index = download.config.db_index_url if download else "https://physionet.org/files/"
+    return str(os.environ.get("TELECS_PHYSIONET_URL") or index.rstrip("/").removesuffix("/files")).rstrip("/")
+
+
 class _Database:
     """One version of a database, and `rest`, the path inside it that `source` names."""
 
     def __init__(self, source: str) -> None:
         self._label = source
-        self._server = os.environ.get("TELECS_PHYSIONET_URL", "https://physionet.org").rstrip("/")
+        self._server = _server()
         if not self._server.startswith(("http://", "https://")):
             raise TelecsError("TELECS_PHYSIONET_URL must begin with http:// or https://")
         self.name, *rest = self._parts(source.removeprefix("physionet:").strip("/"))

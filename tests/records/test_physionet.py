@@ -1,12 +1,13 @@
 import hashlib
 import http.server
+import os
 import socket
 import threading
 
 import pytest
 from numpy.testing import assert_array_equal
 
-from telecs.records import TelecsError, fetch_annotations, list_physionet, open_record
+from telecs.records import TelecsError, fetch_annotations, list_physionet, open_record, physionet
 from tests.records.support import digital
 
 ROOT = "/files/db/1.0.0/"
@@ -99,3 +100,13 @@ def test_offline(site, monkeypatch, listening):
         monkeypatch.setenv("TELECS_PHYSIONET_URL", f"http://127.0.0.1:{port.getsockname()[1]}")
         with pytest.raises(TelecsError, match="offline"):
             open_record("physionet:db/100")
+
+
+def test_wfdbs_mirror_is_followed(site, monkeypatch):
+    from wfdb.io.download import config
+
+    monkeypatch.setattr(config, "db_index_url", os.environ["TELECS_PHYSIONET_URL"] + "/files/")
+    monkeypatch.delenv("TELECS_PHYSIONET_URL")
+    # Checked first, so that a fault here cannot send the request past loopback.
+    assert physionet._server().startswith("http://127.0.0.1:")
+    assert_array_equal(digital(open_record("physionet:db/100")), [[1, 2, 3]])
