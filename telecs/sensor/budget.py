@@ -16,7 +16,7 @@ from telecs.stream.matrices import Sensing
 BITS_A_MEASUREMENT = {
     "sparse": ((0.4, 4.3), (0.75, 4.8), (1.2, 5.3), (2.6, 6.0), (5.0, 7.0)),
     "gaussian": ((0.4, 4.3), (0.75, 4.8), (1.2, 5.3), (2.6, 6.0), (5.0, 7.0)),
-    "block": ((0.4, 2.6), (0.75, 2.9), (1.2, 3.6), (2.6, 5.1), (5.0, 6.0)),
+    "block": ((0.4, 2.1), (1.2, 2.4), (1.7, 3.0), (2.6, 4.4)),
 }
 # What the step can do: the fewest bits a measurement, and how far under the ADC's bits the most are.
 _STEP_REACH = {"sparse": (2.5, 3), "gaussian": (2.5, 0), "block": (1.6, 5)}

@@ -67,7 +67,7 @@ def test_a_ratio_out_of_reach_is_refused_with_a_range_whose_top_can_be_done(sett
     assert ratio([ECG], cr=highest, known=True, **settings) == pytest.approx(highest, rel=0.03)
 
 
-@pytest.mark.parametrize("matrix, divisor, cr", [("sparse", 50, 10), ("block", 40, 14)])
+@pytest.mark.parametrize("matrix, divisor, cr", [("sparse", 50, 10), ("block", 60, 15.5)])
 def test_a_small_signal_spends_its_bits_on_more_measurements(matrix, divisor, cr):
     channels, settings = [replace(LEAD, resolution=16)], {"cr": cr, "matrix": matrix, "known": True}
     small, large = (parse_header(encode([x], channels, **settings)) for x in (ECG // divisor, ECG))
