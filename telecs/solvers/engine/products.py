@@ -29,7 +29,7 @@ _RUN = 128  # columns of a dense Φ that are multiplied at a time, to stay in th
 
 
 class Compressed(NamedTuple):
-    """The rows, or the columns, of a sparse matrix."""
+    """The rows, or the columns, of a sparse matrix. Zeros fill each up to an even, positive number of entries."""
 
     pointers: Array
     indices: Array
@@ -48,15 +48,20 @@ class Operator(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """Room for Σ₀Φᵀ or WΦ: all of it for a dense Φ, one vector of measurements at a time for a sparse Φ."""
+    """Room for WΦ and Σ₀Φᵀ. A sparse Φ uses only `tall`, for one vector of measurements at a time."""
 
     wide: Array
     tall: Array
 
 
-def _compressed(rows: Any, count: int, dtype: DTypeLike) -> Compressed:
-    pointers = np.pad(rows.indptr.astype(np.intp), (0, count - rows.shape[0]), mode="edge")
-    return Compressed(pointers, rows.indices.astype(np.intp), rows.data.astype(dtype))
+def _compressed(lines: Any, count: int, dtype: DTypeLike) -> Compressed:
+    sizes = np.zeros(count, np.intp)
+    sizes[: lines.shape[0]] = np.diff(lines.indptr)
+    pointers = np.append(0, np.cumsum(np.maximum(sizes + sizes % 2, 2)))
+    places = np.arange(lines.nnz) + np.repeat(pointers[:-1] - (np.cumsum(sizes) - sizes), sizes)
+    indices, values = np.zeros(pointers[-1], np.intp), np.zeros(pointers[-1], dtype)
+    indices[places], values[places] = lines.indices, lines.data
+    return Compressed(pointers, indices, values)
 
 
 def best_form(phi: Any) -> Any:
@@ -88,7 +93,7 @@ def make_operator(phi: Any, dtype: DTypeLike) -> Operator:
 
 def make_scratch(phi: Operator, width: int, dtype: DTypeLike) -> Scratch:
     if phi.is_sparse:
-        return Scratch(matrix(PAD, width, dtype), zeros((width, BYTES // np.dtype(dtype).itemsize), dtype))
+        return Scratch(zeros((0, 0), dtype), zeros((width, BYTES // np.dtype(dtype).itemsize), dtype))
     return Scratch(matrix(phi.m, width, dtype), matrix(width, phi.m, dtype))
 
 
@@ -96,46 +101,58 @@ def make_scratch(phi: Operator, width: int, dtype: DTypeLike) -> Scratch:
 def _gather(out: Array, at: int, count: int, lines: Compressed, source: Array, first: int) -> None:
     """One vector of columns of a sparse product: out[:count, at:] = lines[:count] · source[:, first:]."""
     pointers, indices, values = lines
-    for i in range(count):
-        row = zero(out)
-        for e in range(item(pointers, (i,)), item(pointers, (i + 1,))):
-            row = row + item(values, (e,)) * load(source, (item(indices, (e,)), first))
-        store(out, (i, at), row)
+    # One flat loop: with two entries a line, starting an inner one would cost more than the sums.
+    i, row = 0, zero(out)
+    for e in range(0, item(pointers, (count,)), 2):
+        row = row + (
+            item(values, (e,)) * load(source, (item(indices, (e,)), first))
+            + item(values, (e + 1,)) * load(source, (item(indices, (e + 1,)), first))
+        )
+        if e + 2 == item(pointers, (i + 1,)):
+            store(out, (i, at), row)
+            i, row = i + 1, zero(out)
 
 
 @kernel
-def _sparse_covariance(phi: Operator, band: Array, limits: Array, out: Array, scratch: Scratch) -> None:
-    step, width = lanes(out), len(limits)
+def _transpose_tiles(tall: Array) -> None:
+    """Switch between an N×L matrix, for L lanes, and its transpose with element [r, c] at [c - c % L + r, c % L]."""
+    for c in range(0, len(tall), lanes(tall)):
+        transpose_tile(tall, c, 0, tall, c, 0)
+
+
+@kernel
+def _sparse_covariance(phi: Operator, band: Array, limits: Array, out: Array, tall: Array) -> None:
+    step = lanes(out)
     pointers, indices, values = phi.rows
-    wide, tall = scratch
     for top in range(0, out.shape[0], step):
+        for j in range(len(tall)):
+            store(tall, (j, 0), zero(tall))
         for r in range(step):
-            for c in range(0, width, step):
-                store(wide, (r, c), zero(wide))
             for e in range(pointers[top + r], pointers[top + r + 1]):
                 j, value = item(indices, (e,)), item(values, (e,))
-                for c in range(item(limits, (j, 0)), item(limits, (j, 1)), step):
-                    store(wide, (r, c), load(wide, (r, c)) + value * load(band, (j, c)))
-        for c in range(0, width, step):
-            transpose_tile(tall, c, 0, wide, 0, c)
+                c, end = item(limits, (j, 0)), item(limits, (j, 1))
+                while c < end:
+                    store(tall, (c + r, 0), load(tall, (c + r, 0)) + value * load(band, (j, c)))
+                    c += step
+        _transpose_tiles(tall)
         _gather(out, top, top + step, phi.rows, tall, 0)
 
 
 @kernel
-def _sparse_information(phi: Operator, w: Array, band: Array, limits: Array, scratch: Scratch) -> None:
-    step, width = lanes(w), len(limits)
+def _sparse_information(phi: Operator, w: Array, band: Array, limits: Array, tall: Array) -> None:
+    step = lanes(w)
     pointers, indices, values = phi.rows
-    wide, tall = scratch
     clear(band, limits)
     for top in range(0, w.shape[0], step):
-        _gather(tall, 0, width, phi.columns, w, top)
-        for c in range(0, width, step):
-            transpose_tile(wide, 0, c, tall, c, 0)
+        _gather(tall, 0, len(tall), phi.columns, w, top)
+        _transpose_tiles(tall)
         for r in range(step):
             for e in range(pointers[top + r], pointers[top + r + 1]):
                 j, value = item(indices, (e,)), item(values, (e,))
-                for c in range(item(limits, (j, 0)), item(limits, (j, 1)), step):
-                    store(band, (j, c), load(band, (j, c)) + value * load(wide, (r, c)))
+                c, end = item(limits, (j, 0)), item(limits, (j, 1))
+                while c < end:
+                    store(band, (j, c), load(band, (j, c)) + value * load(tall, (c + r, 0)))
+                    c += step
 
 
 @kernel
@@ -182,7 +199,7 @@ def _dense_information(phi: Operator, z: Array, band: Array, limits: Array, live
 def covariance(phi: Operator, band: Array, limits: Array, live: Array, out: Array, scratch: Scratch) -> None:
     """out = ΦΣ₀Φᵀ, upper triangle, from the band Σ₀."""
     if phi.is_sparse:
-        _sparse_covariance(phi, band, limits, out, scratch)
+        _sparse_covariance(phi, band, limits, out, scratch.tall)
     else:
         _dense_covariance(phi, band, limits, live, out, scratch.tall)
 
@@ -191,7 +208,7 @@ def covariance(phi: Operator, band: Array, limits: Array, live: Array, out: Arra
 def information(phi: Operator, z: Array, w: Array, band: Array, limits: Array, live: Array, scratch: Scratch) -> None:
     """band = the band of H = ΦᵀWΦ. A sparse Φ reads W = ZᵀZ, and a dense one Z."""
     if phi.is_sparse:
-        _sparse_information(phi, w, band, limits, scratch)
+        _sparse_information(phi, w, band, limits, scratch.tall)
     else:
         _dense_information(phi, z, band, limits, live, scratch.wide)
 
@@ -204,7 +221,9 @@ def adjoint(phi: Operator, alpha: Array, u: Array) -> None:
         return
     pointers, indices, values = phi.columns
     for j in range(len(u)):
-        value = 0.0
-        for e in range(item(pointers, (j,)), item(pointers, (j + 1,))):
+        value, e = 0.0, item(pointers, (j,))
+        while e < item(pointers, (j + 1,)):
             value += item(values, (e,)) * item(alpha, (item(indices, (e,)),))
+            value += item(values, (e + 1,)) * item(alpha, (item(indices, (e + 1,)),))
+            e += 2
         u[j] = value
