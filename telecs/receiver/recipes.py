@@ -3,7 +3,7 @@
 These signals are not sparse, so nothing is pruned, and λ is fixed by the quantiser's known step.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from telecs.receiver.settings import DecoderSettings
 from telecs.solvers.checks import check_partition
@@ -22,14 +22,14 @@ _BLOCKS = {
     ("ebsbl", "dct"): (16, 0.0),
     ("ebsbl", "wavelet"): (8, 0.0),
 }
-# Iterations by rule: in time, and in the other domains, where γ has much further to go.
-_ITERATIONS = {"smooth": (6, 6), "bo": (10, 15), "em": (30, 60), "l1": (3, 3)}
+_ITERATIONS = {"smooth": 6, "bo": 10, "em": 30, "l1": 3}
 
 
 @dataclass(frozen=True)
 class Recipe:
     layout: str  # "bsbl" or "ebsbl"
     rule: str  # "smooth", "bo", "em" or "l1"
+    domain: str
     block_size: int
     correlation: float
     max_iter: int
@@ -38,8 +38,8 @@ class Recipe:
     def of(cls, settings: DecoderSettings) -> "Recipe":
         layout, rule = str(settings.solver).split("-")
         size, correlation = (24, 0.0) if rule == "smooth" else _BLOCKS[layout, settings.domain]
-        iterations = _ITERATIONS[rule][settings.domain != "time"]
-        return cls(layout, rule, int(settings.block_size or size), correlation, int(settings.max_iter or iterations))
+        size, iterations = settings.block_size or size, settings.max_iter or _ITERATIONS[rule]
+        return cls(layout, rule, settings.domain, int(size), correlation, int(iterations))
 
     @property
     def noise_in_steps(self) -> float:
@@ -50,8 +50,14 @@ class Recipe:
         if self.rule == "smooth":
             return smooth_prior(n, self.block_size, [hz / fs for hz in _MAINS_HZ if 2 * hz < fs])
         if self.layout == "ebsbl":
-            return sliding_prior(n, min(self.block_size, n))
-        return partition_prior(check_partition(self.block_size, n))
+            prior = sliding_prior(n, min(self.block_size, n))
+        else:
+            prior = partition_prior(check_partition(self.block_size, n))
+        if self.domain == "time":
+            return prior
+        # Power falls with frequency. Starting γ that way saves the iterations that would find it out.
+        spectrum = (1 + 16 * prior.starts / n) ** -3.0
+        return replace(prior, weights=prior.weights * spectrum / spectrum.mean())
 
     def rules(self) -> Rules:
         if self.rule == "smooth":

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from telecs import solvers
 from telecs.receiver.domains import synthesis_matrix
+from telecs.receiver.estimate import ErrorEstimator
 from telecs.receiver.recipes import Recipe
 from telecs.receiver.settings import DecoderSettings
 from telecs.solvers.engine.state import LEAVE_ONE_OUT
@@ -27,7 +28,7 @@ class Reconstructor:
     def __init__(self, settings: DecoderSettings, sensing: Sensing, fs: float) -> None:
         self._recipe, self._fs, self._n = Recipe.of(settings), fs, sensing.window
         phi = sensing_matrix(sensing).astype(np.float64)
-        self._error_scale = phi.size / np.vdot(phi, phi)
+        self._estimator = ErrorEstimator(self._recipe, sensing, float(np.vdot(phi, phi)))
         in_time = settings.domain == "time"
         self._basis = None if in_time else synthesis_matrix(settings.domain, self._n, settings.wavelet)
         self._phi = phi if self._basis is None else phi @ self._basis
@@ -49,7 +50,7 @@ class Reconstructor:
         if self._basis is not None:
             # Row by row, since a matrix product's rounding depends on how many rows it is given.
             x = np.array([self._basis @ row for row in x]).reshape(len(y), self._n)
-        return x, held_out * self._error_scale
+        return x, self._estimator(held_out, step)
 
     def _solve_l1(self, y: Floats, noise: Floats, x: Floats) -> None:
         recipe = self._recipe
