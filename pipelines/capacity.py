@@ -1,0 +1,191 @@
+"""How many live sensors one machine serves, with the broker, the senders and the receiver all on it.
+
+    python -m pipelines.capacity [--sensors N] [--seconds S] [--search]
+
+Each sensor has its own encoder and its own connection, and plays one lead at 360 Hz from its own place in the demo
+record, in real time. Their windows end at evenly spread moments. The receiver is `telecs.live.subscribe`, as in
+`telecs receive`, and writes every file. A window's latency runs from the moment at which its last sample was due
+until it is in its record, so a sender that falls behind counts too. One sensor goes first, to load the solver.
+Memory and CPU time are read from Linux's /proc.
+"""
+
+import argparse
+import json
+import multiprocessing
+import os
+import resource
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pipelines.mosquitto import Broker
+from telecs.live import Limits, Sender, play, subscribe
+from telecs.records import open_record
+from telecs.sensor import Encoder, EncoderSettings
+
+RECORD = Path(__file__).parents[1] / "data" / "208_excerpt"
+WINDOW, FS = 512, 360
+PERIOD_S = WINDOW / FS
+LATENCY_MS, MEMORY_MB = 500, 1000
+
+_GRACE_S = 15.0
+_SETUP_S = 600.0
+
+
+def measure(sensors: int = 300, seconds: float = 120.0) -> dict[str, Any]:
+    """Run one trial, and return its figures.
+
+    `holds` says that no window was lost, that 99 % took under 500 ms, and that the three processes' peaks of memory
+    add up to under 1 GB. A window that is not decoded within 15 s of the end counts as lost.
+    """
+    windows = max(1, round(seconds / PERIOD_S))
+    _allow_open_files(3 * sensors + 256)
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="telecs-capacity-")))
+        broker = stack.enter_context(Broker(folder / "broker"))
+        assert broker.process is not None
+        receiver_pid, receiver = stack.enter_context(_child(_receive, broker.url, folder / "ward", sensors, windows))
+        _answer(receiver, _SETUP_S)
+        senders_pid, senders = stack.enter_context(_child(_send, broker.url, sensors, windows))
+        _answer(senders, _SETUP_S)
+        pids = {"broker": broker.process.pid, "senders": senders_pid, "receiver": receiver_pid}
+        before = {name: _cpu_s(pid) for name, pid in pids.items()}
+        start = time.time() + 0.2
+        senders.send(start)
+        receiver.send(start + (windows + 1) * PERIOD_S + _GRACE_S)
+        decoded = _answer(receiver, seconds + _SETUP_S)
+        cpu = {name: _cpu_s(pid) - before[name] for name, pid in pids.items()}
+        memory = {name: _peak_mb(pid) for name, pid in pids.items()}
+    latency_ms = 1000 * (decoded - _due(start, sensors, windows))
+    came = latency_ms[~np.isnan(latency_ms)]
+    p50, p99, worst = np.percentile(came, [50, 99, 100]).tolist() if came.size else [float("nan")] * 3
+    lost = latency_ms.size - came.size
+    return {
+        "sensors": sensors,
+        "seconds": round(windows * PERIOD_S, 1),
+        "windows": latency_ms.size,
+        "lost": lost,
+        "latency_ms": {"p50": round(p50, 1), "p99": round(p99, 1), "max": round(worst, 1)},
+        "memory_mb": {name: round(mb) for name, mb in (memory | {"total": sum(memory.values())}).items()},
+        "cpu_us_a_window": {name: round(1e6 * s / latency_ms.size) for name, s in cpu.items()},
+        "holds": not lost and p99 < LATENCY_MS and sum(memory.values()) < MEMORY_MB,
+    }
+
+
+def search(sensors: int = 300, seconds: float = 120.0) -> Iterator[dict[str, Any]]:
+    """Yield trials that double the sensors until they fail, and then close in on the most that hold, within 10 %."""
+    held, failed = 0, None
+    while failed is None or failed - held > max(1, held // 10):
+        trial = measure(sensors, seconds)
+        yield trial
+        held, failed = (sensors, failed) if trial["holds"] else (held, sensors)
+        sensors = 2 * held if failed is None else (held + failed) // 2
+
+
+def _due(start: float, sensors: int, windows: int) -> np.ndarray:
+    """Return when each window (rows) of each sensor (columns) has its last sample."""
+    return start + np.arange(windows * sensors).reshape(windows, sensors) * (PERIOD_S / sensors)
+
+
+def _send(parent: Connection, url: str, sensors: int, windows: int) -> None:
+    recording = open_record(RECORD, channels=[0])
+    signal = np.concatenate([chunk[0] for chunk in recording.chunks()])
+    looped = np.concatenate([signal, signal[:WINDOW]])
+    places = np.random.default_rng(0).integers(signal.size, size=sensors).tolist()
+    encoders = [Encoder(recording.description, EncoderSettings(stream_id=i, header_every=21)) for i in range(sensors)]
+    Encoder(recording.description).push(signal[:WINDOW])  # loads the compiled code
+    links = [Sender(f"{url}/ward/{i}") for i in range(sensors)]
+    parent.send(None)
+    for k, moments in enumerate(_due(parent.recv(), sensors, windows)):
+        for moment, place, encoder, link in zip(moments.tolist(), places, encoders, links, strict=True):
+            if (left := moment - time.time()) > 0:
+                time.sleep(left)
+            first = (place + k * WINDOW) % signal.size
+            for packet in encoder.push_packets(looped[first : first + WINDOW]):
+                link.send(packet)
+    parent.recv()
+
+
+def _receive(parent: Connection, url: str, folder: Path, sensors: int, windows: int) -> None:
+    decoded, count = np.full((windows, sensors), np.nan), 0
+    with subscribe(f"{url}/ward/#", folder, limits=Limits(max_sensors=sensors + 1)) as subscription:
+        with Sender(f"{url}/ward/first") as sender:
+            for packet in play(open_record(RECORD, channels=[0], end=PERIOD_S), speed=0):
+                sender.send(packet)
+        next(subscription)
+        parent.send(None)
+        deadline = parent.recv()
+        while count < decoded.size and time.time() < deadline:
+            for window in subscription.poll(0.5):
+                if not window.lost:
+                    decoded[window.index, int(window.sensor.removeprefix("ward/"))] = time.time()
+                    count += 1
+        parent.send(decoded)
+        parent.recv()
+
+
+@contextmanager
+def _child(work: Callable[..., None], *arguments: Any) -> Iterator[tuple[int, Connection]]:
+    context = multiprocessing.get_context("spawn")
+    ours, theirs = context.Pipe()
+    process = context.Process(target=work, args=(theirs, *arguments), daemon=True)
+    process.start()
+    theirs.close()
+    try:
+        assert process.pid is not None
+        yield process.pid, ours
+    finally:
+        process.kill()
+        process.join()
+        ours.close()
+
+
+def _answer(child: Connection, timeout: float) -> Any:
+    if not child.poll(timeout):
+        raise TimeoutError(f"a process of the trial has been silent for {timeout:.0f} s")
+    return child.recv()
+
+
+def _allow_open_files(count: int) -> None:
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if hard != resource.RLIM_INFINITY and hard < count:
+        raise RuntimeError(f"so many senders need {count} open files, and the limit is {hard}")
+    if soft != resource.RLIM_INFINITY and soft < count:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (count, hard))
+
+
+def _cpu_s(pid: int) -> float:
+    user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+
+
+def _peak_mb(pid: int) -> float:
+    return int(Path(f"/proc/{pid}/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--sensors", type=int, default=300)
+    parser.add_argument("--seconds", type=float, default=120.0)
+    parser.add_argument("--search", action="store_true", help="find the most sensors that hold, from --sensors on")
+    given = parser.parse_args()
+    if given.sensors < 1 or not 0 < given.seconds < 1e6:
+        parser.error("--sensors and --seconds must be positive")
+    held = 0
+    for trial in search(given.sensors, given.seconds) if given.search else [measure(given.sensors, given.seconds)]:
+        print(json.dumps(trial), flush=True)
+        held = max(held, trial["holds"] * trial["sensors"])
+    if given.search:
+        print(json.dumps({"most_sensors": held}))
+    return 0 if held else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,121 @@
+"""How `receive` shows its sensors: a live table on a terminal, and a line now and then elsewhere."""
+
+import logging
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from telecs.cli import talk
+
+if TYPE_CHECKING:
+    from rich.table import Table
+
+    from telecs.live import SensorStatus, Subscription
+
+_TABLE_EVERY_S, _LINE_EVERY_S = 0.5, 10.0
+_BEHIND_S, _SILENT_S = 2.0, 30.0
+_LINES_AROUND_THE_ROWS = 6
+
+
+def summary(sensors: Sequence["SensorStatus"], dropped: int) -> str:
+    """Return one line on all the sensors."""
+    parts = [
+        f"{len(sensors)} sensor{'' if len(sensors) == 1 else 's'}",
+        f"{sum(s.windows for s in sensors)} windows",
+        f"{sum(s.lost for s in sensors)} lost",
+    ]
+    if waiting := sum(s.waiting for s in sensors):
+        parts.append(f"{waiting} packets waiting on disk")
+    if dropped:
+        parts.append(f"{dropped} packets dropped at a limit")
+    if lags := [s.lag_s for s in sensors if s.waiting or not s.ended]:
+        parts.append(f"lag {_duration(max(lags))}")
+    return ", ".join(parts)
+
+
+def table(sensors: Sequence["SensorStatus"], dropped: int, height: int) -> "Table":
+    """Return a row for each sensor or, if they do not all fit, for those that most need a look."""
+    from rich import box
+    from rich.table import Table
+    from rich.text import Text
+
+    room = max(1, height - _LINES_AROUND_THE_ROWS)
+    urgent = sorted(sensors, key=lambda s: (not _state(s)[1], s.ended, -s.lost))[:room]
+    caption = summary(sensors, dropped) + (f"; {len(sensors) - room} not shown" if len(sensors) > room else "")
+    result = Table(box=box.SIMPLE_HEAD, show_edge=False, caption=Text(caption), caption_justify="left")
+    result.add_column("sensor", no_wrap=True, overflow="ellipsis")
+    for heading in ("windows", "lost", "bit/s", "est. PRD", "lag"):
+        result.add_column(heading, justify="right", no_wrap=True)
+    result.add_column("state", no_wrap=True)
+    for s in sorted(urgent, key=lambda s: s.sensor):
+        name = talk.one_line(s.sensor)
+        result.add_row(
+            Text(name if len(name) <= 22 else "…" + name[-21:]),
+            str(s.windows),
+            Text(str(s.lost), "red" if s.lost else ""),
+            f"{s.bits_per_second:.0f}",
+            "-" if s.prd_estimate is None else f"{min(s.prd_estimate, 999):.1f} %",
+            _duration(s.lag_s),
+            Text(*_state(s)),
+        )
+    return result
+
+
+def _state(sensor: "SensorStatus") -> tuple[str, str]:
+    if sensor.waiting and sensor.lag_s > _BEHIND_S:
+        return f"{sensor.waiting} wait", "yellow"
+    if sensor.ended:
+        return "ended", ""
+    return ("silent", "yellow") if time.time() - sensor.heard > _SILENT_S else ("live", "")
+
+
+def _duration(seconds: float) -> str:
+    return f"{1000 * seconds:.0f} ms" if seconds < 1 else f"{seconds:.1f} s" if seconds < 100 else f"{seconds:.0f} s"
+
+
+@contextmanager
+def watching(subscription: "Subscription", log: logging.Logger, quiet: bool) -> Iterator[Callable[[], None]]:
+    """Yield a function to call often, which shows the sensors when that is due."""
+    if quiet or not talk.is_terminal(sys.stderr):
+        yield _every(_LINE_EVERY_S, _liner(subscription, log))
+        return
+    from rich.console import Console
+    from rich.live import Live
+
+    console = Console(stderr=True, soft_wrap=False, markup=False, emoji=False, highlight=False)
+    with Live(console=console, auto_refresh=False, redirect_stdout=False) as live:
+
+        def draw() -> None:
+            live.update(table(subscription.status(), subscription.dropped, console.height), refresh=True)
+
+        draw()
+        try:
+            yield _every(_TABLE_EVERY_S, draw)
+        finally:
+            draw()
+
+
+def _liner(subscription: "Subscription", log: logging.Logger) -> Callable[[], None]:
+    last = summary([], 0)
+
+    def write() -> None:
+        nonlocal last
+        if (line := summary(subscription.status(), subscription.dropped)) != last:
+            last = line
+            log.info("%s", line)
+
+    return write
+
+
+def _every(seconds: float, action: Callable[[], None]) -> Callable[[], None]:
+    due = time.monotonic() + seconds
+
+    def tick() -> None:
+        nonlocal due
+        if time.monotonic() >= due:
+            action()
+            due = time.monotonic() + seconds
+
+    return tick

@@ -1,0 +1,96 @@
+"""The packets that wait to be decoded: a queue for each sensor, of which only the head is in memory."""
+
+import threading
+from collections import OrderedDict, deque
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from telecs.live.limits import OVERHEAD_BYTES
+from telecs.live.spool import Spool, Spooled, weight
+
+_HEAD_BYTES = 2**14
+
+
+@dataclass(slots=True)
+class _Queue:
+    oldest: float  # the first packet came then, or soon after
+    count: int = 0
+    size: int = 0
+    unread: int = 0  # no packet that is only on disk has a lower id
+    last: int = 0
+    head: deque[Spooled] = field(default_factory=deque)
+
+
+class Backlog:
+    """One thread adds, and one takes.
+
+    Attributes
+    ----------
+    stirred : threading.Event
+        Set when packets are added.
+    """
+
+    def __init__(self, spool: Spool) -> None:
+        self.stirred = threading.Event()
+        self._spool, self._lock = spool, threading.Lock()
+        self._queues: OrderedDict[str, _Queue] = OrderedDict()
+        for topic, *values in spool.query(
+            "SELECT topic, min(arrived), count(*), sum(length(raw) + ?), min(packets.id), max(packets.id) "
+            "FROM packets JOIN streams ON streams.id = stream GROUP BY topic",
+            OVERHEAD_BYTES,
+        ):
+            self._queues[topic] = _Queue(*values)
+
+    def __bool__(self) -> bool:
+        return bool(self._queues)
+
+    def add(self, arrivals: Iterable[tuple[str, Spooled]]) -> None:
+        """Queue packets that have been committed to the spool."""
+        with self._lock:
+            for topic, item in arrivals:
+                if (queue := self._queues.get(topic)) is None:
+                    queue = self._queues[topic] = _Queue(item.arrived, unread=item.id)
+                queue.size += weight(item.raw)
+                if len(queue.head) == queue.count and queue.size <= _HEAD_BYTES:
+                    queue.head.append(item)
+                    queue.unread = item.id + 1
+                queue.count += 1
+                queue.last = item.id
+        self.stirred.set()
+
+    def size(self, topic: str) -> int:
+        """Return the bytes that a sensor has waiting."""
+        queue = self._queues.get(topic)
+        return queue.size if queue else 0
+
+    def turns(self) -> list[str]:
+        """Return the sensors that have packets, beginning with the one that was served longest ago."""
+        with self._lock:
+            return list(self._queues)
+
+    def peek(self, topic: str) -> Spooled | None:
+        """Return a sensor's oldest packet, and leave it there."""
+        with self._lock:
+            if (queue := self._queues.get(topic)) is None:
+                return None
+            if not queue.head:
+                queue.head += self._spool.waiting(topic, queue.unread, queue.last, _HEAD_BYTES)
+                queue.unread = queue.head[-1].id + 1
+            queue.oldest = queue.head[0].arrived
+            return queue.head[0]
+
+    def pop(self, topic: str) -> None:
+        """Remove the packet that `peek` gave."""
+        with self._lock:
+            queue = self._queues[topic]
+            queue.size -= weight(queue.head.popleft().raw)
+            queue.count -= 1
+            if queue.count:
+                self._queues.move_to_end(topic)
+            else:
+                del self._queues[topic]
+
+    def depths(self) -> dict[str, tuple[int, float]]:
+        """Return, for each sensor that has packets, how many, and when the oldest arrived."""
+        with self._lock:
+            return {topic: (queue.count, queue.oldest) for topic, queue in self._queues.items()}

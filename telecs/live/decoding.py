@@ -1,0 +1,196 @@
+"""The backlog to windows in their records, a round at a time, with a fair share for each sensor.
+
+A round takes packets from every sensor in turn, and solves them together. A packet that would hold up a round is
+solved on a thread of its own instead, one at a time, so that costly sensors delay only each other.
+"""
+
+import threading
+import time
+from collections import OrderedDict
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+
+from telecs.live.backlog import Backlog
+from telecs.live.limits import Limits
+from telecs.live.log import Complaints
+from telecs.live.record import Record
+from telecs.live.shelf import Shelf
+from telecs.live.spool import Spooled
+from telecs.live.views import LiveWindow, SensorStatus
+from telecs.receiver.batches import WindowSolver
+from telecs.receiver.window import Window
+from telecs.records.description import INVALID, TelecsError
+from telecs.stream import Header, Kind, Measured, Packet, Sensing, unpack
+
+# Work is counted in windows of 512 samples and 128 measurements.
+_ROUND_WORK = 128
+_COSTLY = 64
+_MODEL_WORK = 16
+
+
+@lru_cache(maxsize=1024)
+def _work(sensing: Sensing) -> float:
+    m, n = sensing.measurements / 128, sensing.window / 512
+    products = {"gaussian": 8 * m * m * n, "sparse": n * (sensing.ones / 2) ** 2, "block": n}[sensing.matrix]
+    return max(1.0, m**3, products, n * n)
+
+
+def packet_work(header: Header, group: int) -> float:
+    """Return roughly what a window packet costs to solve. Many models cost more, as they drive out the others'."""
+    channels = header.groups[group]
+    if len(header.sensings) == 1:
+        return _work(header.sensings[0])
+    return sum(_work(header.sensings[c]) for c in channels) + _MODEL_WORK * max(0, len(set(header.sensings)) - 4)
+
+
+@dataclass(slots=True)
+class _Task:
+    """A spooled packet on its way. `packet` is None if it is a repeat, or is malformed."""
+
+    topic: str
+    item: Spooled
+    header: Header
+    packet: Packet | None
+    measured: list[Measured] = field(default_factory=list)
+    windows: list[Window] = field(default_factory=list)
+
+
+class Decoding:
+    """Used by one thread, except for `statuses`."""
+
+    def __init__(
+        self, backlog: Backlog, shelf: Shelf, solver: WindowSolver, bounds: Limits, complain: Complaints
+    ) -> None:
+        self._backlog, self._shelf, self._solver, self._complain = backlog, shelf, solver, complain
+        self._most_statuses = bounds.max_sensors
+        self._statuses: OrderedDict[str, SensorStatus] = OrderedDict()
+        self._lock = threading.Lock()
+        self._costly: _Task | None = None
+        self._costly_done = threading.Event()
+        self._closed = False
+
+    def statuses(self) -> dict[str, SensorStatus]:
+        with self._lock:
+            return dict(self._statuses)
+
+    def round(self) -> list[LiveWindow] | None:
+        """Decode and store one round. Return its new windows, or None if there was nothing to do."""
+        done = []
+        if self._costly and self._costly_done.is_set():
+            done.append(self._costly)
+            self._backlog.pop(self._costly.topic)
+            self._costly = None
+        tasks = self._take()
+        for task in tasks:
+            self._unpack(task)
+        self._solve(tasks)
+        streams: dict[int, list[_Task]] = {}
+        for task in done + tasks:
+            streams.setdefault(task.item.stream, []).append(task)
+        windows = [window for group in streams.values() for window in self._store(group)]
+        return windows if streams else None
+
+    def close(self) -> None:
+        self._closed = True
+
+    def _take(self) -> list[_Task]:
+        turns, tasks, total = self._backlog.turns(), [], 0.0
+        for topic in turns:
+            if self._costly and self._costly.topic == topic:
+                continue
+            share = total + _ROUND_WORK / len(turns)
+            while total < share and (item := self._backlog.peek(topic)):
+                record = self._shelf.record(item.stream)
+                task = _Task(topic, item, record.header, record.packet(item.raw))
+                is_window = task.packet is not None and task.packet.kind == Kind.WINDOW
+                work = packet_work(record.header, task.packet.group) if task.packet and is_window else 0.25
+                if work > _COSTLY:
+                    if self._costly is None:
+                        self._begin_costly(task)
+                    break
+                self._backlog.pop(topic)
+                tasks.append(task)
+                total += work
+            if total >= _ROUND_WORK:
+                break
+        return tasks
+
+    def _begin_costly(self, task: _Task) -> None:
+        def work() -> None:
+            try:
+                self._unpack(task)
+                for measured in task.measured:
+                    if not self._closed:
+                        task.windows.append(self._solve_alone(task.topic, measured))
+            finally:
+                self._costly_done.set()
+                self._backlog.stirred.set()
+
+        self._costly = task
+        self._costly_done.clear()
+        threading.Thread(target=work, name="telecs-costly", daemon=True).start()
+
+    def _unpack(self, task: _Task) -> None:
+        if task.packet is not None and task.packet.kind == Kind.WINDOW:
+            try:
+                task.measured = unpack(task.header, task.packet)
+            except TelecsError:
+                task.packet = None
+                self._complain(task.topic, "a packet is malformed, and its windows are lost")
+
+    def _solve(self, tasks: Sequence[_Task]) -> None:
+        with suppress(Exception):
+            windows = iter(self._solver.solve([item for task in tasks for item in task.measured]))
+            for task in tasks:
+                task.windows = [next(windows) for _ in task.measured]
+            return
+        # One sensor's window must not cost the others theirs, nor stop the receiver again at each start.
+        for task in tasks:
+            task.windows = [self._solve_alone(task.topic, item) for item in task.measured]
+
+    def _solve_alone(self, topic: str, item: Measured) -> Window:
+        try:
+            return self._solver.solve([item])[0]
+        except Exception as error:
+            self._complain(topic, f"a window could not be solved, and is only in the .tcs: {error!r}")
+            first, samples = item.number * item.sensing.window, np.full(item.length, INVALID, np.int32)
+            return Window(item.channel_number, item.channel, item.number, first, samples, item.bits, True, None)
+
+    def _store(self, tasks: Sequence[_Task]) -> list[LiveWindow]:
+        topic, last = tasks[-1].topic, tasks[-1].item
+        decoded = [(task.packet, task.windows) for task in tasks if task.packet is not None]
+        new = set(self._shelf.store(last.stream, decoded, last.id))
+        record, now = self._shelf.record(last.stream), time.time()
+        self._note(record, last.arrived, now, next((windows for _, windows in reversed(decoded) if windows), []))
+        return [
+            LiveWindow(
+                *(w.channel_number, w.channel, w.index, w.first_sample, w.digital, w.bits, w.lost, w.prd_estimate),
+                *(topic, record.path, max(0.0, now - task.item.arrived)),
+            )
+            for task in tasks
+            for w in task.windows
+            if w in new
+        ]
+
+    def _note(self, record: Record, arrived: float, now: float, latest: Sequence[Window]) -> None:
+        topic, ledger = record.stream.topic, record.ledger
+        with self._lock:
+            before = self._statuses.pop(topic, None)
+            estimate = max((w.prd_estimate for w in latest if w.prd_estimate is not None), default=None)
+            self._statuses[topic] = SensorStatus(
+                sensor=topic,
+                record=record.path,
+                windows=ledger.windows,
+                lost=ledger.lost,
+                bits_per_second=sum(b / s for b, s in zip(ledger.bits, ledger.seconds, strict=True) if s),
+                prd_estimate=before.prd_estimate if before and not latest else estimate,
+                lag_s=max(0.0, now - arrived),
+                heard=arrived,
+                ended=ledger.ended,
+            )
+            if len(self._statuses) > self._most_statuses:
+                self._statuses.popitem(last=False)

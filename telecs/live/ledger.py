@@ -1,0 +1,65 @@
+"""What a record holds so far. It is saved in the spool, so that a restarted receiver can go on from it."""
+
+import base64
+import json
+import zlib
+from dataclasses import dataclass, field, fields
+from typing import Self
+
+
+@dataclass(slots=True)
+class Ledger:
+    """Window numbers and samples count from the record's origin.
+
+    Attributes
+    ----------
+    origin : int
+        The tick of the stream at which the record begins.
+    next : list of int
+        For each rate group, the first window that has no row in the metrics.
+    seen : list of bytearray
+        For each rate group, a bit for each window that has come.
+    extents : list of int
+        For each channel, how far its samples reach.
+    sizes : list of int
+        The bytes in the .tcs and the .csv; none before the files are made.
+    merges : int
+        How often those two were written anew, to put late packets in their places.
+    bits, seconds : list
+        For each rate group, the size and the duration of the windows that have come.
+    """
+
+    origin: int
+    next: list[int] = field(default_factory=list)
+    seen: list[bytearray] = field(default_factory=list)
+    extents: list[int] = field(default_factory=list)
+    sizes: list[int] = field(default_factory=list)
+    bits: list[int] = field(default_factory=list)
+    seconds: list[float] = field(default_factory=list)
+    merges: int = 0
+    windows: int = 0
+    lost: int = 0
+    ended: bool = False
+
+    @classmethod
+    def empty(cls, origin: int, groups: int, channels: int) -> Self:
+        seen = [bytearray() for _ in range(groups)]
+        return cls(origin, [0] * groups, seen, [0] * channels, [], [0] * groups, [0.0] * groups)
+
+    @classmethod
+    def loads(cls, text: str) -> Self:
+        values = json.loads(text)
+        return cls(**values | {"seen": [bytearray(zlib.decompress(base64.b64decode(s))) for s in values["seen"]]})
+
+    def dumps(self) -> str:
+        values = {item.name: getattr(self, item.name) for item in fields(self)}
+        return json.dumps(values | {"seen": [base64.b64encode(zlib.compress(s, 1)).decode() for s in self.seen]})
+
+    def has(self, group: int, number: int) -> bool:
+        bits = self.seen[group]
+        return number // 8 < len(bits) and bool(bits[number // 8] >> number % 8 & 1)
+
+    def mark(self, group: int, number: int) -> None:
+        bits = self.seen[group]
+        bits += bytes(max(0, number // 8 + 1 - len(bits)))
+        bits[number // 8] |= 1 << number % 8

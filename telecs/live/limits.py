@@ -1,0 +1,51 @@
+"""What sensors may ask of a receiver. docs/live.md says what happens past each limit."""
+
+from dataclasses import dataclass
+
+from telecs.stream.limits import MAX_WINDOW, MIN_WINDOW, check_whole
+
+MAX_MESSAGE_BYTES = 2**20
+MAX_HEADER_BYTES = 2**15
+MAX_TOPIC_CHARACTERS = 512
+
+# A sensor that has been silent for this long gives up its place to a new one.
+SILENCE_S = 3600.0
+# Topics that have sent no good packet are remembered up to the limit on sensors, and this many more.
+SPARE_TOPICS = 1024
+HEADERS_A_TOPIC = 8
+
+# New headers and records on one topic: a burst, and then one in this many seconds.
+RESTART_BURST, RESTART_EVERY_S = 64, 10.0
+
+# Invalid samples that one topic can make the receiver write: a store, which its good bytes fill again.
+GAP_SAMPLES, GAP_SAMPLES_A_BYTE = 2**23, 16
+
+# Packets that fit no known header wait for one, within these sizes.
+STRAY_BYTES_A_TOPIC, STRAY_BYTES = 2**21, 2**26
+
+# What a packet is taken to cost on disk beside its own bytes, so that tiny ones count too.
+OVERHEAD_BYTES = 128
+
+
+@dataclass(frozen=True, kw_only=True)
+class Limits:
+    """The limits that a user can move.
+
+    Attributes
+    ----------
+    max_sensors : int
+        Topics that are served at once.
+    max_window : int
+        The longest window that a sensor may use, in samples. The decoder's memory grows as its square.
+    max_backlog_mb : int
+        The disk that one sensor's undecoded packets may take, in MiB.
+    """
+
+    max_sensors: int = 4096
+    max_window: int = 2048
+    max_backlog_mb: int = 256
+
+    def __post_init__(self) -> None:
+        check_whole("max-sensors", self.max_sensors, 1, 10**6)
+        check_whole("max-window", self.max_window, MIN_WINDOW, MAX_WINDOW)
+        check_whole("max-backlog-mb", self.max_backlog_mb, 1, 2**30)

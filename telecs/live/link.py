@@ -1,0 +1,198 @@
+"""A connection to an MQTT 5 broker that mends itself, driven by its owner's thread.
+
+paho's own thread would read on while a message is being stored, and its `select` fails past 1024 descriptors.
+"""
+
+import selectors
+import socket
+import ssl
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from telecs.live.access import Access, Address, find_password, tls_context
+from telecs.live.log import log
+from telecs.records.description import TelecsError
+
+_KEEPALIVE_S = 30
+_ANSWER_S = 10.0
+_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.1, 2.0
+_BROKER_IS_BUSY = (0x88, 0x89)
+_LOOPBACK = ("localhost", "127.0.0.1", "::1")
+_Selector = getattr(selectors, "PollSelector", selectors.SelectSelector)
+
+
+class _Refused(Exception):
+    """An attempt to connect that failed. `lasting` says that trying again is unlikely to help."""
+
+    def __init__(self, why: str, *, lasting: bool = False) -> None:
+        super().__init__(why)
+        self.lasting = lasting
+
+
+def _properties(packet: str, **values: int) -> Any:
+    from paho.mqtt.packettypes import PacketTypes
+    from paho.mqtt.properties import Properties
+
+    result = Properties(getattr(PacketTypes, packet))
+    for name, value in values.items():
+        setattr(result, name, value)
+    return result
+
+
+def require_paho() -> Any:
+    """Return paho's client module, or say how to install it."""
+    try:
+        from paho.mqtt import client
+    except ImportError:
+        client = None  # type: ignore[assignment]
+    if not hasattr(client, "CallbackAPIVersion"):
+        raise TelecsError("MQTT needs paho-mqtt 2.1 or later: pip install 'telecs[mqtt]'")
+    return client
+
+
+class Link:
+    """Only `wake` may be called from a second thread.
+
+    Parameters
+    ----------
+    on_connect : callable
+        Given, after each connection, whether the broker still had the session, and the broker's properties.
+    session : dict
+        The CONNECT properties. Without a SessionExpiryInterval, each connection starts clean.
+
+    Attributes
+    ----------
+    client : paho.mqtt.client.Client
+    connected : bool
+    """
+
+    def __init__(
+        self, address: Address, access: Access, client_id: str, on_connect: Callable[[bool, Any], None], **session: int
+    ) -> None:
+        mqtt = require_paho()
+        self.address, self.connected = address, False
+        self._timeout, self._on_connect, self._session = access.connect_timeout, on_connect, session
+        self.client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2, client_id, protocol=mqtt.MQTTv5, manual_ack=True)
+        self.client.max_inflight_messages = 0
+        password = find_password(address, access)
+        if address.user is not None:
+            self.client.username_pw_set(address.user, password and password.encode(errors="surrogateescape"))
+            if password and not address.tls and address.host not in _LOOPBACK:
+                log.warning("%s: the password travels unencrypted; use mqtts://", address)
+        if context := tls_context(address, access):
+            self.client.tls_set_context(context)
+        self.client.on_connect = lambda client, data, *answer: self._answers.append(answer)
+        self._answers: list[Any] = []
+        self._pause, self._retry_at, self._last_failure = _FIRST_PAUSE_S, 0.0, ""
+        self._bell, self._button = socket.socketpair()
+        self._bell.setblocking(False)
+        self._button.setblocking(False)
+
+    def open(self) -> None:
+        """Make the first connection, or raise TelecsError."""
+        deadline = time.monotonic() + self._timeout
+        while True:
+            try:
+                return self._connect()
+            except _Refused as refusal:
+                if refusal.lasting or time.monotonic() >= deadline:
+                    raise TelecsError(f"{self.address}: {refusal}") from None
+            time.sleep(2 * _FIRST_PAUSE_S)
+
+    def pump(self, timeout: float) -> None:
+        """Wait for the broker or for `wake`, and do what is due: read a little, write, ping, or connect again."""
+        if self.connected:
+            self._exchange(timeout)
+            if self.client.socket() is None:
+                self.connected, self._retry_at = False, time.monotonic() + self._pause
+                log.warning("%s: the connection is lost; trying again", self.address)
+        elif (left := self._retry_at - time.monotonic()) > 0:
+            self._wait(None, min(left, timeout))
+        else:
+            self._reconnect()
+
+    def wake(self) -> None:
+        """End the wait in `pump`."""
+        with suppress(OSError):
+            self._button.send(b"\0")
+
+    def close(self, *, forget: bool = False) -> None:
+        """Say goodbye. With `forget`, the broker drops the session too."""
+        if self.connected and (sock := self.client.socket()) is not None:
+            # Closing a socket with unread bytes resets it, and the broker may then miss the last acknowledgements.
+            with suppress(OSError), socket.fromfd(sock.fileno(), sock.family, sock.type) as twin:
+                self.client.disconnect(
+                    properties=_properties("DISCONNECT", SessionExpiryInterval=0) if forget else None
+                )
+                twin.settimeout(1.0)
+                deadline = time.monotonic() + 1.0
+                while twin.recv(2**16) and time.monotonic() < deadline:
+                    pass
+        self.connected = False
+        for end in (self.client.socket(), self._bell, self._button):
+            if end is not None:
+                end.close()
+
+    def _reconnect(self) -> None:
+        try:
+            self._connect()
+        except _Refused as refusal:
+            if str(refusal) != self._last_failure:
+                self._last_failure = str(refusal)
+                log.warning("%s: %s; trying again", self.address, refusal)
+            self._pause = min(2 * self._pause, _LONGEST_PAUSE_S)
+            self._retry_at = time.monotonic() + self._pause
+        else:
+            self._pause, self._last_failure = _FIRST_PAUSE_S, ""
+            log.info("%s: connected again", self.address)
+
+    def _connect(self) -> None:
+        self._answers.clear()
+        clean = "SessionExpiryInterval" not in self._session
+        wishes = _properties("CONNECT", **self._session)
+        host, port = self.address.host, self.address.port
+        try:
+            self.client.connect(host, port, _KEEPALIVE_S, clean_start=clean, properties=wishes)
+        except ssl.SSLCertVerificationError as error:
+            why = f"the broker's certificate is not trusted: {error.verify_message.rstrip('.')}"
+            raise _Refused(f"{why}; see --ca-file", lasting=True) from None
+        except ssl.SSLError as error:
+            raise _Refused(f"TLS failed ({error.reason}); is this the broker's TLS port?", lasting=True) from None
+        except (OSError, UnicodeError) as error:
+            raise _Refused(f"cannot connect: {getattr(error, 'strerror', None) or error}") from None
+        deadline = time.monotonic() + _ANSWER_S
+        while not self._answers and self.client.socket() is not None and time.monotonic() < deadline:
+            self._exchange(0.5)
+        if not self._answers:
+            raise _Refused("no MQTT broker answered; does it expect mqtts://, or a certificate from this client?")
+        flags, reason, offered = self._answers[0]
+        if reason.is_failure:
+            why = f"the broker refused the connection: {str(reason).lower()}"
+            raise _Refused(why, lasting=reason.value not in _BROKER_IS_BUSY)
+        if (sock := self.client.socket()) is not None:
+            with suppress(OSError):
+                sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.connected = True
+        self._on_connect(flags.session_present, offered)
+
+    def _exchange(self, timeout: float) -> None:
+        if (sock := self.client.socket()) is None:
+            return
+        if (isinstance(sock, ssl.SSLSocket) and sock.pending()) or self._wait(sock, timeout):
+            self.client.loop_read()
+        if self.client.want_write():
+            self.client.loop_write()
+        self.client.loop_misc()
+
+    def _wait(self, sock: socket.socket | None, timeout: float) -> bool:
+        """Return whether `sock` has something to read."""
+        with _Selector() as selector:
+            selector.register(self._bell, selectors.EVENT_READ)
+            if sock is not None:
+                selector.register(sock, selectors.EVENT_READ | selectors.EVENT_WRITE * self.client.want_write())
+            ready = {key.fileobj for key, events in selector.select(timeout) if events & selectors.EVENT_READ}
+        if self._bell in ready:
+            self._bell.recv(4096)
+        return sock in ready

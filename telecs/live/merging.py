@@ -1,0 +1,48 @@
+"""Copies of a record's .tcs and metrics, with late packets in their places."""
+
+from collections import deque
+from collections.abc import Iterable, Sequence
+from typing import BinaryIO
+
+from telecs.quality.metrics import COLUMNS
+from telecs.stream import Kind, Packet, Parser
+
+_CHUNK = 2**16
+# Counted from the right, since the channel's name on the left may hold commas.
+_WINDOW, _CHANNEL = (COLUMNS.index(name) - len(COLUMNS) for name in ("window", "channel_number"))
+
+
+def copy_start(old: BinaryIO, new: BinaryIO, size: int) -> None:
+    """Copy the bytes in which nothing changes."""
+    for done in range(0, size, _CHUNK):
+        new.write(old.read(min(_CHUNK, size - done)))
+
+
+def merge_packets(old: BinaryIO, new: BinaryIO, header: bytes, late: Sequence[Packet]) -> None:
+    """Copy the rest of a stream, with each late packet before the first later one of its rate group."""
+    queues: dict[int, deque[Packet]] = {}
+    for packet in sorted(late, key=lambda packet: packet.number):
+        queues.setdefault(packet.group, deque()).append(packet)
+    parser, end = Parser(header), b""
+    while data := old.read(_CHUNK):
+        for packet in parser.push(data):
+            if packet.kind == Kind.END:
+                end = packet.raw
+                continue
+            queue = queues.get(packet.group)
+            while queue and queue[0].number < packet.number:
+                new.write(queue.popleft().raw)
+            new.write(packet.raw)
+    new.write(b"".join(packet.raw for queue in queues.values() for packet in queue) + end)
+
+
+def merge_rows(old: BinaryIO, new: BinaryIO, late: Iterable[bytes]) -> None:
+    """Copy the rest of the metrics, with each late row in place of the one that called its window lost."""
+    rows = {_key(row): row for row in late}
+    new.writelines(rows.pop(_key(row), row) if rows else row for row in old)
+    new.writelines(rows.values())
+
+
+def _key(row: bytes) -> tuple[bytes, bytes]:
+    cells = row.split(b",")
+    return cells[_WINDOW], cells[_CHANNEL]

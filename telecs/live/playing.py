@@ -1,0 +1,74 @@
+"""A recording, played as a sensor would send it."""
+
+import math
+import secrets
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+
+from telecs.records import Recording, RowReader, TelecsError
+from telecs.sensor import Encoder, EncoderSettings
+from telecs.stream import Kind, Parser
+
+_HEADER_EVERY_S = 30.0
+
+
+def play(
+    source: Recording | RowReader,
+    settings: EncoderSettings = EncoderSettings(),  # noqa: B008 (frozen)
+    *,
+    speed: float = 1.0,
+) -> Iterator[bytes]:
+    """Return an iterator over a recording's packets, which yields each when its window would have ended.
+
+    The stream has a fresh id, unless `settings` gives one. Its header is repeated every 30 s of signal, outside
+    the budget of `settings.cr`, so that the windows are those of a compressed file.
+
+    Parameters
+    ----------
+    source : Recording or RowReader
+        Rows go out as they come, whatever the speed.
+    speed : float
+        1 is real time, and 0 does not wait.
+    """
+    if not 0 <= speed < math.inf:
+        raise TelecsError(f"speed must be 0 or more, not {speed}")
+    if settings.stream_id is None:
+        settings = replace(settings, stream_id=secrets.randbits(32))
+    encoder = Encoder(source.description, settings, lengths=source.lengths)
+    return _paced(_packets(source, encoder), 0.0 if source.lengths is None else speed)
+
+
+def _packets(source: Recording | RowReader, encoder: Encoder) -> Iterator[bytes]:
+    chunks = source.chunks()
+    while True:
+        try:
+            chunk = next(chunks, None)
+        except KeyboardInterrupt:
+            # Ctrl-C is how rows from a serial port end.
+            yield from encoder.close_packets()
+            raise
+        if chunk is None:
+            break
+        yield from encoder.push_packets(chunk)
+    yield from encoder.close_packets()
+
+
+def _paced(packets: Iterator[bytes], speed: float) -> Iterator[bytes]:
+    parser, header, repeated_s, began = Parser(), b"", 0.0, 0.0
+    for raw in packets:
+        (packet,) = parser.push(raw)
+        if not header:
+            header, began = raw, time.monotonic()
+        if packet.kind == Kind.WINDOW and parser.header is not None:
+            group = parser.header.groups[packet.group]
+            end = (packet.number + 1) * parser.header.sensings[group[0]].window
+            if parser.header.lengths is not None:
+                end = min(end, max(parser.header.lengths[c] for c in group))
+            end_s = end / parser.header.description.channels[group[0]].fs
+            while speed and (left := began + end_s / speed - time.monotonic()) > 0:
+                time.sleep(min(left, 3600.0))
+            if end_s >= repeated_s + _HEADER_EVERY_S:
+                repeated_s = end_s
+                yield header
+        yield raw

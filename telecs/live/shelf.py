@@ -1,0 +1,176 @@
+"""The records that are being written: opening them, keeping them tidy, and making them durable."""
+
+import errno
+import threading
+import time
+from collections import OrderedDict
+from collections.abc import Callable, Sequence
+
+from telecs.live.limits import GAP_SAMPLES, Limits
+from telecs.live.log import Complaints, log, shown
+from telecs.live.record import Record, sync_folder
+from telecs.live.spool import Saved, Spool, SpoolError
+from telecs.receiver.window import Window
+from telecs.records.description import TelecsError
+from telecs.stream import Packet
+
+# This bounds what is decoded again after a crash.
+_SAVE_EVERY_S = 10.0
+# Tidying takes at most this share of the time, so that under load it is the WFDB headers that lag, not the windows.
+_TIDY_SHARE, _TIDY_BURST_S = 0.1, 0.03
+# An open record takes about a kB a channel, and as much as this many channels beside.
+_RECORD_CHANNELS = 8
+_MEDDLING = (errno.ENOENT, errno.ELOOP, errno.EACCES, errno.EPERM, errno.EISDIR, errno.EEXIST)
+
+
+class Shelf:
+    """Used by the decoding thread. A thread of its own waits for the disk, and calls `fail` if that goes wrong."""
+
+    def __init__(
+        self, spool: Spool, bounds: Limits, complain: Complaints, fail: Callable[[BaseException], None]
+    ) -> None:
+        self._spool, self._complain, self._fail = spool, complain, fail
+        self._open: OrderedDict[int, Record] = OrderedDict()
+        self._room = 16 * bounds.max_sensors + 4096
+        self._untidy: OrderedDict[int, Record] = OrderedDict()
+        self._due: set[int] = set()
+        self._credit, self._credited_at, self._swept_at = 0.0, time.monotonic(), time.monotonic()
+        self._snapshots: dict[int, tuple[Record, Saved]] = {}
+        self._changed, self._closing = threading.Condition(), False
+        self._saver = threading.Thread(target=self._save_snapshots, name="telecs-save", daemon=True)
+        self._saver.start()
+
+    @property
+    def untidy(self) -> bool:
+        return bool(self._untidy)
+
+    def record(self, stream: int) -> Record:
+        """Return a stream's record. It stays open at least until the next `tidy`."""
+        if (record := self._open.get(stream)) is None:
+            record = self._open[stream] = Record(self._spool, self._spool.stream(stream))
+            self._room -= len(record.header.sensings) + _RECORD_CHANNELS
+        self._open.move_to_end(stream)
+        return record
+
+    def store(self, stream: int, decoded: Sequence[tuple[Packet, list[Window]]], cursor: int) -> list[Window]:
+        """Add packets to a record, and return the new windows. `cursor` is the last id that has been dealt with."""
+        record, windows = self.record(stream), []
+        if decoded:
+            try:
+                windows = self._add(record, decoded)
+            except (OSError, TelecsError) as error:
+                record = self._begin_again(record, error, decoded[0][0])
+                windows = self._add(record, decoded)
+        record.cursor = cursor
+        self._untidy[stream] = record
+        if record.crowded:
+            self._tidy(record)
+        return windows
+
+    def tidy(self) -> None:
+        """Do as much of the waiting upkeep as its share of the time allows."""
+        now = time.monotonic()
+        self._credit = min(self._credit + _TIDY_SHARE * (now - self._credited_at), _TIDY_BURST_S)
+        self._credited_at = now
+        if now > self._swept_at + _SAVE_EVERY_S:
+            self._swept_at = now
+            self._sweep()
+        while self._room < 0:
+            self._put_away([next(iter(self._open.values()))])
+        began = time.monotonic()
+        while self._untidy and time.monotonic() - began < self._credit:
+            self._tidy(next(iter(self._untidy.values())))
+        # The debt is capped, so that one slow disk write does not stop all upkeep for long.
+        self._credit = max(self._credit - (time.monotonic() - began), -10 * _TIDY_BURST_S)
+
+    def close(self, *, save: bool, final: bool = False) -> None:
+        """End the saving thread. With `save`, bring every file up to date and empty the spool of what they hold."""
+        with self._changed:
+            self._closing = True
+            self._changed.notify()
+        self._saver.join()
+        if save:
+            self._put_away(list(self._open.values()), final)
+            self._spool.prune()
+
+    def _add(self, record: Record, decoded: Sequence[tuple[Packet, list[Window]]]) -> list[Window]:
+        new, ended = not record.ledger.sizes, record.ledger.ended
+        windows, ledger = record.add(decoded), record.ledger
+        if new:
+            log.info("%s: recording to %s", shown(record.stream.topic), record.path)
+        if ledger.ended and not ended:
+            log.info("%s: ended, with %d windows and %d lost", shown(record.stream.topic), ledger.windows, ledger.lost)
+        return windows
+
+    def _begin_again(self, record: Record, error: Exception, first: Packet | None) -> Record:
+        """Leave a record whose files someone has moved or changed, and give its stream a new one."""
+        if isinstance(error, SpoolError):
+            raise error
+        cause = error.__cause__ or error
+        if isinstance(cause, OSError) and cause.errno not in _MEDDLING:
+            raise TelecsError(f"{record.path}: cannot write it: {cause.strerror}") from None
+        self._complain(record.stream.topic, f"{record.path} has been moved or changed; a new record takes its place")
+        axis, tick = record.axis, record.reach
+        if first is not None:
+            tick = max(axis.tick(first), tick - int(GAP_SAMPLES / axis.weight))
+        state = record.empty_ledger(tick - tick % axis.stride).dumps()
+        stream = self._spool.rename(record.stream._replace(version=record.version), state)
+        fresh = self._open[stream.id] = Record(self._spool, stream)
+        fresh.cursor = record.cursor
+        return fresh
+
+    def _tidy(self, record: Record, final: bool = False) -> Record:
+        stream = record.stream.id
+        self._untidy.pop(stream, None)
+        try:
+            record.tidy(final=final)
+        except (OSError, TelecsError) as error:
+            record = self._begin_again(record, error, None)
+        if stream in self._due:
+            self._due.remove(stream)
+            with self._changed:
+                self._snapshots[stream] = record, record.snapshot()
+                self._changed.notify()
+        return record
+
+    def _sweep(self) -> None:
+        """Ask for a snapshot of each record that has changed, and close those that have ended."""
+        for stream, record in list(self._open.items()):
+            if record.cursor != record.saved_cursor:
+                self._due.add(stream)
+                self._untidy[stream] = record
+            elif record.ledger.ended and stream not in self._untidy:
+                self._forget(record)
+
+    def _put_away(self, records: Sequence[Record], final: bool = False) -> None:
+        changed = [self._tidy(r, final) for r in records if final or r.cursor != r.saved_cursor]
+        self._save([(record, record.snapshot()) for record in changed])
+        for record in records:
+            self._forget(record)
+
+    def _forget(self, record: Record) -> None:
+        del self._open[record.stream.id]
+        self._untidy.pop(record.stream.id, None)
+        self._due.discard(record.stream.id)
+        self._room += len(record.header.sensings) + _RECORD_CHANNELS
+
+    def _save(self, snapshots: Sequence[tuple[Record, Saved]]) -> None:
+        for record, _ in snapshots:
+            record.sync()
+        sync_folder(self._spool.folder)
+        self._spool.save(saved for _, saved in snapshots)
+        for record, saved in snapshots:
+            record.saved_cursor = saved.cursor
+
+    def _save_snapshots(self) -> None:
+        try:
+            while True:
+                with self._changed:
+                    self._changed.wait_for(lambda: self._snapshots or self._closing)
+                    if self._changed.wait_for(lambda: self._closing, 1.0):
+                        return
+                    snapshots, self._snapshots = list(self._snapshots.values()), {}
+                self._save(snapshots)
+                self._spool.prune()
+        except BaseException as error:
+            self._fail(error)

@@ -1,0 +1,204 @@
+"""The receiver's memory on disk: an SQLite database in its folder.
+
+A packet is committed here before it is acknowledged, with one fsync for all that came together. It is deleted
+only once the files that it went into have been synced, and their state saved beside it. SQLite's write-ahead log
+discards a torn tail, and its exclusive lock keeps a second receiver out.
+"""
+
+import os
+import sqlite3
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from telecs.live.limits import OVERHEAD_BYTES
+from telecs.live.names import SUFFIXES, stem_of
+from telecs.records.description import TelecsError
+from telecs.records.output import naming
+
+FILE = ".telecs-spool"
+VERSION = 1
+_PRUNED_AT_ONCE = 20_000
+
+# Packets have no index by stream: it would make each of them dirty a page of its own.
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE notes (key TEXT PRIMARY KEY, value TEXT);
+CREATE TABLE headers (topic TEXT, seed INTEGER, raw BLOB, UNIQUE (topic, seed));
+CREATE TABLE strays (id INTEGER PRIMARY KEY, topic TEXT, arrived REAL, raw BLOB);
+CREATE TABLE packets (id INTEGER PRIMARY KEY, stream INTEGER, arrived REAL, raw BLOB);
+CREATE TABLE streams (
+    id INTEGER PRIMARY KEY, topic TEXT, seed INTEGER, origin INTEGER, reach INTEGER, first_crc INTEGER,
+    name TEXT UNIQUE, version INTEGER DEFAULT 0, cursor INTEGER DEFAULT 0, state TEXT, header BLOB
+);
+CREATE INDEX streams_of_topic ON streams (topic, seed);
+PRAGMA user_version = {VERSION};
+COMMIT;
+"""
+
+
+class SpoolError(TelecsError):
+    """The spool cannot be used, so the receiver must stop."""
+
+
+class Spooled(NamedTuple):
+    """A packet on disk. Ids rise in the order of arrival."""
+
+    id: int
+    stream: int
+    arrived: float
+    raw: bytes
+
+
+class Saved(NamedTuple):
+    """A stream's state once every packet up to the id `cursor` is in its files. A higher `version` is later."""
+
+    stream: int
+    version: int
+    cursor: int
+    state: str
+
+
+class Stream(NamedTuple):
+    """What is needed to begin a stream's record, or to go on with it."""
+
+    id: int
+    topic: str
+    name: str
+    origin: int
+    version: int
+    cursor: int
+    state: str | None
+    header: bytes
+
+
+class Spool:
+    """The database of one folder. Any thread may use it."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self._path = folder, folder / FILE
+        self._lock = threading.RLock()
+        with naming(folder, "make a folder of"):
+            folder.mkdir(parents=True, exist_ok=True)
+        if any(folder.joinpath(FILE + end).is_symlink() for end in ("", "-wal", "-journal")):
+            raise TelecsError(f"{self._path}: it is a link, which the receiver does not follow")
+        with self._explained():
+            self._db = sqlite3.connect(self._path, timeout=0.5, isolation_level=None, check_same_thread=False)
+            try:
+                self._prepare()
+            except BaseException:
+                self._db.close()
+                raise
+
+    def _prepare(self) -> None:
+        for setting in ("locking_mode = EXCLUSIVE", "auto_vacuum = FULL", "journal_mode = WAL", "synchronous = FULL"):
+            self._db.execute(f"PRAGMA {setting}")
+        (version,) = self._db.execute("PRAGMA user_version").fetchone()
+        if version > VERSION:
+            raise TelecsError(f"{self._path}: a later telecs wrote it; upgrade, or choose another folder")
+        if not version:
+            self._db.executescript(_SCHEMA)
+        self.prune()
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.Error as error:
+            if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY:
+                raise SpoolError(f"{self.folder}: another receiver is using this folder") from None
+            raise SpoolError(f"{self._path}: cannot store packets in it: {error}") from None
+
+    @contextmanager
+    def transaction(self) -> Iterator[sqlite3.Connection]:
+        """Yield the database. What the block wrote is on the disk when it ends, or none of it is."""
+        with self._lock, self._explained():
+            self._db.execute("BEGIN")
+            try:
+                yield self._db
+                self._db.execute("COMMIT")
+            except BaseException:
+                with suppress(sqlite3.Error):
+                    self._db.execute("ROLLBACK")
+                raise
+
+    def query(self, sql: str, *values: object) -> list[Any]:
+        with self._lock, self._explained():
+            return self._db.execute(sql, values).fetchall()
+
+    def note(self, key: str, value: str | None = None) -> str | None:
+        """Return what was last noted under `key`, and note `value` if it is given."""
+        before = self.query("SELECT value FROM notes WHERE key = ?", key)
+        if value is not None:
+            self.query("REPLACE INTO notes VALUES (?, ?)", key, value)
+        return before[0][0] if before else None
+
+    def stream(self, number: int) -> Stream:
+        return Stream(*self.query(f"SELECT {', '.join(Stream._fields)} FROM streams WHERE id = ?", number)[0])
+
+    def free_name(self, topic: str) -> str:
+        """Return the name of a topic's next record, past any that is promised or that the folder holds."""
+        stem, ((number,),) = stem_of(topic), self.query("SELECT count(*) FROM streams WHERE topic = ?", topic)
+        while True:
+            number += 1
+            name = f"{stem}-{number:04}"
+            taken = any(os.path.lexists(self.folder / (name + suffix)) for suffix in SUFFIXES)
+            if not taken and not self.query("SELECT 1 FROM streams WHERE name = ?", name):
+                return name
+
+    def rename(self, stream: Stream, state: str) -> Stream:
+        """Move a stream to a new record, and make the saves of the old one void."""
+        with self._lock:
+            self.query(
+                "UPDATE streams SET name = ?, state = ?, version = ? WHERE id = ?",
+                *(self.free_name(stream.topic), state, stream.version + 1, stream.id),
+            )
+            return self.stream(stream.id)
+
+    def waiting(self, topic: str, first: int, last: int, most_bytes: int) -> list[Spooled]:
+        """Return a topic's packets with ids from `first` to `last`: one, and more while they fit in `most_bytes`."""
+        found: list[Spooled] = []
+        with self._lock, self._explained():
+            rows = self._db.execute(
+                "SELECT * FROM packets NOT INDEXED WHERE id BETWEEN ? AND ? "
+                "AND +stream IN (SELECT id FROM streams WHERE topic = ?) ORDER BY id",
+                (first, last, topic),
+            )
+            for row in map(Spooled._make, rows):
+                most_bytes -= weight(row.raw)
+                if found and most_bytes < 0:
+                    break
+                found.append(row)
+            rows.close()
+        return found
+
+    def save(self, states: Iterable[Saved]) -> None:
+        """Note states whose files are synced. Their packets may then be pruned."""
+        with self.transaction() as db:
+            db.executemany(
+                "UPDATE streams SET version = :version, cursor = :cursor, state = :state "
+                "WHERE id = :stream AND version < :version",
+                [state._asdict() for state in states],
+            )
+
+    def prune(self) -> None:
+        """Delete the packets that are safe in their files, a few at a time so that new ones are not held up."""
+        ((stop,),), done = self.query("SELECT coalesce(max(cursor), 0) FROM streams"), 0
+        while rows := self.query("SELECT id FROM packets WHERE id > ? AND id <= ? ORDER BY id LIMIT 1", done, stop):
+            first, done = rows[0][0], rows[0][0] + _PRUNED_AT_ONCE
+            self.query(
+                "DELETE FROM packets WHERE id BETWEEN ? AND ? "
+                "AND id <= (SELECT cursor FROM streams WHERE streams.id = packets.stream)",
+                *(first, done),
+            )
+
+    def close(self) -> None:
+        with self._lock, suppress(sqlite3.Error):
+            self._db.close()
+
+
+def weight(raw: bytes) -> int:
+    """Return what a packet counts for against a limit in bytes."""
+    return len(raw) + OVERHEAD_BYTES

@@ -1,0 +1,265 @@
+"""The receiver: its threads, and the windows that they hand to the caller."""
+
+import tempfile
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import BinaryIO, Self
+
+from telecs.live.access import Access, parse_address
+from telecs.live.backlog import Backlog
+from telecs.live.decoding import Decoding
+from telecs.live.inlets import MqttInlet, PipeInlet
+from telecs.live.limits import Limits
+from telecs.live.link import require_paho
+from telecs.live.log import Complaints
+from telecs.live.router import Router
+from telecs.live.shelf import Shelf
+from telecs.live.spool import Spool
+from telecs.live.views import LiveWindow, SensorStatus
+from telecs.receiver.batches import WindowSolver
+from telecs.receiver.settings import DecoderSettings
+from telecs.records.description import TelecsError
+
+_WINDOWS_AHEAD = 256
+_DRAIN_S = 2.0
+
+
+def subscribe(
+    source: str | BinaryIO,
+    folder: str | Path | None = None,
+    *,
+    settings: DecoderSettings = DecoderSettings(),  # noqa: B008 (frozen)
+    access: Access = Access(),  # noqa: B008 (frozen)
+    limits: Limits = Limits(),  # noqa: B008 (frozen)
+    jobs: int | None = None,
+    client_id: str | None = None,
+) -> "Subscription":
+    """Serve every sensor under a topic filter, or the one on a pipe. The subscription stands on return.
+
+    Parameters
+    ----------
+    source : str or binary file
+        ``mqtt[s]://[USER@]HOST[:PORT]/FILTER``, or an open pipe or file.
+    folder : path, optional
+        Where each sensor's files and the spool go. A later call with the same folder goes on where this one
+        stopped. By default it is a temporary one, which `Subscription.close` removes.
+    settings : DecoderSettings
+    access : Access
+    limits : Limits
+    jobs : int, optional
+        Threads that solve; by default one for each core.
+    client_id : str, optional
+        The name of the broker's session. By default a random one, which the folder remembers.
+
+    Raises
+    ------
+    TelecsError
+        If the folder is in use or cannot be written, or the broker cannot be reached or refuses.
+
+    Examples
+    --------
+    >>> import io
+    >>> from telecs.live import play
+    >>> from telecs.records import from_array
+    >>> pipe = io.BytesIO(b"".join(play(from_array(list(range(1024)), 360), speed=0)))
+    >>> with subscribe(pipe) as windows:
+    ...     [(window.sensor, window.index) for window in windows]
+    [('stdin', 0), ('stdin', 1)]
+    """
+    if isinstance(source, str):
+        address = parse_address(source, wildcards=True)
+        require_paho()
+    with ExitStack() as stack:
+        solver = WindowSolver(settings, jobs=jobs)
+        stack.callback(solver.close)
+        spool = Spool(Path(stack.enter_context(tempfile.TemporaryDirectory()) if folder is None else folder))
+        stack.callback(spool.close)
+        backlog, complain = Backlog(spool), Complaints()
+        router = Router(spool, backlog, limits, complain)
+        inlet: MqttInlet | PipeInlet
+        if isinstance(source, str):
+            inlet = MqttInlet(address, access, spool, router, client_id, temporary=folder is None)
+            inlet.open()
+        else:
+            inlet = PipeInlet(source, router, backlog)
+        return Subscription(inlet, router, backlog, spool, solver, limits, complain, stack.pop_all())
+
+
+class Subscription:
+    """A running receiver, as `subscribe` returns it. Use it in a ``with`` block, and iterate over it.
+
+    It yields each `LiveWindow` once it is in its record, in the order of arrival for each sensor. A window that
+    never came is not yielded, and one that came late is, so place each by its `first_sample`. While the caller is
+    busy, packets wait on disk. The iteration ends with the pipe, or when another thread calls `close`.
+
+    Attributes
+    ----------
+    folder : Path
+    """
+
+    def __init__(
+        self,
+        inlet: MqttInlet | PipeInlet,
+        router: Router,
+        backlog: Backlog,
+        spool: Spool,
+        solver: WindowSolver,
+        limits: Limits,
+        complain: Complaints,
+        resources: ExitStack,
+    ) -> None:
+        self.folder = spool.folder
+        self._inlet, self._router, self._backlog, self._resources = inlet, router, backlog, resources
+        self._changed = threading.Condition()
+        self._windows: deque[LiveWindow] = deque()
+        self._error: BaseException | None = None
+        self._stop_at: float | None = None
+        self._exhausted = self._finished = self._error_raised = False
+        self._busy_at = time.monotonic()
+        self._shelf = Shelf(spool, limits, complain, self._fail)
+        self._decoding = Decoding(backlog, self._shelf, solver, limits, complain)
+        self._reader = self._start("telecs-receive", self._read)
+        self._decoder = self._start("telecs-decode", self._decode)
+
+    @property
+    def finished(self) -> bool:
+        """Whether no more windows will come."""
+        return self._finished and not self._windows
+
+    @property
+    def dropped(self) -> int:
+        """Good packets that were not kept, because they passed a limit."""
+        return self._router.dropped
+
+    @property
+    def idle_s(self) -> float:
+        """Seconds since a packet last came or was decoded; 0 while any waits."""
+        return 0.0 if self._backlog else max(0.0, time.monotonic() - self._busy_at)
+
+    def poll(self, timeout: float | None = None) -> list[LiveWindow]:
+        """Return the windows that are ready, waiting up to `timeout` seconds for the first.
+
+        Raises
+        ------
+        TelecsError
+            If the receiver has had to stop, as on a full disk. What it did not store, it has not acknowledged.
+        """
+        return self._take(timeout, None)
+
+    def status(self) -> list[SensorStatus]:
+        """Return how each sensor fares, by name."""
+        statuses, now = self._decoding.statuses(), time.time()
+        for topic, (count, oldest) in self._backlog.depths().items():
+            known = statuses.get(topic) or SensorStatus(sensor=topic, heard=oldest)
+            statuses[topic] = replace(known, waiting=count, lag_s=max(0.0, now - oldest))
+        return [statuses[topic] for topic in sorted(statuses)]
+
+    def close(self) -> None:
+        """Stop receiving, decode for up to two more seconds, and save. What still waits stays in the spool."""
+        self._inlet.stop(self._reader)
+        with self._changed:
+            self._stop_at = self._stop_at or time.monotonic() + _DRAIN_S
+            self._windows.clear()
+            self._changed.notify_all()
+        self._backlog.stirred.set()
+        self._decoder.join()
+        self._resources.close()
+        self._raise_error()
+
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> LiveWindow:
+        if windows := self._take(None, 1):
+            return windows[0]
+        raise StopIteration
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        self.close()
+
+    def _take(self, timeout: float | None, most: int | None) -> list[LiveWindow]:
+        with self._changed:
+            self._changed.wait_for(lambda: self._windows or self._finished, timeout)
+            taken = [self._windows.popleft() for _ in range(min(len(self._windows), most or len(self._windows)))]
+            self._changed.notify_all()
+            if not taken and self._finished:
+                self._raise_error()
+            return taken
+
+    def _raise_error(self) -> None:
+        if self._error is not None and not self._error_raised:
+            self._error_raised = True
+            if isinstance(self._error, OSError):
+                where = self._error.filename or self.folder
+                raise TelecsError(f"{where}: {self._error.strerror or self._error}") from self._error
+            raise self._error
+
+    def _start(self, name: str, work: Callable[[], None]) -> threading.Thread:
+        def guarded() -> None:
+            try:
+                work()
+            except BaseException as error:
+                self._fail(error)
+
+        thread = threading.Thread(target=guarded, name=name, daemon=True)
+        thread.start()
+        return thread
+
+    def _fail(self, error: BaseException) -> None:
+        with self._changed:
+            self._error = self._error or error
+            self._stop_at = self._stop_at or time.monotonic() + _DRAIN_S
+            self._changed.notify_all()
+        self._backlog.stirred.set()
+
+    def _read(self) -> None:
+        self._inlet.run()
+        self._exhausted = isinstance(self._inlet, PipeInlet) and self._stop_at is None
+        self._backlog.stirred.set()
+
+    def _decode(self) -> None:
+        whole = False
+        try:
+            self._serve()
+            whole = True
+        except BaseException as error:
+            self._fail(error)
+        self._decoding.close()
+        try:
+            # A record that failed halfway is left to the next start, which mends it from the spool.
+            self._shelf.close(save=whole, final=self._exhausted and not self._backlog)
+        except BaseException as error:
+            self._fail(error)
+        with self._changed:
+            self._finished = True
+            self._changed.notify_all()
+
+    def _serve(self) -> None:
+        while True:
+            self._backlog.stirred.clear()
+            ending = self._exhausted or self._stop_at is not None
+            if (ending and not self._backlog) or (self._stop_at and time.monotonic() > self._stop_at):
+                return
+            windows = None
+            if self._backlog:
+                self._busy_at = float("inf")
+                windows = self._decoding.round() if len(self._windows) < _WINDOWS_AHEAD else None
+                self._busy_at = time.monotonic()
+            if windows and self._stop_at is None:
+                with self._changed:
+                    self._windows += windows
+                    self._changed.notify_all()
+            self._shelf.tidy()
+            if len(self._windows) >= _WINDOWS_AHEAD:
+                with self._changed:
+                    self._changed.wait_for(lambda: len(self._windows) < _WINDOWS_AHEAD, 0.1)
+            elif windows is None:
+                self._backlog.stirred.wait(0.1 if self._shelf.untidy or ending else 1.0)

@@ -1,0 +1,61 @@
+"""What a subscription hands out."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from telecs.receiver.window import Window
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class LiveWindow(Window):
+    """A decoded `Window`, and where it came from.
+
+    Attributes
+    ----------
+    sensor : str
+        The topic, or "stdin" for a pipe.
+    record : Path
+        The WFDB record that holds it, without an extension. It changes when the sensor restarts.
+    lag_s : float
+        From its arrival at the receiver until it was decoded and stored.
+    """
+
+    sensor: str
+    record: Path
+    lag_s: float
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class SensorStatus:
+    """How a sensor fares, in the record that it last wrote to.
+
+    Attributes
+    ----------
+    record : Path or None
+        None until its first packet is decoded.
+    windows, lost : int
+        Windows decoded and missing, over all channels. One that comes late moves from the second to the first.
+    bits_per_second : float
+        Over the windows that came.
+    prd_estimate : float or None
+        The highest estimate among the channels of the latest packet, in percent.
+    lag_s : float
+        The age of the oldest packet that waits or, if none does, how long the last one took.
+    waiting : int
+        Packets that are on disk and not yet decoded.
+    heard : float
+        When its last decoded packet arrived, as `time.time` gives it.
+    ended : bool
+        Whether the stream's end packet has come.
+    """
+
+    sensor: str
+    record: Path | None = None
+    windows: int = 0
+    lost: int = 0
+    bits_per_second: float = 0.0
+    prd_estimate: float | None = None
+    lag_s: float = 0.0
+    waiting: int = 0
+    heard: float = 0.0
+    ended: bool = False
