@@ -1,0 +1,81 @@
+"""The report's pictures."""
+
+import base64
+import io
+from itertools import cycle
+
+import numpy as np
+import pandas as pd
+from matplotlib import rc_context
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+
+from telecs.evaluation.sweep import OURS
+from telecs.evaluation.tables import LIMITS
+from telecs.quality.metrics import Floats
+
+# Okabe and Ito's colours, which most colour-blind readers can tell apart.
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+_MARKERS = "osD^v"
+_BASELINE_STYLES = {"wavelet": ("#222222", "--", "x"), "decimation": ("#8a8f98", ":", "+")}
+_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "telecs", "font.size": 10, "axes.edgecolor": "#8a8f98"}
+# A log axis has no place for an exact copy.
+_LEAST_PRD = 0.01
+WIDTH, HEIGHT, ERROR_HEIGHT = 300, 110, 40
+
+
+def rate_distortion(points: pd.DataFrame) -> str:
+    """Return one kind of signal's curves, for the mean and for the worst record, as an SVG in a data URL."""
+    with rc_context(_STYLE):  # type: ignore[arg-type]
+        figure = Figure(figsize=(10.4, 4.2))
+        mean, worst = figure.subplots(1, 2, sharex=True, sharey=True)
+        figure.subplots_adjust(0.06, 0.12, 0.99, 0.92, wspace=0.06)
+        styles = zip(cycle(_COLOURS), cycle("-"), cycle(_MARKERS))
+        for (setting, coder), curve in points.groupby(["setting", "coder"], sort=False):
+            colour, line, marker = next(styles) if coder == OURS else _BASELINE_STYLES[coder]
+            prds = curve[["prd", "prd_max", "prd_p10", "prd_p90"]].clip(lower=_LEAST_PRD)
+            for axes, values in ((mean, prds.prd), (worst, prds.prd_max)):
+                axes.plot(curve.cr, values, color=colour, ls=line, marker=marker, ms=5, label=setting)
+            if coder == OURS and len(curve) > 1:
+                mean.fill_between(curve.cr, prds.prd_p10, prds.prd_p90, color=colour, alpha=0.13, lw=0)
+            elif coder == OURS:
+                mean.vlines(curve.cr, prds.prd_p10, prds.prd_p90, color=colour, alpha=0.25, lw=8)
+        mean.set(yscale="log", ylabel="PRD (%)")
+        for axes, title in ((mean, "Mean over records"), (worst, "Worst record")):
+            for limit in LIMITS:
+                axes.axhline(limit, color="#b3261e", lw=0.7, zorder=1)
+                place = axes.get_yaxis_transform()
+                axes.text(0.995, limit, f"{limit:g} %", color="#b3261e", ha="right", va="bottom", transform=place)
+            axes.set_xlabel("Compression ratio")
+            axes.set_title(title, loc="left", y=1)
+            axes.grid(color="#e8eaee")
+            axes.spines[["top", "right"]].set_visible(False)
+        mean.set_xlim(0.9 * points.cr.min(), 1.07 * points.cr.max())
+        mean.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        mean.yaxis.set_minor_locator(NullLocator())
+        mean.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        settings = points.setting.nunique()
+        if settings <= 6:
+            worst.legend(loc="lower right", frameon=False)
+        else:
+            figure.legend(*worst.get_legend_handles_labels(), loc="upper center", bbox_to_anchor=(0.5, 0), ncols=4)
+        out = io.BytesIO()
+        figure.savefig(out, format="svg", metadata={"Date": None}, bbox_inches="tight" if settings > 6 else None)
+    return "data:image/svg+xml;base64," + base64.b64encode(out.getvalue()).decode()
+
+
+def traces(pair: Floats) -> tuple[list[str], float]:
+    """Return SVG paths of an original, its reconstruction and their difference, on one scale; and that scale's span."""
+    low, span = np.nanmin(pair), float(np.nanmax(pair) - np.nanmin(pair))
+    scale = HEIGHT / (span or 1)
+    heights = [*(HEIGHT - (pair - low) * scale), HEIGHT + ERROR_HEIGHT / 2 - (pair[1] - pair[0]) * scale]
+    return [_path(height) for height in heights], span
+
+
+def _path(heights: Floats) -> str:
+    """Return a line through the points, in tenths of a unit, broken at invalid samples."""
+    places = np.flatnonzero(~np.isnan(heights))
+    moves = np.where(np.diff(places, prepend=-2) > 1, "M", " ").tolist()
+    xs = np.rint(places * 10 * WIDTH / max(heights.size - 1, 1)).astype(int).tolist()
+    ys = np.rint(10 * heights[places]).astype(int).tolist()
+    return "".join(f"{move}{x},{y}" for move, x, y in zip(moves, xs, ys, strict=True))

@@ -1,0 +1,147 @@
+"""From what the user named to a list of records, each with a name of its own."""
+
+import os
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from telecs.evaluation.store import FOLDER, OUTPUTS
+from telecs.records import TelecsError, list_physionet
+from telecs.records.output import naming
+from telecs.records.strings import open_text, printable
+from telecs.records.wfdb_header import read_header
+from telecs.records.wfdb_reader import beside, find_header
+
+PHYSIONET = "physionet:"
+# The first of these of which a folder has any are its records. Tables beside WFDB records are rarely signals.
+_FORMATS = ((".hea", ".edf", ".bdf"), (".csv", ".tsv", ".npy"), (".txt",))
+_ONE_FILE = (".edf", ".bdf", ".rec", ".csv", ".tsv", ".npy", ".txt")
+
+
+@dataclass
+class Dataset:
+    """`records` maps a name to an absolute source. `failures` are (what was named, the cause)."""
+
+    records: dict[str, str] = field(default_factory=dict)
+    failures: list[tuple[str, str]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def find_records(named: Iterable[str]) -> Dataset:
+    """Return the records in these files, folders and PhysioNet databases, each once."""
+    dataset, sources = Dataset(), dict[str, str]()
+    for name in named:
+        try:
+            found = _from_physionet(name) if name.startswith(PHYSIONET) else _from_disk(Path(name), dataset)
+            if not found:
+                raise TelecsError(f"{name}: it holds no records")
+        except TelecsError as error:
+            dataset.failures.append((printable(name), str(error)))
+            continue
+        for source in found:
+            sources.setdefault(source if source.startswith(PHYSIONET) else os.path.realpath(source), source)
+    dataset.records = dict(zip(_names(list(sources.values())), sources.values(), strict=True))
+    return dataset
+
+
+def header_of(path: Path) -> Path | None:
+    """Return the WFDB header that `open_record` would read for `path`, if it would read one."""
+    return None if path.suffix.lower() in _ONE_FILE and path.is_file() else find_header(path)
+
+
+def _from_physionet(name: str) -> list[str]:
+    rest = name.removeprefix(PHYSIONET).split("/")[1:]
+    is_version = len(rest) == 1 and "." in rest[0] and rest[0].replace(".", "").isdecimal()
+    return list_physionet(name) if not rest or is_version or name.endswith("/") else [name]
+
+
+def _from_disk(path: Path, dataset: Dataset) -> list[str]:
+    with naming(path, "read"):
+        path = Path(os.path.abspath(path))  # noqa: PTH100 (a link keeps its name, and its neighbours)
+        if not path.is_dir():
+            return [str(header_of(path) or path)]
+        listed: list[Path] = []
+        files: list[Path] = []
+        _walk(path, listed, files, set(), dataset)
+        present = [formats for formats in _FORMATS if any(file.suffix.lower() in formats for file in files)]
+        wanted = _FORMATS[0] if listed or not present else present[0]
+        chosen = [file for file in files if file.suffix.lower() in wanted]
+        if passed := [file for file in files if file.suffix.lower() in _FORMATS[1] and wanted != _FORMATS[1]]:
+            dataset.notes.append(
+                f"{path}: {len(passed)} of its files, such as {passed[0].name}, are tables or arrays among other "
+                "records, and are left out; name them if they are signals"
+            )
+        records = [header_of(record) or record for record in listed] + chosen
+        parts = _parts_of(records)
+        # A signal file that no header claims is a record that cannot be read, and the user should hear of it.
+        stems = {_folded(record.with_suffix("")) for record in records}
+        records += [f for f in files if f.suffix.lower() == ".dat" and _folded(f.with_suffix("")) not in stems]
+        return [str(record) for record in records if _folded(record) not in parts]
+
+
+def _walk(folder: Path, listed: list[Path], files: list[Path], seen: set[Path], dataset: Dataset) -> None:
+    """Gather what RECORDS files list, and every file of the folders that have none."""
+    if folder.resolve() in seen:
+        return
+    seen.add(folder.resolve())
+    try:
+        with naming(folder, "read"):
+            if index := beside(folder, "RECORDS"):
+                entries = [folder / line for line in _lines(index)]
+            else:
+                ours = OUTPUTS if (folder / FOLDER).is_dir() else ()
+                entries = sorted(p for p in folder.iterdir() if not p.name.startswith(".") and p.name not in ours)
+    except TelecsError as error:
+        dataset.failures.append((printable(folder.name), str(error)))
+        return
+    for entry in entries:
+        if entry.is_dir() and not (index and header_of(entry)):
+            _walk(entry, listed, files, seen, dataset)
+        else:
+            (listed if index else files).append(entry)
+
+
+def _lines(index: Path) -> Iterator[str]:
+    with open_text(index.open("rb")) as file:
+        for line in file:
+            if (name := printable(line).strip('"')) and not name.startswith("#"):
+                yield name
+
+
+def _folded(path: Path) -> str:
+    return str(path).lower()
+
+
+def _parts_of(records: list[Path]) -> set[str]:
+    """Return the segments' headers, and the signal files, that belong to these records."""
+    parts: set[str] = set()
+    for path in records:
+        if path.suffix.lower() != ".hea":
+            continue
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                header = read_header(path)
+        except (TelecsError, OSError):
+            continue  # its own task will name the fault
+        names = [name + ".hea" for name, _ in header.segments] + [signal.file for signal in header.signals]
+        parts.update(_folded(path.parent / name) for name in names if name != path.name)
+    return parts
+
+
+def _names(sources: list[str]) -> list[str]:
+    """Return each source's bare name, with its extension, or as many of its folders, as tell it from the others."""
+    paths = [Path(source) for source in sources]
+    bare = [path.with_suffix("") if path.suffix.lower() in (".hea", *_ONE_FILE) else path for path in paths]
+    twins = Counter(bare)
+    parts = [(short if twins[short] == 1 else path).parts for short, path in zip(bare, paths, strict=True)]
+    depths = [1] * len(parts)
+    while True:
+        names = [printable(Path(*own[-depth:]).as_posix()) for own, depth in zip(parts, depths, strict=True)]
+        counts = Counter(names)
+        deeper = [i for i, name in enumerate(names) if counts[name] > 1 and depths[i] < len(parts[i])]
+        if not deeper:
+            return [name if name and counts[name] == 1 else f"{name} #{i + 1}" for i, name in enumerate(names)]
+        for i in deeper:
+            depths[i] += 1

@@ -1,0 +1,36 @@
+"""The kind of signal that a channel holds, since a mean over an ECG and a blood pressure would mean nothing."""
+
+import re
+
+from telecs.records.description import Channel
+
+ECG = "ECG"
+_LEAD = r"(lead ?)?(m?l?i{1,3}|av[rlf]|m?v\d?r?|v[xyz]|mcl\d?|ml\d|c[mcs]\d|d[123]|a[is]|es)"
+_NAMED = {
+    "fetal ECG": r"f(etal)? ?e[ck]g",
+    ECG: rf"e[ck]g|^{_LEAD}$",
+    "PPG": r"pleth|ppg|\bbvp",
+    "respiration": r"resp",
+    "EEG": r"eeg",
+    "EMG": r"emg",
+    "EOG": r"eog",
+}
+_VOLTS = ("v", "mv", "uv", "μv")
+
+
+def kind_of(channel: Channel) -> str:
+    """Return a known kind, or else the channel's name without its numbers, and its units."""
+    name, units = channel.name.casefold().replace("_", " ").strip(), channel.units.casefold()
+    if units.replace(" ", "") in ("mmhg", "cmh2o", "kpa"):
+        return "pressure"
+    for kind, pattern in _NAMED.items():
+        if re.search(pattern, name):
+            return kind
+    stem = " ".join(re.sub(r"\b\d+\b|\d+$", " ", name).split()) or "unnamed"
+    return f"{stem} ({channel.units})" if channel.units else stem
+
+
+def may_be_ecg(channel: Channel) -> bool:
+    """Return whether a QRS detector belongs on it: an ECG, or a voltage of no known kind."""
+    kind = kind_of(channel)
+    return kind.endswith(ECG) or (kind not in _NAMED and channel.units.casefold() in _VOLTS)

@@ -1,0 +1,23 @@
+"""The arithmetic that an encoder does for each sample."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from telecs.stream import Sensing, sensing_matrix
+
+
+class Operations(NamedTuple):
+    """Counts for each sample: the transform's arithmetic, and the values that are then quantised and coded."""
+
+    additions: float
+    multiplications: float
+    values_coded: float
+
+
+@lru_cache(maxsize=256)
+def sensing_operations(sensing: Sensing) -> Operations:
+    """Count from Φ itself: an addition for each entry but 0, and a multiplication for each but 0 and ±1."""
+    sizes, n = np.abs(sensing_matrix(sensing)), sensing.window
+    return Operations(int((sizes > 0).sum()) / n, int((sizes > 1).sum()) / n, sensing.measurements / n)

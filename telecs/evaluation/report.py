@@ -1,0 +1,103 @@
+"""report.html: one file that opens offline."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+import pandas as pd
+
+from telecs.evaluation import charts, tables
+from telecs.evaluation.store import Result
+from telecs.evaluation.sweep import OURS
+from telecs.records import atomic_output
+
+if TYPE_CHECKING:
+    from telecs.evaluation.results import Evaluation
+
+# A browser labours over a longer table. summary.csv has every row.
+_MOST_ROWS = 5000
+
+
+def number(value: float, digits: int = 2, sign: str = "") -> str:
+    """Return a figure for a table, or nothing where it has no value."""
+    return "" if math.isnan(value) else f"{value:{sign}z,.{digits}f}"
+
+
+def write_report(evaluation: "Evaluation", rows: pd.DataFrame, worst: Sequence[Result]) -> None:
+    """Write the report of an evaluation, whose labelled `rows` include the baselines'."""
+    pages = jinja2.Environment(
+        loader=jinja2.PackageLoader("telecs.evaluation"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    pages.filters |= {"number": number, "answer": tables.answer_text, "g": "{:g}".format}
+    ours = rows[rows.coder == OURS]
+    shown = ours.nlargest(_MOST_ROWS, "prd").sort_index() if len(ours) > _MOST_ROWS else ours
+    stream = pages.get_template("report.html").generate(
+        evaluation=evaluation,
+        run=evaluation.run,
+        ours=OURS,
+        limits=tables.LIMITS,
+        rate_name="CR asked" if evaluation.run["settings"]["cr"] else "Measurements",
+        kinds=[_kind(kind, evaluation, ours, worst) for kind in evaluation.curves.kind.unique()],
+        records=ours.record.nunique(),
+        rows=list(shown.itertuples()),
+        rows_left_out=len(ours) - len(shown),
+        size=(charts.WIDTH, charts.HEIGHT + charts.ERROR_HEIGHT),
+    )
+    with (
+        atomic_output(evaluation.report, force=True) as draft,
+        draft.open("w", encoding="utf-8", errors="replace") as file,
+    ):
+        file.writelines(stream)
+
+
+def _kind(kind: str, evaluation: "Evaluation", ours: pd.DataFrame, worst: Sequence[Result]) -> dict[str, Any]:
+    points, answers, beats = (t[t.kind == kind] for t in (evaluation.curves, evaluation.answers, evaluation.beats))
+    channels = ours[ours.kind == kind].drop_duplicates(["record", "channel_number"])
+    windows: dict[tuple[str, float], list[dict[str, Any]]] = {}
+    for row, _, pair in worst:
+        if row["kind"] == kind:
+            setting = tables.setting_name(OURS, row["matrix"], row["solver"], row["domain"])
+            paths, span = charts.traces(pair)
+            drawn = row | {"paths": paths, "span": span, "duration": pair.shape[1] / row["fs"]}
+            windows.setdefault((setting, row["cr_target"] or row["measurements"]), []).append(drawn)
+    return {
+        "name": kind,
+        "records": channels.record.nunique(),
+        "channels": list(channels.channel.unique()),
+        "minutes": (channels.samples / channels.fs).sum() / 60,
+        "answers": [list(own.itertuples()) for _, own in answers.groupby("setting", sort=False)],
+        "best": [_best(answers[answers.prd_limit == limit]) for limit in tables.LIMITS],
+        "incomplete": bool(points.channels_missing.any()),
+        "chart": charts.rate_distortion(points),
+        "points": list(points.itertuples()),
+        "beaten": _beaten(points),
+        "beats": list(beats.itertuples()),
+        "windows": windows,
+    }
+
+
+def _best(answers: pd.DataFrame) -> list[Any]:
+    """Return, for each scope, the answer of our setting that goes furthest."""
+    ours = answers[answers.coder == OURS].sort_values(["cr_interpolated", "cr"], ascending=False)
+    # Measured ratios differ by a percent or two between settings, which says nothing about which is better.
+    reach = ours.cr_interpolated.fillna(ours.cr.where(ours.cr_failed.notna(), ours.cr * 1.1)).fillna(0)
+    ranked = ours.loc[reach.sort_values(ascending=False, kind="stable").index]
+    return [best for scope in tables.SCOPES for best in ranked[ranked.scope == scope].head(1).itertuples()]
+
+
+def _beaten(points: pd.DataFrame) -> list[tuple[str, int, int]]:
+    """Return each baseline, at how many of its points its mean PRD is under our best, and its number of points."""
+    ours, found = points[points.coder == OURS], []
+    for setting, curve in points[points.coder != OURS].groupby("setting", sort=False):
+        rivals = [
+            (p.prd, ours.prd[(ours.rate == p.rate) & ((ours.cr / p.cr - 1).abs() < 0.06)].min())
+            for p in curve.itertuples()
+        ]
+        if pairs := [(theirs, best) for theirs, best in rivals if not math.isnan(best)]:
+            found.append((str(setting), sum(theirs < best for theirs, best in pairs), len(pairs)))
+    return found

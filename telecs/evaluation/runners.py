@@ -1,0 +1,148 @@
+"""Where tasks run: in this process, on the local cores, or on a Dask cluster.
+
+Each runner holds only a few tasks at once, and yields (number, task, outcome) as they finish.
+"""
+
+import logging
+import multiprocessing
+import os
+import signal
+import threading
+import uuid
+import warnings
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager, suppress
+from itertools import chain, islice
+from multiprocessing.connection import Connection
+from typing import Any
+
+from telecs.evaluation.task import Outcome, Task, run_task
+from telecs.records import TelecsError, TelecsWarning
+
+Tasks = Iterator[tuple[int, Task]]
+Finished = Generator[tuple[int, Task, Outcome], None, None]
+Tick = Callable[[], None]
+
+_CONNECT_SECONDS = 10
+_TICK_SECONDS = 0.5
+_DIED = "the process that worked on it died, perhaps for want of memory"
+
+
+class Local:
+    """`workers` processes, or this one if that is 1."""
+
+    def __init__(self, workers: int) -> None:
+        self.workers = workers
+
+    def run(self, tasks: Tasks, tick: Tick) -> Finished:
+        if self.workers == 1:
+            yield from ((number, task, run_task(task)) for number, task in tasks)
+            return
+        while first := list(islice(tasks, 1)):
+            suspects = yield from _until_broken(chain(first, tasks), self.workers, tick)
+            # A death takes the whole pool with it. Alone, each task shows whether it was the cause.
+            for suspect in suspects:
+                if (yield from _until_broken(iter([suspect]), 1, tick)):
+                    yield *suspect, Outcome(failures=[_DIED])
+
+
+def _until_broken(
+    tasks: Tasks, workers: int, tick: Tick
+) -> Generator[tuple[int, Task, Outcome], None, list[tuple[int, Task]]]:
+    """Run tasks on a new pool, and return those that were under way if one of its processes died."""
+    running: dict[Future[Outcome], tuple[int, Task]] = {}
+    with _pool(workers) as pool:
+        while True:
+            for item in islice(tasks, 2 * workers - len(running)):
+                try:
+                    running[pool.submit(run_task, item[1])] = item
+                except BrokenProcessPool:
+                    return [*running.values(), item]
+            if not running:
+                return []
+            tick()
+            for future in wait(running, _TICK_SECONDS, FIRST_COMPLETED).done:
+                if isinstance(future.exception(), BrokenProcessPool):
+                    return list(running.values())
+                yield *running.pop(future), future.result()
+
+
+@contextmanager
+def _pool(workers: int) -> Iterator[ProcessPoolExecutor]:
+    context = multiprocessing.get_context("spawn")
+    lifeline, held = context.Pipe(duplex=False)
+    # Closing `held` ends the workers at once, and so does the death of this process.
+    with lifeline, ProcessPoolExecutor(workers, context, _begin, (lifeline,)) as pool, held:
+        yield pool
+
+
+def _begin(lifeline: Connection) -> None:
+    def end_with_parent() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv()
+        os._exit(0)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=end_with_parent, daemon=True).start()
+
+
+class Cluster:
+    """The workers of a dask.distributed scheduler. `workers` is the most threads that it was seen to have."""
+
+    def __init__(self, address: str) -> None:
+        try:
+            import distributed
+        except ImportError:
+            raise TelecsError("a scheduler needs dask.distributed; pip install 'telecs[dask]' adds it") from None
+        self._dask, self._address, self.workers = distributed, address, 1
+
+    def run(self, tasks: Tasks, tick: Tick) -> Finished:
+        log = logging.getLogger("distributed")
+        level = log.level
+        log.setLevel(logging.CRITICAL)  # its tracebacks would repeat our one line
+        try:
+            with self._connect() as client:
+                yield from self._run(client, tasks, tick)
+        finally:
+            log.setLevel(level)
+
+    def _connect(self) -> Any:
+        try:
+            return self._dask.Client(self._address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            cause = str(error).partition("\n")[0]
+            raise TelecsError(f"{self._address}: no Dask scheduler answers there ({cause})") from None
+
+    def _run(self, client: Any, tasks: Tasks, tick: Tick) -> Finished:
+        running: dict[Any, tuple[int, Task]] = {}
+        try:
+            if not client.nthreads():
+                warnings.warn(f"{self._address}: it has no workers yet; waiting for one", TelecsWarning, stacklevel=2)
+            while True:
+                self.workers = max(self.workers, sum(client.nthreads().values()))
+                for item in islice(tasks, 2 * self.workers + 2 - len(running)):
+                    running[client.submit(run_task, item[1], key=f"telecs-{uuid.uuid4().hex}")] = item
+                if not running:
+                    return
+                tick()
+                with suppress(TimeoutError):
+                    self._dask.wait(list(running), _TICK_SECONDS, "FIRST_COMPLETED")
+                for future in [future for future in running if future.done()]:
+                    try:
+                        # If the worker that held it has just died, this waits until another has made it again.
+                        outcome = future.result()
+                    except self._dask.KilledWorker:
+                        outcome = Outcome(failures=[_DIED])
+                    yield *running.pop(future), outcome
+                    future.release()
+        except TelecsError:
+            raise
+        except Exception as error:
+            # A task catches its own errors, so this is the cluster's.
+            cause = f"{type(error).__name__}: {error}".partition("\n")[0]
+            raise TelecsError(
+                f"{self._address}: the cluster failed ({cause}); check that it is up, with telecs on the scheduler "
+                "and every worker, and run again to resume"
+            ) from error

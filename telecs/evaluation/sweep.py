@@ -1,0 +1,120 @@
+"""What to try on each channel."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any, NamedTuple
+
+from telecs.receiver.settings import DecoderSettings
+from telecs.records.description import TelecsError, TelecsWarning
+from telecs.sensor import EncoderSettings
+
+OURS = "telecs"
+BASELINES = ("wavelet", "decimation")
+_DEFAULT_CR = (3, 4, 6, 8, 12)
+
+
+class Trial(NamedTuple):
+    """One way to code a channel. A baseline has no decoder, and is given the size of `encoder`'s stream."""
+
+    coder: str
+    encoder: EncoderSettings
+    decoder: DecoderSettings | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sweep:
+    """The settings of an evaluation. The first five are lists, or single values, and their product is run.
+
+    Attributes
+    ----------
+    cr : sequence of float
+        Compression ratios. By default 3, 4, 6, 8 and 12.
+    measurements : sequence of int
+        Measurements in a window, in place of `cr`.
+    matrix, solver, domain : sequence of str
+        As in `EncoderSettings` and `DecoderSettings`. By default each domain has its own default solver.
+    window, ones, seed, wavelet, block_size, max_iter
+        As there, and the same throughout.
+    baselines : sequence of {"wavelet", "decimation"}
+        The conventional coders to run at the same real ratios.
+    annotator : str or None
+        The extension of the beat annotations. None skips the beat scores.
+
+    Examples
+    --------
+    >>> Sweep(cr=[8, 4], matrix="block").cr
+    (4.0, 8.0)
+    """
+
+    cr: Sequence[float] = ()
+    measurements: Sequence[int] = ()
+    matrix: Sequence[str] = (EncoderSettings.matrix,)
+    solver: Sequence[str] = ()
+    domain: Sequence[str] = (DecoderSettings.domain,)
+    window: int = EncoderSettings.window
+    ones: int = EncoderSettings.ones
+    seed: int = EncoderSettings.seed
+    wavelet: str = DecoderSettings.wavelet
+    block_size: int | None = None
+    max_iter: int | None = None
+    baselines: Sequence[str] = BASELINES
+    annotator: str | None = "atr"
+
+    def __post_init__(self) -> None:
+        lists = {
+            name: _distinct(getattr(self, name))
+            for name in ("cr", "measurements", "matrix", "solver", "domain", "baselines")
+        }
+        if lists["cr"] and lists["measurements"]:
+            raise TelecsError("give a list of ratios (cr) or a list of measurements, not both")
+        if not lists["matrix"] or not lists["domain"]:
+            raise TelecsError("matrix and domain each need at least one value")
+        if unknown := [name for name in lists["baselines"] if name not in BASELINES]:
+            raise TelecsError(f"a baseline must be {' or '.join(BASELINES)}, not {unknown[0]!r}")
+        if self.annotator is not None and not self.annotator.replace("_", "").isalnum():
+            raise TelecsError(f"the annotator must be an extension such as atr, not {self.annotator!r}")
+        lists["measurements"] = tuple(sorted(lists["measurements"], reverse=True))
+        lists["cr"] = tuple(sorted(map(float, lists["cr"] or (() if lists["measurements"] else _DEFAULT_CR))))
+        for name, values in lists.items():
+            object.__setattr__(self, name, values)
+        self.trials()
+        for reason in self._decoders()[1]:
+            warnings.warn(f"one pair of solver and domain is left out: {reason}", TelecsWarning, stacklevel=3)
+
+    def _decoders(self) -> tuple[list[DecoderSettings], list[str]]:
+        """Return the pairs of solver and domain that exist, and why each of the others does not."""
+        shared: dict[str, Any] = {"wavelet": self.wavelet, "block_size": self.block_size, "max_iter": self.max_iter}
+        solvers: Sequence[str | None] = self.solver or [None]
+        decoders, reasons = [], []
+        for solver, domain in product(solvers, self.domain):
+            # A name that is wrong by itself is an error.
+            DecoderSettings(solver=solver, **shared)
+            DecoderSettings(domain=domain, **shared)
+            try:
+                decoders.append(DecoderSettings(solver=solver, domain=domain, **shared))
+            except TelecsError as error:
+                reasons.append(str(error))
+        if not decoders:
+            raise TelecsError(reasons[0])
+        return decoders, reasons
+
+    def trials(self) -> list[tuple[Trial, ...]]:
+        """Return the trials at each ratio or number of measurements, from the least compression to the most."""
+        decoders, groups = self._decoders()[0], []
+        for rate in self.cr or self.measurements:
+            shared: dict[str, Any] = {"cr" if self.cr else "measurements": rate}
+            shared |= {"window": self.window, "ones": self.ones, "seed": self.seed}
+            encoders = [EncoderSettings(**shared | {"matrix": matrix}) for matrix in self.matrix]
+            ours = [Trial(OURS, *pair) for pair in product(encoders, decoders)]
+            # At one asked ratio all matrices give the same size. At one number of measurements they do not.
+            matched = product(self.baselines, encoders[:1] if self.cr else encoders)
+            groups.append((*ours, *(Trial(name, encoder, None) for name, encoder in matched)))
+        return groups
+
+
+def _distinct(values: Any) -> tuple[Any, ...]:
+    items = [values] if isinstance(values, str) or not hasattr(values, "__iter__") else values
+    # NumPy's scalars become Python's, which JSON can hold.
+    return tuple(dict.fromkeys(item.item() if hasattr(item, "item") else item for item in items if item is not None))

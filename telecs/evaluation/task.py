@@ -1,0 +1,154 @@
+"""The unit of work, the same on any runner: one record, at one ratio, with every trial that is not yet stored."""
+
+import threading
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from telecs.api.signals import Signals, read
+from telecs.evaluation.dataset import PHYSIONET, header_of
+from telecs.evaluation.kinds import may_be_ecg
+from telecs.evaluation.store import Result, digest, versions
+from telecs.evaluation.sweep import OURS, Trial
+from telecs.quality import beats
+from telecs.records import Channel, TelecsError, TelecsWarning, fetch_annotations
+from telecs.records.wfdb_header import read_header
+from telecs.records.wfdb_reader import beside
+
+NO_DETECTOR = "beat scores are skipped, since SleepECG is not installed; pip install 'telecs[beats]' adds it"
+
+# Warnings are the whole process's, and a Dask worker runs tasks on several threads.
+_WARNINGS = threading.RLock()
+
+
+@dataclass(frozen=True)
+class Task:
+    """`reading` holds the arguments of `open_record`, and `known` the keys of the results that need no work."""
+
+    source: str
+    reading: dict[str, Any]
+    trials: tuple[Trial, ...]
+    annotator: str | None
+    known: frozenset[str] = frozenset()
+
+    @property
+    def name(self) -> str:
+        """The name of its file in the store."""
+        encoder = self.trials[0].encoder
+        return digest(self.source, sorted(self.reading.items()), encoder.cr, encoder.measurements)
+
+
+@dataclass
+class Outcome:
+    """What a task found.
+
+    Attributes
+    ----------
+    keys : list of str
+        The key of each of its results, in order. Those not in `fresh` were known.
+    seconds : dict
+        Wall and CPU time by phase. The phase "task" is the whole.
+    """
+
+    keys: list[str] = field(default_factory=list)
+    fresh: dict[str, Result] = field(default_factory=dict)
+    failures: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    seconds: dict[str, tuple[float, float]] = field(default_factory=dict)
+    versions: dict[str, str] = field(default_factory=dict)
+
+    @contextmanager
+    def timing(self, phase: str) -> Iterator[list[float]]:
+        """Charge the block to `phase`, and leave its wall time in the list."""
+        taken: list[float] = []
+        wall, cpu = time.perf_counter(), time.thread_time()
+        try:
+            yield taken
+        finally:
+            taken.append(time.perf_counter() - wall)
+            so_far = self.seconds.get(phase, (0.0, 0.0))
+            self.seconds[phase] = so_far[0] + taken[0], so_far[1] + time.thread_time() - cpu
+
+    @contextmanager
+    def noting(self) -> Iterator[None]:
+        """Keep the block's warnings for the report."""
+        with _WARNINGS, warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", TelecsWarning)
+            yield
+        self.notes += [str(item.message) for item in caught if issubclass(item.category, TelecsWarning)]
+
+    @contextmanager
+    def guarding(self, where: str = "") -> Iterator[None]:
+        """Turn the block's error into a failure, so that it stops nothing else."""
+        try:
+            yield
+        except Exception as error:
+            cause = str(error) if isinstance(error, TelecsError) else f"{type(error).__name__}: {error}"
+            self.failures.append(where + cause)
+
+
+def run_task(task: Task) -> Outcome:
+    """Read the record, and run the trials whose keys are not known. The keys come from the very samples used."""
+    outcome = Outcome(versions=versions())
+    with outcome.timing("task"), outcome.guarding():
+        with outcome.noting():
+            signals = read(task.source, **task.reading)
+        annotations = _annotations(task, signals, outcome)
+        for place, channel in enumerate(signals.description.channels):
+            _run_channel(task, signals, place, annotations if _scorable(channel) else None, outcome)
+    return outcome
+
+
+def _run_channel(
+    task: Task, signals: Signals, place: int, annotations: beats.Annotations | None, outcome: Outcome
+) -> None:
+    whole, samples, bench = signals.description, signals.digital[place], None
+    channel = whole.channels[place]
+    basis = digest(versions(), channel, whole.start_time, whole.start_date, samples, *(annotations or ()))
+    for trial in task.trials:
+        key = f"{basis}/{digest(trial)}"
+        setting = trial.encoder.matrix if trial.coder == OURS else trial.coder
+        with outcome.guarding(f"channel {channel.name or channel.source}, {setting}: "):
+            if key not in task.known:
+                # A run that finds everything stored never loads the codec.
+                from telecs.evaluation.bench import Bench
+
+                bench = bench or Bench(signals, place, annotations, outcome)
+                outcome.fresh[key] = bench.run(trial)
+            outcome.keys.append(key)
+
+
+def _scorable(channel: Channel) -> bool:
+    return may_be_ecg(channel) and channel.fs >= beats.LOWEST_FS
+
+
+def _annotations(task: Task, signals: Signals, outcome: Outcome) -> beats.Annotations | None:
+    channels = [channel for channel in signals.description.channels if _scorable(channel)]
+    if task.annotator is None or not channels:
+        return None
+    try:
+        if task.source.startswith(PHYSIONET):
+            path = fetch_annotations(task.source, task.annotator)
+        else:
+            record = Path(task.source)
+            found = (beside(record.parent, f"{stem}.{task.annotator}") for stem in (record.name, record.stem))
+            path = next(filter(None, found), None)
+        if path is None:
+            return None
+        if not beats.have_detector():
+            outcome.notes.append(NO_DETECTOR)
+            return None
+        # Annotations count frames, and a frame may hold several samples of a channel.
+        header = header_of(path.with_suffix("") if task.source.startswith(PHYSIONET) else record)
+        with outcome.noting():
+            annotations = beats.read_annotations(path, read_header(header).fs if header else channels[0].fs)
+    except TelecsError as error:
+        outcome.notes.append(f"{error} (so this record has no beat scores)")
+        return None
+    return annotations if np.size(annotations.beats) else None
