@@ -76,7 +76,7 @@ def settled(
     refusal = f"{label}: a compression ratio of {wanted:g} is out of reach: these settings can do"
     least, most = min(reached.values()), max(reached.values())
     if not least < wanted < most:
-        span = f"{least:.3g} to {most:.3g}" if f"{least:.3g}" != f"{most:.3g}" else f"only {least:.3g}"
+        span = f"{least:.3g} to {most:.3g}" if most > least * (1 + CR_TOLERANCE) else f"only {least:.3g}"
         raise TelecsError(f"{refusal} {span} on this recording")
     under, over = min(reached, key=reached.__getitem__), max(reached, key=reached.__getitem__)
     for _ in range(10):

@@ -31,6 +31,7 @@ def command(
         bool | None,
         typer.Option(
             "--check/--no-check",
+            metavar=options.FLAG,
             show_default=False,
             help="Decode the stream and measure its error. Default: yes, unless it goes to standard output.",
         ),

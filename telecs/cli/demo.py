@@ -39,11 +39,11 @@ def command(
         outputs.reports(metrics, plot)
         with files.Outputs(source.files, force) as first:
             compress(source, record, stream, first, {"check": False, "quiet": quiet})
+        (folder / _MARK).touch()
         with files.open_stream(stream) as (file, label):
             reader = StreamReader(file, label, DecoderSettings())
             original = Reference(record, reader, {})
             result = reconstruct(reader, original, rebuilt, outputs, plot=True, quiet=quiet)
-    (folder / _MARK).touch()
 
     result = {"stream": stream, "output": rebuilt, "metrics": metrics, "plot": plot} | result
     summary.show(result, "MIT-BIH record 208", as_json=as_json, quiet=quiet)

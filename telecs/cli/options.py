@@ -25,8 +25,12 @@ PIPE = "-"
 _PART, _TEXT, _SENSOR, _RECEIVER = "Part of the recording", "Tables and arrays", "Encoder", "Decoder"
 
 
+# Some releases of Typer would show "<bool>" after a flag, as if it took a value.
+FLAG = " "
+
+
 def _option(name: str, metavar: str | None, panel: str | None, text: str) -> Any:
-    return typer.Option(name, metavar=metavar, rich_help_panel=panel, help=text, show_default=False)
+    return typer.Option(name, metavar=metavar or FLAG, rich_help_panel=panel, help=text, show_default=False)
 
 
 Record = Annotated[
@@ -44,7 +48,7 @@ Stream = Annotated[
 
 Force = Annotated[bool, _option("--force", None, None, "Replace outputs that exist.")]
 Json = Annotated[bool, _option("--json", None, None, "Print the summary as JSON, on standard output.")]
-Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Say nothing but warnings and errors.")]
+Quiet = Annotated[bool, typer.Option("--quiet", "-q", metavar=FLAG, help="Say nothing but warnings and errors.")]
 Metrics = Annotated[str | None, _option("--metrics", "FILE.csv", None, "Write a row for each channel and window.")]
 Plot = Annotated[str | None, _option("--plot", "FILE.png", None, "Draw the signals and their error; or .svg, .pdf.")]
 

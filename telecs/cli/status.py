@@ -1,6 +1,7 @@
 """Exit statuses, and the signals that lead to some of them."""
 
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -49,9 +50,16 @@ def stopping_on_signals() -> Iterator[None]:
     names = ("SIGINT", "SIGTERM", "SIGHUP") if threading.current_thread() is threading.main_thread() else ()
     numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
     before = {n: signal.signal(n, _stop) for n in numbers if signal.getsignal(n) not in (signal.SIG_IGN, None)}
+    report = sys.unraisablehook
+    sys.unraisablehook = lambda lost: None if isinstance(lost.exc_value, Stopped) else report(lost)
     try:
         yield
+    except (ImportError, RuntimeError, SystemError):
+        # What a library that was being imported or compiled makes of an interruption.
+        check_stopped()
+        raise
     finally:
         _received.clear()
+        sys.unraisablehook = report
         for number, handler in before.items():
             signal.signal(number, handler)

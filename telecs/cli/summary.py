@@ -13,7 +13,7 @@ from telecs.records import Channel
 
 Summary = dict[str, Any]
 
-_NAMED_STRETCHES = 5
+_NAMED_STRETCHES, _IN_A_LINE = 6, 3
 _COLUMNS = {
     "prd": ("PRD %", ".2f"),
     "prdn": ("PRDN %", ".2f"),
@@ -111,9 +111,9 @@ def _doubts(entries: Sequence[Summary]) -> list[str]:
             continue
         worst = sorted(doubtful["stretches"], key=lambda stretch: -stretch["prd_estimate"])[:_NAMED_STRETCHES]
         worst.sort(key=lambda stretch: stretch["start_s"])
-        places = ", ".join(f"{clock(s['start_s'])}-{clock(s['end_s'])} ({s['prd_estimate']:.1f} %)" for s in worst)
+        places = [f"{clock(s['start_s'])}-{clock(s['end_s'])} ({s['prd_estimate']:.1f} %)" for s in worst]
         share = 100 * doubtful["seconds"] * entry["fs"] / entry["samples"]
         which = f"; the worst of {doubtful['count']:,} stretches" if doubtful["count"] > len(worst) else ""
         lines.append(f"  {label(entry)}: the estimate passes {DOUBTFUL_PRD:g} % for {share:.3g} % of the time{which}:")
-        lines.append(f"    {places}")
+        lines += ["    " + "  ".join(places[i : i + _IN_A_LINE]) for i in range(0, len(places), _IN_A_LINE)]
     return lines

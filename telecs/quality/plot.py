@@ -135,22 +135,28 @@ def _paper(axes: Axes, start: float, square_s: float, squares: int, bottom: floa
     for parts, colour, width in ((5, _FINE, 0.4), (1, _BOLD, 0.6)):
         axes.vlines(multiples(start, end, square_s / parts), bottom, top, colors=colour, linewidths=width, zorder=0)
         axes.hlines(multiples(bottom, top, step / parts), start, end, colors=colour, linewidths=width, zorder=0)
-    across, up = multiples(start, end, 5 * square_s), multiples(bottom, top, 2 * step)
-    axes.set_xticks(across, [f"{t:.10g} s" for t in across])
+    # A label at the right edge would run into the next strip's.
+    across, up = multiples(start, end - square_s, 5 * square_s), multiples(bottom, top, 2 * step)
+    axes.set_xticks(across, [_moment(t) if end > 60 else f"{t:.10g} s" for t in across])
     axes.set_yticks(up, [f"{value + 0.0:.7g}" for value in up])
     axes.set(xlim=(start, end), ylim=(bottom, top), facecolor=_PAPER)
     axes.tick_params(length=0)
     axes.spines[:].set_color(_BOLD)
 
 
+def _moment(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds, 6), 60)
+    head = f"{minutes // 60:.0f}:{minutes % 60:02.0f}" if minutes >= 60 else f"{minutes:.0f}"
+    return f"{head}:{rest:09.6f}".rstrip("0").rstrip(".")
+
+
 def _trend(axes: Axes, sketch: Sketch, channel: Channel) -> None:
-    unit, seconds = next(
-        pair for pair in (("h", 3600), ("min", 60), ("s", 1)) if pair[1] == 1 or _lasts(sketch, channel) > 5 * pair[1]
-    )
+    duration = (sketch.stop - sketch.first) / channel.fs
+    unit, seconds = ("h", 3600) if duration > 4 * 3600 else ("min", 60) if duration > 4 * 60 else ("s", 1)
     bins = np.flatnonzero(np.isfinite(sketch.highest[2]))
     edges = np.append(sketch.first + bins * sketch.bin_samples, sketch.stop) / channel.fs / seconds
     prds, estimates, lost = sketch.highest[:, bins]
-    top = 1.3 * max(DOUBTFUL_PRD, np.nan_to_num(sketch.highest[:2]).max())
+    top = max(1.1 * DOUBTFUL_PRD, np.nan_to_num(sketch.highest[:2]).max())
     if lost.any():
         axes.stairs(lost * top, edges, fill=True, color=_LOST, linewidth=0.5, edgecolor=_LOST)
     if np.isfinite(prds).any():
@@ -164,10 +170,6 @@ def _trend(axes: Axes, sketch: Sketch, channel: Channel) -> None:
         axes.text(0.5, 0.5, "no PRD is known", color=_NOTE, ha="center", va="center", transform=axes.transAxes)
     if bins.size:
         axes.set_xlim(edges[0], edges[-1])
-    axes.set(ylim=(0, top), ylabel="highest PRD, %" if sketch.bin_samples >= 2 * sketch.widest > 0 else "PRD, %")
+    axes.set(ylim=(0, 1.3 * top), ylabel="highest PRD, %" if sketch.bin_samples >= 2 * sketch.widest > 0 else "PRD, %")
     axes.xaxis.set_major_formatter(lambda value, _: f"{value:.10g} {unit}")
     axes.spines[["top", "right"]].set_visible(False)
-
-
-def _lasts(sketch: Sketch, channel: Channel) -> float:
-    return (sketch.stop - sketch.first) / channel.fs
