@@ -1,8 +1,6 @@
 """The `telecs` program: its commands, and how each of them ends."""
 
 import functools
-import importlib
-import importlib.util
 import os
 import signal
 import sys
@@ -12,7 +10,8 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
-from telecs.cli import talk
+from telecs.cli import compress, demo, evaluate, info, receive, reconstruct, send, talk
+from telecs.cli.options import FLAG
 from telecs.cli.status import Exit, Stopped, stopping_on_signals
 
 # Typer has raised Click's exceptions in some releases and its own in others, and exports only this subclass.
@@ -32,7 +31,10 @@ def _print_version(wanted: bool) -> None:
 @app.callback()
 def _program(
     version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version and exit.")
+        bool,
+        typer.Option(
+            "--version", metavar=FLAG, callback=_print_version, is_eager=True, help="Print the version and exit."
+        ),
     ] = False,
 ) -> None:
     """Compressed sensing for ECG and other physiological signals. Try `telecs demo`.
@@ -58,9 +60,8 @@ def _register(name: str, command: Callable[..., int | None]) -> None:
     app.command(name)(guarded)
 
 
-for _name in ("compress", "reconstruct", "info", "demo", "send", "receive", "evaluate"):
-    if importlib.util.find_spec(f"telecs.cli.{_name}"):
-        _register(_name, importlib.import_module(f"telecs.cli.{_name}").command)
+for _module in (compress, reconstruct, info, demo, send, receive, evaluate):
+    _register(_module.__name__.rpartition(".")[2], _module.command)
 
 
 def run(arguments: Sequence[str]) -> int:

@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from telecs.quality.assessment import Assessment, ChannelReport
-from telecs.quality.sketch import SQUARES, WORST_SQUARES, Sketch, Strip, round_step
+from telecs.quality.sketch import SQUARES, WORST_SQUARES, Sketch, Strip, round_seconds, round_step
 from telecs.quality.stretches import DOUBTFUL_PRD
 from telecs.records.description import Channel
 from telecs.records.strings import printable
@@ -95,6 +95,8 @@ def _channel(figure: Figure, down: float, report: ChannelReport, measured: bool)
     worst = None if whole else sketch.worst
     squares = SQUARES - WORST_SQUARES if worst else SQUARES
     opening = sketch.opening.values[:, : math.ceil(squares * sketch.square_s * channel.fs) + 1]
+    # A short recording is spread over the paper.
+    square_s = min(sketch.square_s, round_seconds(opening.shape[1] / channel.fs / squares))
     strips = [(Strip(sketch.opening.first, 0, opening), _LEFT, squares)]
     if worst:
         strips.append((worst, _LEFT + squares * _SQUARE + _BETWEEN, WORST_SQUARES))
@@ -102,7 +104,7 @@ def _channel(figure: Figure, down: float, report: ChannelReport, measured: bool)
     units = _short(channel.units, 16)
     for strip, left, width in strips:
         axes = _axes(figure, left, down, width * _SQUARE, _TALL * _SQUARE)
-        _paper(axes, strip.first / channel.fs, sketch.square_s, width, bottom, step)
+        _paper(axes, strip.first / channel.fs, square_s, width, bottom, step)
         times = (strip.first + np.arange(strip.values.shape[1])) / channel.fs
         dots = "." if np.isfinite(strip.values[0]).sum() < 30 else ""
         axes.plot(times, strip.values[1], color=_ORIGINAL, linewidth=1.5, marker=dots)
@@ -113,7 +115,7 @@ def _channel(figure: Figure, down: float, report: ChannelReport, measured: bool)
             note = f"worst window: {'' if measured else 'estimated '}PRD {sketch.worst_prd:.1f} %"
         else:
             axes.set_ylabel(units, parse_math=False)
-            note = f"the opening; a square is {sketch.square_s:g} s × {step:g} {units}"
+            note = f"the opening; a square is {square_s:g} s × {step:g} {units}"
         _text(figure, left, down - 0.08, note, color=_NOTE)
 
 

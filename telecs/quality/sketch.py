@@ -20,6 +20,11 @@ def round_step(least: float) -> float:
     return next(digit * power for digit in (1, 2, 5, 10) if digit * power >= least * (1 - 1e-9))
 
 
+def round_seconds(least: float) -> float:
+    """Do as `round_step`, but in minutes once five squares would make more than one."""
+    return round_step(least) if least <= 10 else 60 * round_step(least / 60)
+
+
 @dataclass
 class Strip:
     """Up to `room` samples from `first` on. The rows of `values` are the reconstruction and the original."""
@@ -52,7 +57,7 @@ class Sketch:
     """
 
     def __init__(self, channel: Channel) -> None:
-        self.square_s = round_step(min(max(0.2, 4 / channel.fs), 400 / channel.fs))
+        self.square_s = round_seconds(min(max(0.2, 4 / channel.fs), 400 / channel.fs))
         self._square = self.square_s * channel.fs
         self.opening: Strip | None = None
         self.worst: Strip | None = None
