@@ -42,7 +42,7 @@ class DecoderSettings:
             raise TelecsError(f"ebsbl-smooth models a signal in time; use another solver in the {self.domain} domain")
         for name, most in (("block_size", MAX_BLOCK_SIZE), ("max_iter", 100_000)):
             value = getattr(self, name)
-            if value is not None and not (isinstance(value, Integral) and 1 <= value <= most):
+            if value is not None and not (isinstance(value, Integral) and 1 <= int(value) <= most):
                 raise TelecsError(f"{name.replace('_', '-')} must be a whole number from 1 to {most}, not {value!r}")
         if self.domain == "wavelet" or self.wavelet != DecoderSettings.wavelet:
             import pywt

@@ -8,19 +8,22 @@ from typing import Any
 
 from numba import njit
 
-_FAST = {"contract", "reassoc", "nsz"}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "fastmath": {"contract", "reassoc", "nsz"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,  # wrappers that are never called take seconds to compile
+}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that only other kernels call; it is cached as part of its callers."""
-    return njit(nogil=True, fastmath=_FAST, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(
-        function
-    )
+    return njit(**_OPTIONS | {"no_cpython_wrapper": True})(function)
 
 
 def entry(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, and cache it on disk."""
-    compiled = njit(nogil=True, cache=True, fastmath=_FAST, error_model="numpy", no_cfunc_wrapper=True)(function)
+    compiled = njit(cache=True, **_OPTIONS)(function)
     # Numba checks only the function's own file, and would keep stale copies of kernels from the others.
     index = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
     if index is not None:

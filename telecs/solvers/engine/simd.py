@@ -10,14 +10,18 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 from numpy.typing import DTypeLike, NDArray
 
 BYTES = 64
 PAD = 16  # lanes of the narrowest type; sizes are rounded up to it
 PANEL = 8  # rows that `tile_product` makes at once
+
+# Numba's own annotation does not hide the first parameter, which callers do not pass.
+intrinsic: Callable[[Callable[..., Any]], Any] = extending.intrinsic
+
 _I32 = ir.IntType(32)
 _FLAGS = ("contract", "reassoc", "nsz")
 
