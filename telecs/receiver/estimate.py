@@ -12,8 +12,9 @@ from telecs.stream import Sensing
 
 _FEWEST_MEASUREMENTS, _LEAST_RATIO = 32, 0.14
 _SMOOTH_ITERATIONS = range(3, 13)
-# The γ were fitted to the left-out measurement too, and the smooth prior has many: a measured allowance for that.
-_SMOOTH_OPTIMISM = 1.25
+# The γ were fitted to the left-out measurement too, and the smooth prior has many: a measured allowance for that,
+# by measurement ratio.
+_RATIOS, _SMOOTH_OPTIMISM = (0.25, 0.75), (1.35, 1.15)
 
 
 def _optimism(recipe: Recipe, sensing: Sensing) -> float:
@@ -23,7 +24,7 @@ def _optimism(recipe: Recipe, sensing: Sensing) -> float:
     if sensing.matrix == "block" or m < max(_FEWEST_MEASUREMENTS, _LEAST_RATIO * n):
         return np.nan
     if recipe.rule == "smooth":
-        return _SMOOTH_OPTIMISM if recipe.max_iter in _SMOOTH_ITERATIONS else np.nan
+        return float(np.interp(m / n, _RATIOS, _SMOOTH_OPTIMISM)) if recipe.max_iter in _SMOOTH_ITERATIONS else np.nan
     few_gammas = recipe.layout == "bsbl" and 4 * n <= m * recipe.block_size
     return 1.0 if few_gammas else np.nan
 
