@@ -1,0 +1,92 @@
+"""Whole runs: threads, the first run's compilation, day-long records and many live sensors."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import telecs
+from pipelines.bench.figures import Figure, Inputs
+from pipelines.bench.timing import clock, in_turns
+
+# A child's peak memory starts at its parent's, so a small interpreter stands between us and the command.
+_WATCHER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024))
+"""
+
+
+def _command(*arguments: object, **environment: str) -> tuple[float, float]:
+    """Run telecs, and return its seconds and its peak memory in MB."""
+    command = [
+        sys.executable,
+        "-c",
+        _WATCHER,
+        sys.executable,
+        "-m",
+        "telecs",
+        *map(str, arguments),
+        "--force",
+        "--quiet",
+    ]
+    start = time.perf_counter()
+    peak = subprocess.run(command, check=True, stdout=subprocess.PIPE, env=os.environ | environment).stdout
+    return time.perf_counter() - start, float(peak)
+
+
+def _two_leads(hours: float) -> telecs.Signals:
+    """Return the demo record, repeated to this length, beside a shifted copy of itself."""
+    demo = telecs.read(telecs.demo_record())
+    lead = demo.description.channels[0]
+    description = replace(demo.description, channels=(lead, replace(lead, name="shifted", source=1)))
+    leads = (np.resize(np.roll(demo.digital[0], shift), round(hours * 3600 * lead.fs)) for shift in (0, 50_000))
+    return telecs.Signals(description, tuple(leads))
+
+
+def threads(_: Inputs) -> Iterator[Figure]:
+    for solver in ("ebsbl-smooth", "bsbl-bo"):
+        data = telecs.encode(_two_leads(0.5))
+        t = in_turns({str(n): clock(partial(telecs.decode, data, solver=solver, jobs=n)) for n in (1, 2)}, 15)
+        yield Figure(f"two threads over one, `{solver}`, 30 minutes of two leads", t["1"] / t["2"], least=1.7)
+
+
+def compilation(_: Inputs) -> Iterator[Figure]:
+    with tempfile.TemporaryDirectory() as folder:
+        arguments = ("compress", telecs.demo_record(), "-o", Path(folder) / "demo.tcs")
+        first, second = (_command(*arguments, NUMBA_CACHE_DIR=folder)[0] for _ in range(2))
+    yield Figure("the first `compress` with an empty cache, s", first, most=30)
+    yield Figure("the second, s", second)
+
+
+def length(_: Inputs) -> Iterator[Figure]:
+    costs = {}
+    with tempfile.TemporaryDirectory() as name:
+        record, stream, rebuilt = (Path(name) / file for file in ("record", "stream.tcs", "rebuilt"))
+        for hours in (0.1, 2.4, 24):  # the first fills the cache
+            telecs.write(record, _two_leads(hours), force=True)
+            costs["compress", hours] = _command("compress", record, "-o", stream)
+            costs["reconstruct", hours] = _command("reconstruct", stream, "-o", rebuilt)
+    for command in ("compress", "reconstruct"):
+        (short_s, short_mb), (long_s, long_mb) = costs[command, 2.4], costs[command, 24]
+        yield Figure(f"`{command}`, 24 hours of two leads, s", long_s)
+        yield Figure("… over the time for 2.4 hours", long_s / short_s, most=10)
+        yield Figure("… peak MB", long_mb, most=500)
+        yield Figure("… over the peak for 2.4 hours", long_mb / short_mb, most=1.2)
+
+
+def capacity(_: Inputs) -> Iterator[Figure]:
+    """`python -m pipelines.capacity --search` goes on to find the most sensors that hold."""
+    from pipelines.capacity import LATENCY_MS, MEMORY_MB, measure  # needs the extra "mqtt"
+
+    trial = measure(300, 120)
+    yield Figure("windows lost, of 300 sensors in two minutes", trial["lost"], most=0)
+    yield Figure("99th percentile of the latency, ms", trial["latency_ms"]["p99"], most=LATENCY_MS)
+    yield Figure("peak MB of broker, senders and receiver", trial["memory_mb"]["total"], most=MEMORY_MB)

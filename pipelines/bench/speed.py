@@ -1,0 +1,136 @@
+"""Speed on one thread: the solvers beside cr-sparse and LAPACK, and the encoder."""
+
+import os
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.linalg import blas, lapack
+from threadpoolctl import threadpool_limits
+
+import telecs
+from pipelines.bench.figures import Figure, Inputs
+from pipelines.bench.timing import Clock, clock, in_turns
+from telecs.solvers import bsbl_bo, ebsbl_bo
+
+_N, _M, _ITERATIONS, _FS = 512, 256, 20, 360
+_SIZES = (256, 512, 1024, 2048)
+
+
+def _decoding(windows: int, encoding: dict[str, Any], **options: Any) -> Clock:
+    """Time the path that the commands take, from bytes to samples, in seconds a window."""
+    ecg = telecs.read(telecs.demo_record(), end=windows * encoding.get("window", _N) / _FS)
+    data = telecs.encode(ecg, **encoding)
+    return clock(lambda: telecs.decode(data, jobs=1, **options), windows)
+
+
+def _problem() -> tuple[Any, Any]:
+    """Return a matrix with 4 ones a column, and what it measures of 8 windows of the demo record."""
+    rng = np.random.default_rng(0)
+    phi = (rng.random((_M, _N)).argsort(axis=0) < 4).astype(float)
+    return phi, telecs.read(telecs.demo_record()).physical[0][: 8 * _N].reshape(8, _N) @ phi.T
+
+
+def _library_clocks(phi: Any) -> dict[str, Clock]:
+    covariance = np.asfortranarray(phi @ phi.T + np.eye(_M))
+    single = covariance.astype(np.float32)
+
+    def invert() -> float:
+        copies = [covariance.copy("F") for _ in range(_ITERATIONS)]
+        return clock(lambda: [lapack.dpotri(lapack.dpotrf(a, 1, 0, 1)[0], lower=1, overwrite_c=1) for a in copies])()
+
+    return {
+        "lapack": invert,
+        "dgemm": clock(lambda: [blas.dgemm(1, covariance, covariance) is None for _ in range(20)], 20),
+        "sgemm": clock(lambda: [blas.sgemm(1, single, single) is None for _ in range(20)], 20),
+    }
+
+
+@contextmanager
+def _peer(python: Path, problem: Path, core: str | None) -> Iterator[Clock]:
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("OPENBLAS")}
+    environment |= {"OPENBLAS_NUM_THREADS": "1", "JAX_PLATFORMS": "cpu"} | ({"OPENBLAS_CORETYPE": core} if core else {})
+    command = [str(python), "-P", str(Path(__file__).with_name("peer.py")), str(problem)]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=environment) as child:
+
+        def seconds() -> float:
+            assert child.stdin and child.stdout
+            print(file=child.stdin, flush=True)
+            return float(child.stdout.readline() or "inf")  # a BLAS kernel that crashes is not its best case
+
+        yield seconds
+
+
+def solving(inputs: Inputs) -> Iterator[Figure]:
+    phi, rows = _problem()
+    work: dict[str, Any] = {"measurements": _M, "ones": 4}
+    fixed: dict[str, Any] = {"noise": 0, "prune": 0, "tol": 0, "max_iter": _ITERATIONS}
+    clocks = _library_clocks(phi) | {
+        "bsbl": _decoding(32, work, solver="bsbl-bo", block_size=32, max_iter=_ITERATIONS),
+        "ebsbl": _decoding(32, work, solver="ebsbl-bo", block_size=16, max_iter=_ITERATIONS),
+        "bsbl64": clock(lambda: [bsbl_bo(phi, y, 32, **fixed) for y in rows], len(rows)),
+        "ebsbl64": clock(lambda: [ebsbl_bo(phi, y, 16, **fixed) for y in rows], len(rows)),
+        "gaussian": _decoding(64, {"matrix": "gaussian"}),
+        "time": _decoding(64, {}, solver="bsbl-bo"),
+        "dct": _decoding(64, {}, domain="dct"),
+        "wavelet": _decoding(64, {}, domain="wavelet"),
+        **{str(n): _decoding(200 * _N // n, {"window": n}) for n in _SIZES},
+    }
+    with ExitStack() as stack:
+        if inputs.cr_sparse:
+            problem = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "problem.npz"
+            np.savez(problem, phi=phi, y=rows)
+            for core in (None, "Haswell"):
+                clocks[f"peer {core}"] = stack.enter_context(_peer(inputs.cr_sparse, problem, core))
+        with threadpool_limits(1):
+            t = in_turns(clocks, 15)
+
+    peer = min((seconds for name, seconds in t.items() if name.startswith("peer")), default=np.inf)
+    if inputs.cr_sparse and peer == np.inf:
+        raise SystemExit(f"{inputs.cr_sparse}: cr-sparse did not run")
+    for path, suffix, gemm in (("the decoder", "", "sgemm"), ("`telecs.solvers`", "64", "dgemm")):
+        ours = t[f"bsbl{suffix}"]
+        yield Figure(f"BSBL-BO in {path}, ms", 1e3 * ours)
+        if inputs.cr_sparse:
+            yield Figure("… times as fast as cr-sparse", peer / ours, least=20)
+        yield Figure("… over 20 calls of `dpotrf` + `dpotri`", ours / t["lapack"], most=0.7)
+        for name in dict.fromkeys(("dgemm", gemm)):
+            # An iteration's floor is M³ flops, and the product of two M×M matrices is twice that.
+            yield Figure(f"… % of `{name}`'s rate that an iteration reaches", 100 * _ITERATIONS * t[name] / 2 / ours)
+        yield Figure("… an EBSBL-BO iteration (h = 16) over one of these", t[f"ebsbl{suffix}"] / ours, most=2)
+    if inputs.cr_sparse:
+        yield Figure("cr-sparse, ms", 1e3 * peer)
+        yield Figure("the default decoder, times as fast as cr-sparse", peer / t[str(_N)], least=150)
+    for n in _SIZES:
+        yield Figure(f"the default decoder at N = {n}, ms a window", 1e3 * t[str(n)])
+        yield Figure("… times real time", n / _FS / t[str(n)])
+    yield Figure("the default decoder with a Gaussian matrix, ms a window", 1e3 * t["gaussian"])
+    for domain in ("time", "dct", "wavelet"):
+        yield Figure(f"`bsbl-bo --domain {domain}` at M = 128, ms a window", 1e3 * t[domain])
+
+
+def encoding(_: Inputs) -> Iterator[Figure]:
+    demo = telecs.read(telecs.demo_record())
+    samples = np.tile(demo.digital[0], 12)
+
+    def encode(settings: telecs.EncoderSettings) -> Clock:
+        def work() -> bytes:
+            encoder = telecs.Encoder(demo.description, settings, lengths=[len(samples)])
+            return encoder.push(samples) + encoder.close()
+
+        return clock(work, len(samples))
+
+    cases = {
+        "sparse": telecs.EncoderSettings(),
+        "sparse, `cr=8`": telecs.EncoderSettings(cr=8),
+        "block": telecs.EncoderSettings(matrix="block"),
+        "Gaussian": telecs.EncoderSettings(matrix="gaussian"),
+    }
+    with threadpool_limits(1):
+        times = in_turns({name: encode(settings) for name, settings in cases.items()}, 9)
+    for name, seconds in times.items():
+        yield Figure(f"million samples a second, {name}", 1e-6 / seconds, least=5)
