@@ -89,7 +89,7 @@ def command(
     with files.Outputs([*source.files, *files.input_files(record)], force) as outputs:
         outputs.reports(metrics, plot)
         result = compress(source, record, output, outputs, values)
-    summary.show(result, f"{record} -> {output}", as_json=as_json, quiet=quiet)
+    summary.show(result, summary.route(record, output), as_json=as_json, quiet=quiet)
 
 
 def compress(

@@ -80,7 +80,7 @@ def command(
             outputs.reports(metrics, plot)
             result = reconstruct(reader, original, output, outputs, plot=plot is not None, quiet=quiet)
     result = {"input": stream, "output": output, "reference": reference, "solver": settings.solver} | result
-    summary.show(result, stream if output is None else f"{stream} -> {output}", as_json=as_json, quiet=quiet)
+    summary.show(result, summary.route(stream, output), as_json=as_json, quiet=quiet)
     if result["faults"]:
         marked = ". What is lost is marked invalid" if result["windows_lost"] else ""
         talk.warn(f"{label}: {'; '.join(result['faults'])}{marked}")

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from telecs.cli import talk
+from telecs.cli.options import PIPE
 from telecs.quality.assessment import Assessment
 from telecs.quality.metrics import compression_ratio
 from telecs.quality.stretches import DOUBTFUL_PRD
@@ -73,6 +74,12 @@ def damage(status: Status, faults: Sequence[str]) -> Summary:
 def label(entry: Summary) -> str:
     """Return what to call a channel of a summary."""
     return talk.one_line(entry["name"])[:40] or f"channel {entry['number']}"
+
+
+def route(source: str, target: str | None) -> str:
+    """Return a headline that says what was read and what was written."""
+    source = "stdin" if source == PIPE else source
+    return source if target is None else f"{source} -> {'stdout' if target == PIPE else target}"
 
 
 def size_phrase(summary: Summary) -> str:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -13,14 +14,21 @@ from telecs.cli.status import check_stopped
 COMPILING = "compiling for this machine; later runs will use the cache"
 
 
+def _harmless(text: str) -> str:
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
 def one_line(text: object) -> str:
     """Return text that cannot move a terminal's cursor or change its colours."""
-    return "".join(c if c.isprintable() else " " for c in str(text)).strip()
+    return _harmless(str(text)).strip()
 
 
 def say(*lines: str) -> None:
     """Print lines on standard error, as plain text."""
-    text = "".join("".join(c if c.isprintable() else " " for c in line).rstrip() + "\n" for line in lines)
+    text = "".join(_harmless(line).rstrip() + "\n" for line in lines)
+    if sys.stderr is sys.__stderr__ and is_terminal(sys.stderr) and os.environ.get("TERM", "dumb") != "dumb":
+        # Another command of the pipeline may have its bar on this line.
+        text = "\r\x1b[K" + text
     # Nobody may be listening, and the work does not depend on it.
     with suppress(OSError, AttributeError):
         sys.stderr.write(text)

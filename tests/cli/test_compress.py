@@ -1,4 +1,5 @@
 import csv
+import io
 import re
 from pathlib import Path
 
@@ -127,6 +128,13 @@ def test_names_stay_text(shell):
     assert names[1] in Path("p.svg").read_text(encoding="utf-8")
     rows = list(csv.reader(Path("m.csv").read_text(encoding="utf-8").splitlines()))
     assert [row[0] for row in rows[1:4]] == ["'=SUM(1,2)", names[1], "[2Jx"]
+
+
+def test_rows_that_miss_their_ratio_are_kept_with_a_warning(shell, monkeypatch):
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(b"7\n" * 5000)))
+    (line,) = shell.ok("compress", "-", "--fs", 360, "--cr", 4, "-o", "a.tcs", "--quiet").err
+    assert re.match(r"telecs: warning: the compression ratio is [\d.]+, not 4", line)
+    assert telecs.decode("a.tcs").physical[0].tolist() == [7] * 5000
 
 
 def test_a_warning_is_one_line(shell):

@@ -118,6 +118,32 @@ def test_damage_costs_its_windows_and_has_its_own_status(shell, stream):
     assert shell("reconstruct", "bad.tcs", "-o", "rest", "--start", 50).status == 3
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_any_damage_leaves_the_rest_lined_up_and_info_agrees(shell, ward, seed):
+    rng = np.random.default_rng(seed)
+    encoder = telecs.Encoder(
+        ward.description, telecs.EncoderSettings(window=64), lengths=[None, ward.lengths][seed % 2]
+    )
+    header, *packets = encoder.push_packets(list(ward.digital)) + encoder.close_packets()
+    good = telecs.decode(header + b"".join(packets), max_iter=1).physical
+    packets = [packets[i] for i in np.argsort(np.arange(len(packets)) + rng.normal(0, 30, len(packets)))]
+    body = bytearray(b"".join(packet for packet in packets if rng.random() > 0.05))
+    for place in rng.integers(len(body), size=20):
+        body[place] ^= 16
+    Path("bad.tcs").write_bytes(header + body[: [None, len(body) // 2, -1][seed % 3]])
+
+    told = shell("reconstruct", "bad.tcs", "-o", "back", "--reference", "ward", "--max-iter", 1, "--json")
+    checked = shell("info", "bad.tcs", "--json")
+    assert (told.status, checked.status, told.json["faults"]) == (3, 3, checked.json["faults"])
+    for entry, x, whole, got in zip(
+        told.json["channels"], ward.physical, good, telecs.read("back").physical, strict=True
+    ):
+        assert entry["samples"] == got.size
+        kept = np.flatnonzero(np.isfinite(got))
+        assert_array_equal(got[kept], whole[kept])
+        assert entry["prd"] == pytest.approx(telecs.prd(x[kept], got[kept]))
+
+
 def test_a_second_stream_is_reported(shell, stream):
     Path("two.tcs").write_bytes(stream + telecs.encode(DEMO, start=100, end=110))
     told, checked = shell("reconstruct", "two.tcs", "-o", "back", "--quiet"), shell("info", "two.tcs")
