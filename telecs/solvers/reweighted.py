@@ -11,8 +11,8 @@ from telecs.solvers.priors import Prior
 from telecs.solvers.result import Result
 from telecs.solvers.signature import Method, Options, public
 
-_FIRST_PENALTY = 0.04  # as a share of the one that gives x = 0
-_SETTLED = 0.1  # pruning begins once an iteration changes x by less than this share
+_FIRST_PENALTY = 0.02  # as a share of the one that gives x = 0
+_SETTLED = 0.05  # pruning begins once an iteration changes x by less than this share
 
 
 def _reweighted(phi: Any, y: Array, prior: Prior, options: Options) -> Result:
@@ -30,7 +30,7 @@ def _reweighted(phi: Any, y: Array, prior: Prior, options: Options) -> Result:
     for n_iter in range(1, options.max_iter + 1):
         # While x still moves far, a rough answer gives weights that are just as good.
         slack = 1.0 if n_iter == options.max_iter else min(max(50 * change, 1.0), 6.0)
-        program.lasso(z, noise, slack * min(options.tol, 5e-3))
+        solved = program.lasso(z, noise, slack * min(options.tol, 5e-3))
         if options.track_cost:
             costs.append(program.cost(r, noise))
         change = float(np.linalg.norm(program.x - previous) / (np.linalg.norm(program.x) or 1.0))
@@ -46,7 +46,8 @@ def _reweighted(phi: Any, y: Array, prior: Prior, options: Options) -> Result:
             gamma[~wanted] = 0
         z, learnt = program.reweight(r, noise, wanted)
         if options.noise is None:
-            noise = learnt
+            # Until x settles, the residual is mostly signal, which a greater λ would give up as noise.
+            noise = learnt if settled else min(learnt, noise)
 
     with np.errstate(over="ignore"):  # variances may leave the range of floats where x does not
         return Result(
@@ -55,7 +56,7 @@ def _reweighted(phi: Any, y: Array, prior: Prior, options: Options) -> Result:
             correlation=r,
             noise=float(noise * y.any() * scale * scale) if options.noise is None else options.noise,
             n_iter=n_iter,
-            converged=converged,
+            converged=converged and solved,
             cost=np.array(costs) if options.track_cost else None,
         )
 

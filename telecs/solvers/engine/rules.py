@@ -25,9 +25,11 @@ def selection_freedom(blocks: Array, gamma: Array, trace: Array, spare: float) -
         used = own / (own + 0.25)
         freedom += 3 * used * max(1 - own / size, 0.0)
         covered += used * size
+    n = blocks[-1, 0] + blocks[-1, 1]
+    overlapping = len(blocks) > 1 and blocks[1, 0] < blocks[0, 1]
     # Nothing was picked while the blocks in use cover the signal, and a λ that grew then would swallow the signal.
-    empty = 1 - covered / (blocks[-1, 0] + blocks[-1, 1])
-    return min(freedom, max(2 * empty, 0.7) * spare)
+    # Overlapping blocks seem to cover it sooner than they do.
+    return min(freedom, max(2 * (1 - covered / n), 0.7 if overlapping else 0.5) * spare)
 
 
 @kernel

@@ -253,12 +253,14 @@ def group_lasso(
             gamma[i] = math.sqrt(energy[i] / z[i]) if kept > 0 else 0.0
             for c in range(0, blocks[i, 1], lanes(u)):
                 store(parts, (i, c), kept * load(trial, (i, c)))
-        feasible, fitted = moved <= (tol * sigma) ** 2, damping * damping * drift + error <= misfit**2
-        if (feasible and fitted) or steps >= _MAX_STEPS:
-            return feasible and fitted
-        if not feasible:
+        feasible, pull = moved <= (tol * sigma) ** 2, damping * damping * drift
+        solved = feasible and pull + error <= misfit**2
+        if solved or steps >= _MAX_STEPS:
+            return solved
+        # Each change speeds the rounds up but makes Newton's task harder, so make only those that are needed.
+        if not feasible and moved / sigma > damping * drift:
             sigma = min(_GROWTH * sigma, _MAX_SIGMA)
-        if not fitted:
+        if pull > 0.5 * misfit**2:
             damping /= _GROWTH
 
 

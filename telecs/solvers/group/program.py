@@ -34,7 +34,9 @@ class Program(Problem):
         self.gamma = work.gamma
         self.y[:] = y / self.scale
         count = len(self.gamma)
-        shapes = 3 * [(count, padded(self._model.blocks[:, 1].max()))] + 4 * [(count,)] + 3 * [work.y.shape] + [work.x.shape]
+        shapes = (
+            3 * [(count, padded(self._model.blocks[:, 1].max()))] + 4 * [(count,)] + 3 * [work.y.shape] + [work.x.shape]
+        )
         self._newton = Newton(*(zeros(shape, np.float64) for shape in shapes))
 
     def _block_sums(self, values: Array) -> Array:
@@ -58,9 +60,15 @@ class Program(Problem):
         The weights should be of the size that `reweight` gives, with Σᵢ γᵢzᵢ about M. zᵢ = 0 leaves a block out.
         """
         # Where the noise is faint, so must the misfit be.
-        misfit = max(tol * min(max(10 * noise**0.5, 1e-3), 1.0), 1e-10) * self.m**0.5
+        misfit = max(tol * min(10 * noise**0.5, 1.0), 1e-8) * self.m**0.5
         arrays = self._operator, self._model, self._state, self._newton, z
-        return bool(group_lasso(*arrays, float(noise), min(max(100 * tol, 1e-6), 1.0), misfit))
+        if group_lasso(*arrays, float(noise), min(max(100 * tol, 1e-6), 1.0), misfit):
+            return True
+        if not norm(self._newton.gradient, check_finite=False) <= 1e-3 * self.m**0.5 and noise < 1:
+            # Φ is too near singular for this λ, and x is not even close. Settle for a looser fit.
+            self.alpha[:] = self.gamma[:] = 0
+            self.lasso(z, 100 * noise, tol)
+        return False
 
     def reweight(self, r: float, noise: float, wanted: Array) -> tuple[Array, float]:
         """Set B from r; return zᵢ = tr(B ΦᵢᵀWΦᵢ) for the wanted blocks (0 for the others), and a better λ."""
