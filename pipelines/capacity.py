@@ -3,10 +3,11 @@
     python -m pipelines.capacity [--sensors N] [--seconds S] [--search]
 
 Each sensor has its own encoder and its own connection, and plays one lead at 360 Hz from its own place in the demo
-record, in real time. Their windows end at evenly spread moments. The receiver is `telecs.live.subscribe`, as in
-`telecs receive`, and writes every file. A window's latency runs from the moment at which its last sample was due
-until it is in its record, so a sender that falls behind counts too. One sensor goes first, to load the solver.
-Memory and CPU time are read from Linux's /proc.
+record, in real time. Their windows end at evenly spread moments. 300 sensors join in each window's time until all are
+there, and all then run for the given seconds; every window counts, from the first on. The receiver is
+`telecs.live.subscribe`, as in `telecs receive`, and writes every file. A window's latency runs from the moment at
+which its last sample was due until it is in its record, so a sender that falls behind counts too. One sensor goes
+first, to load the solver. Memory and CPU time are read from Linux's /proc.
 """
 
 import argparse
@@ -33,6 +34,7 @@ from telecs.sensor import Encoder, EncoderSettings
 RECORD = Path(__file__).parents[1] / "data" / "208_excerpt"
 WINDOW, FS = 512, 360
 PERIOD_S = WINDOW / FS
+JOINING = 300
 LATENCY_MS, MEMORY_MB = 500, 1000
 
 _GRACE_S = 15.0
@@ -46,24 +48,25 @@ def measure(sensors: int = 300, seconds: float = 120.0) -> dict[str, Any]:
     add up to under 1 GB. A window that is not decoded within 15 s of the end counts as lost.
     """
     windows = max(1, round(seconds / PERIOD_S))
+    plan = _plan(sensors, windows)
     _allow_open_files(3 * sensors + 256)
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="telecs-capacity-")))
         broker = stack.enter_context(Broker(folder / "broker"))
         assert broker.process is not None
-        receiver_pid, receiver = stack.enter_context(_child(_receive, broker.url, folder / "ward", sensors, windows))
+        receiver_pid, receiver = stack.enter_context(_child(_receive, broker.url, folder / "ward", plan))
         _answer(receiver, _SETUP_S)
-        senders_pid, senders = stack.enter_context(_child(_send, broker.url, sensors, windows))
+        senders_pid, senders = stack.enter_context(_child(_send, broker.url, plan))
         _answer(senders, _SETUP_S)
         pids = {"broker": broker.process.pid, "senders": senders_pid, "receiver": receiver_pid}
         before = {name: _cpu_s(pid) for name, pid in pids.items()}
         start = time.time() + 0.2
         senders.send(start)
-        receiver.send(start + (windows + 1) * PERIOD_S + _GRACE_S)
+        receiver.send(start + np.nanmax(plan) + _GRACE_S)
         decoded = _answer(receiver, seconds + _SETUP_S)
         cpu = {name: _cpu_s(pid) - before[name] for name, pid in pids.items()}
         memory = {name: _peak_mb(pid) for name, pid in pids.items()}
-    latency_ms = 1000 * (decoded - _due(start, sensors, windows))
+    latency_ms = 1000 * (decoded - start - plan)[~np.isnan(plan)]
     came = latency_ms[~np.isnan(latency_ms)]
     p50, p99, worst = np.percentile(came, [50, 99, 100]).tolist() if came.size else [float("nan")] * 3
     lost = latency_ms.size - came.size
@@ -89,12 +92,15 @@ def search(sensors: int = 300, seconds: float = 120.0) -> Iterator[dict[str, Any
         sensors = 2 * held if failed is None else (held + failed) // 2
 
 
-def _due(start: float, sensors: int, windows: int) -> np.ndarray:
-    """Return when each window (rows) of each sensor (columns) has its last sample."""
-    return start + np.arange(windows * sensors).reshape(windows, sensors) * (PERIOD_S / sensors)
+def _plan(sensors: int, windows: int) -> np.ndarray:
+    """Return when each window (rows) of each sensor (columns) has its last sample, or NaN if it is past the end."""
+    waves = -(-sensors // JOINING)
+    turn = np.arange(windows + waves - 1)[:, None] + np.arange(sensors) % waves
+    return np.where(turn < len(turn), turn + np.arange(sensors) / sensors, np.nan) * PERIOD_S
 
 
-def _send(parent: Connection, url: str, sensors: int, windows: int) -> None:
+def _send(parent: Connection, url: str, plan: np.ndarray) -> None:
+    sensors = plan.shape[1]
     recording = open_record(RECORD, channels=[0])
     signal = np.concatenate([chunk[0] for chunk in recording.chunks()])
     looped = np.concatenate([signal, signal[:WINDOW]])
@@ -103,30 +109,31 @@ def _send(parent: Connection, url: str, sensors: int, windows: int) -> None:
     Encoder(recording.description).push(signal[:WINDOW])  # loads the compiled code
     links = [Sender(f"{url}/ward/{i}") for i in range(sensors)]
     parent.send(None)
-    for k, moments in enumerate(_due(parent.recv(), sensors, windows)):
-        for moment, place, encoder, link in zip(moments.tolist(), places, encoders, links, strict=True):
-            if (left := moment - time.time()) > 0:
-                time.sleep(left)
-            first = (place + k * WINDOW) % signal.size
-            for packet in encoder.push_packets(looped[first : first + WINDOW]):
-                link.send(packet)
+    start = parent.recv()
+    for place in np.argsort(plan, axis=None)[: np.isfinite(plan).sum()]:
+        window, i = divmod(int(place), sensors)
+        if (left := start + plan[window, i] - time.time()) > 0:
+            time.sleep(left)
+        first = (places[i] + window * WINDOW) % signal.size
+        for packet in encoders[i].push_packets(looped[first : first + WINDOW]):
+            links[i].send(packet)
     parent.recv()
 
 
-def _receive(parent: Connection, url: str, folder: Path, sensors: int, windows: int) -> None:
-    decoded, count = np.full((windows, sensors), np.nan), 0
-    with subscribe(f"{url}/ward/#", folder, limits=Limits(max_sensors=sensors + 1)) as subscription:
+def _receive(parent: Connection, url: str, folder: Path, plan: np.ndarray) -> None:
+    decoded, missing = np.full(plan.shape, np.nan), int(np.isfinite(plan).sum())
+    with subscribe(f"{url}/ward/#", folder, limits=Limits(max_sensors=plan.shape[1] + 1)) as subscription:
         with Sender(f"{url}/ward/first") as sender:
             for packet in play(open_record(RECORD, channels=[0], end=PERIOD_S), speed=0):
                 sender.send(packet)
         next(subscription)
         parent.send(None)
         deadline = parent.recv()
-        while count < decoded.size and time.time() < deadline:
+        while missing and time.time() < deadline:
             for window in subscription.poll(0.5):
                 if not window.lost:
                     decoded[window.index, int(window.sensor.removeprefix("ward/"))] = time.time()
-                    count += 1
+                    missing -= 1
         parent.send(decoded)
         parent.recv()
 

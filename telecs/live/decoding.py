@@ -30,6 +30,7 @@ from telecs.stream import Header, Kind, Measured, Packet, Sensing, unpack
 _ROUND_WORK = 128
 _COSTLY = 64
 _MODEL_WORK = 16
+_WORTH_THREADS = 24
 
 
 @lru_cache(maxsize=1024)
@@ -66,6 +67,7 @@ class Decoding:
         self, backlog: Backlog, shelf: Shelf, solver: WindowSolver, bounds: Limits, complain: Complaints
     ) -> None:
         self._backlog, self._shelf, self._solver, self._complain = backlog, shelf, solver, complain
+        self._inline = WindowSolver(solver.settings, jobs=1)
         self._most_statuses = bounds.max_sensors
         self._statuses: OrderedDict[str, SensorStatus] = OrderedDict()
         self._lock = threading.Lock()
@@ -144,7 +146,8 @@ class Decoding:
 
     def _solve(self, tasks: Sequence[_Task]) -> None:
         with suppress(Exception):
-            windows = iter(self._solver.solve([item for task in tasks for item in task.measured]))
+            measured = [item for task in tasks for item in task.measured]
+            windows = iter((self._solver if len(measured) >= _WORTH_THREADS else self._inline).solve(measured))
             for task in tasks:
                 task.windows = [next(windows) for _ in task.measured]
             return
@@ -154,7 +157,7 @@ class Decoding:
 
     def _solve_alone(self, topic: str, item: Measured) -> Window:
         try:
-            return self._solver.solve([item])[0]
+            return self._inline.solve([item])[0]
         except Exception as error:
             self._complain(topic, f"a window could not be solved, and is only in the .tcs: {error!r}")
             first, samples = item.number * item.sensing.window, np.full(item.length, INVALID, np.int32)

@@ -22,8 +22,8 @@ PIPE_SENSOR = "stdin"
 
 _UNACKNOWLEDGED = 1024
 _GROUP_BYTES = 2**20
-# A small group waits this long after the last, so that sensors share an fsync and a call of the solver.
-_GROUP_EVERY_S, _SMALL_GROUP = 0.025, 16
+# Sensors share an fsync and a call of the solver: a group grows until it is old, or large, or the line is quiet.
+_GATHER_S, _LARGE_GROUP, _QUIET_S = 0.04, 128, 0.01
 _SESSION_S, _TEMPORARY_SESSION_S = 7 * 86400, 3600
 _ANSWER_S = 30.0
 _PIPE_BACKLOG_BYTES = 2**19
@@ -48,7 +48,7 @@ class MqttInlet:
         self._link.client.on_subscribe = self._subscribed
         self._messages: list[tuple[str, float, bytes]] = []
         self._receipts: list[tuple[int, int]] = []
-        self._bytes, self._stored_at = 0, 0.0
+        self._bytes = 0
         self._granted: Any = None
         self._stopping = False
 
@@ -85,11 +85,12 @@ class MqttInlet:
             raise TelecsError(f"{self._address}: the broker refused {self._address.topic} with QoS 1: {why}")
         if not self._receipts:
             return
+        deadline, count = time.monotonic() + _GATHER_S, 0
         self._read_on()
-        if len(self._receipts) < _SMALL_GROUP and (left := self._stored_at + _GROUP_EVERY_S - time.monotonic()) > 0:
-            time.sleep(left)
+        while count < len(self._receipts) < _LARGE_GROUP and time.monotonic() < deadline:
+            count = len(self._receipts)
+            time.sleep(_QUIET_S)
             self._read_on()
-        self._stored_at = time.monotonic()
         self._router.store(self._messages)
         # Nothing here reconnects, so these ids are still those of the connection that brought them.
         for mid, qos in self._receipts:

@@ -33,7 +33,7 @@ from telecs.stream import Kind, Packet, parse_header, unpack_end
 from telecs.stream.limits import MAX_WINDOW
 
 _NOTHING = np.full(MAX_WINDOW, INVALID, np.int32)
-_FLAGS = getattr(os, "O_NOFOLLOW", 0) | getattr(os, "O_BINARY", 0)
+_FLAGS = sum(getattr(os, name, 0) for name in ("O_NOFOLLOW", "O_NONBLOCK", "O_BINARY"))
 _MOST_LATE_ROWS = 512
 _MARKS = 8
 
@@ -76,6 +76,9 @@ class Record:
         self._metrics = MetricsWriter(self._text)
         self._heading = self._rows([])
         self._samples: GrowingRecord | None = None
+        if self.ledger.merges:
+            with suppress(OSError):  # the first write finds out
+                self._adopt_drafts()
 
     def empty_ledger(self, origin: int) -> Ledger:
         return Ledger.empty(origin, len(self.header.groups), len(self.header.sensings))
@@ -210,13 +213,11 @@ class Record:
         return text.encode()
 
     def _open(self) -> GrowingRecord:
-        """Check that the files are as they were left, and make or mend them on first use."""
+        """Return the WFDB record, which would follow a link. Make or mend the files on first use."""
         if self._samples is None:
             self._recover()
-        for name, size in zip(self._names, (*self.ledger.sizes, None, None), strict=False):
-            found = os.lstat(name)
-            if not stat.S_ISREG(found.st_mode) or size not in (None, found.st_size):
-                raise TelecsError(f"{name}: it has been changed")
+        if not stat.S_ISREG(os.lstat(self._names[2]).st_mode):
+            raise TelecsError(f"{self._names[2]}: it has been replaced")
         assert self._samples is not None
         return self._samples
 
@@ -226,8 +227,6 @@ class Record:
             raise TelecsError(f"{link}: it is a link")
         if ledger.sizes:
             for path, size in zip(self.files, ledger.sizes, strict=False):
-                if (draft := self._draft(path, ledger.merges)).exists():
-                    draft.replace(path)
                 self._draft(path, ledger.merges + 1).unlink(missing_ok=True)
                 if path.lstat().st_size > size:
                     os.truncate(path, size)
@@ -256,13 +255,20 @@ class Record:
 
     def _append(self, *parts: bytearray) -> None:
         for i, data in enumerate(parts):
-            if data:
-                with os.fdopen(os.open(self._names[i], os.O_WRONLY | os.O_APPEND | _FLAGS), "ab") as file:
-                    self.ledger.sizes[i] += file.write(data)
+            descriptor = os.open(self._names[i], os.O_WRONLY | _FLAGS)
+            try:
+                if os.lseek(descriptor, 0, os.SEEK_END) != self.ledger.sizes[i]:
+                    raise TelecsError(f"{self._names[i]}: it has been changed")
+                self.ledger.sizes[i] += len(data)
+                while data:
+                    data = data[os.write(descriptor, data) :]
+            finally:
+                os.close(descriptor)
 
     def _merge(self) -> None:
         """Write the copies, save the state that names them, and only then put them in place."""
         ledger, late = self.ledger, self._late
+        self._append(bytearray(), bytearray())  # checks that both files are still ours
         while self._marks and any(p.number - self._firsts[p.group] < self._marks[-1].next[p.group] for p in late):
             self._marks.pop()
         kept = self._marks[-1].sizes if self._marks else (len(self.stream.header), len(self._heading))
@@ -279,9 +285,14 @@ class Record:
         self._late, self._late_rows = [], []
         self.sync()
         sync_folder(self.path.parent)
-        self._spool.save([self.snapshot()])
-        for draft, path in zip(drafts, self.files, strict=False):
-            draft.replace(path)
+        # With the old cursor, so that after a crash the spool still has packets that make us open this record.
+        self._spool.save([self.snapshot()._replace(cursor=self.saved_cursor)])
+        self._adopt_drafts()
+
+    def _adopt_drafts(self) -> None:
+        for path in self.files[:2]:
+            with suppress(FileNotFoundError):
+                self._draft(path, self.ledger.merges).replace(path)
 
     def _merge_rest(self, which: int, old: BinaryIO, new: BinaryIO) -> None:
         if which == 0:

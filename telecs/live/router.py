@@ -46,7 +46,7 @@ class _Topic:
     # By seed, with the latest last. None until a packet needs it.
     streams: OrderedDict[int, _Known | None] = field(default_factory=OrderedDict)
     heard: float = 0.0
-    gap_left: float = limits.GAP_SAMPLES
+    gap_left: float = field(default_factory=lambda: limits.GAP_SAMPLES)
     restarts_paid_until: float = -float("inf")
 
     def may_restart(self) -> bool:

@@ -1,0 +1,70 @@
+"""`send` and `receive` over pipes, and the table."""
+
+import io
+import subprocess
+from pathlib import Path
+
+from rich.console import Console
+
+from telecs.cli import run, ward
+from telecs.live import SensorStatus, subscribe
+from tests.live.support import DEMO, assert_holds, rows, stream
+
+
+def receive(monkeypatch, data, folder):
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(data)))
+    return run(["receive", "-", "-o", str(folder)])
+
+
+def test_rows_of_a_serial_port_come_out_window_by_window(start, folder):
+    sender = start("send", "-", "--fs", 360, "--to", "-", stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+    receiver = start("receive", "-", "-o", folder, stdin=sender.process.stdout)
+    for count in (1, 2):
+        sender.process.stdin.write(b"".join(b"%d\n" % (i % 50) for i in range(512)))
+        sender.process.stdin.flush()
+        receiver.until(lambda count=count: len(rows(folder / "stdin-0001")) == count)
+    sender.process.stdin.close()
+    assert (sender.wait(), receiver.wait()) == (0, 0)
+    assert receiver.talk.endswith("1 sensor, 2 windows, 0 lost\n")
+
+
+def test_a_closed_pipe_ends_the_sender_quietly(start):
+    sender = start("send", DEMO, "--to", "-", stdout=subprocess.PIPE)
+    assert sender.process.stdout.read(4) == b"\x89TCS"
+    sender.process.stdout.close()
+    assert sender.wait() == 141
+    assert all("compiling" in line for line in sender.talk.splitlines())
+
+
+def test_exit_statuses(monkeypatch, capsys, folder):
+    packets = stream(4)
+    assert receive(monkeypatch, b"".join(packets[:2] + packets[3:]), folder) == 3
+    assert "3 windows, 1 lost" in capsys.readouterr().err
+    assert receive(monkeypatch, b"".join(packets), folder) == 0
+    assert_holds(folder / "stdin-0001", packets)
+    assert receive(monkeypatch, b"".join(stream(4)[:-1]), folder) == 3
+    capsys.readouterr()
+    assert receive(monkeypatch, b"1,2,3\n", folder) == 1
+    assert capsys.readouterr().err == "telecs: error: standard input: not a telecs stream: it has no .tcs header\n"
+    assert receive(monkeypatch, b"", folder / "stdin-0001.tcs") == 1
+    assert "stdin-0001.tcs: cannot make a folder" in capsys.readouterr().err
+
+
+def test_without_a_folder_nothing_is_left_behind():
+    with subscribe(io.BytesIO(b"".join(stream(3)))) as subscription:
+        windows = list(subscription)
+        assert Path(f"{windows[0].record}.hea").exists()
+    assert [(window.index, window.physical.size) for window in windows] == [(0, 512), (1, 512), (2, 507)]
+    assert not subscription.folder.exists()
+
+
+def test_the_table_fits_the_terminal_and_shows_the_sensors_in_trouble():
+    sensors = [SensorStatus(sensor=f"ward/{i}", windows=9, ended=True) for i in range(50)]
+    name = "[red]\x1b[2J:smile:"
+    sensors.append(SensorStatus(sensor=name, lost=2, bits_per_second=558.2, prd_estimate=6.31, waiting=40, lag_s=12))
+    console = Console(file=io.StringIO(), width=80)
+    console.print(ward.table(sensors, 0, height=12))
+    lines = console.file.getvalue().splitlines()
+    assert len(lines) < 12
+    assert " ".join(lines[2].split()) == "[red] [2J:smile: 0 2 558 6.3 % 12.0 s 40 wait"
+    assert "51 sensors, 450 windows, 2 lost" in " ".join(lines)
