@@ -42,7 +42,7 @@ class Program(Problem):
     def _block_sums(self, values: Array) -> Array:
         """Add up N values over each block."""
         edges = np.cumsum(self._model.blocks[:, :2], axis=1).ravel()
-        return np.add.reduceat(np.append(values, 0.0), edges)[::2]
+        return np.add.reduceat(np.append(values, 0.0), edges)[::2].copy()  # a strided z would be compiled anew
 
     def block_energy(self) -> Array:
         """Return ‖Φᵢ‖² for each block."""
