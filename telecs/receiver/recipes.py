@@ -22,7 +22,7 @@ _BLOCKS = {
     ("ebsbl", "dct"): (16, 0.0),
     ("ebsbl", "wavelet"): (8, 0.0),
 }
-_ITERATIONS = {"smooth": 6, "bo": 10, "em": 30, "l1": 3}
+_ITERATIONS = {"smooth": 6, "bo": 10, "em": 30, "l1": 6}
 
 
 @dataclass(frozen=True)
