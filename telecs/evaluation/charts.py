@@ -21,15 +21,18 @@ _BASELINE_STYLES = {"wavelet": ("#222222", "--", "x"), "decimation": ("#8a8f98",
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "telecs", "font.size": 10, "axes.edgecolor": "#8a8f98"}
 # A log axis has no place for an exact copy.
 _LEAST_PRD = 0.01
+_LEGEND_COLUMNS = 4
 WIDTH, HEIGHT, ERROR_HEIGHT = 300, 110, 40
 
 
 def rate_distortion(points: pd.DataFrame) -> str:
     """Return one kind of signal's curves, for the mean and for the worst record, as an SVG in a data URL."""
     with rc_context(_STYLE):  # type: ignore[arg-type]
-        figure = Figure(figsize=(10.4, 4.2))
+        legend_inches = 0.22 * -(-points.setting.nunique() // _LEGEND_COLUMNS)
+        height = 4.2 + legend_inches
+        figure = Figure(figsize=(10.4, height))
         mean, worst = figure.subplots(1, 2, sharex=True, sharey=True)
-        figure.subplots_adjust(0.06, 0.12, 0.99, 0.92, wspace=0.06)
+        figure.subplots_adjust(0.06, (0.62 + legend_inches) / height, 0.99, 1 - 0.32 / height, wspace=0.06)
         styles = zip(cycle(_COLOURS), cycle("-"), cycle(_MARKERS))
         for (setting, coder), curve in points.groupby(["setting", "coder"], sort=False):
             colour, line, marker = next(styles) if coder == OURS else _BASELINE_STYLES[coder]
@@ -54,13 +57,9 @@ def rate_distortion(points: pd.DataFrame) -> str:
         mean.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         mean.yaxis.set_minor_locator(NullLocator())
         mean.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        settings = points.setting.nunique()
-        if settings <= 6:
-            worst.legend(loc="lower right", frameon=False)
-        else:
-            figure.legend(*worst.get_legend_handles_labels(), loc="upper center", bbox_to_anchor=(0.5, 0), ncols=4)
+        figure.legend(*worst.get_legend_handles_labels(), loc="lower center", ncols=_LEGEND_COLUMNS, frameon=False)
         out = io.BytesIO()
-        figure.savefig(out, format="svg", metadata={"Date": None}, bbox_inches="tight" if settings > 6 else None)
+        figure.savefig(out, format="svg", metadata={"Date": None})
     return "data:image/svg+xml;base64," + base64.b64encode(out.getvalue()).decode()
 
 

@@ -71,23 +71,29 @@ def _kind(kind: str, evaluation: "Evaluation", ours: pd.DataFrame, worst: Sequen
         "channels": list(channels.channel.unique()),
         "minutes": (channels.samples / channels.fs).sum() / 60,
         "answers": [list(own.itertuples()) for _, own in answers.groupby("setting", sort=False)],
-        "best": [_best(answers[answers.prd_limit == limit]) for limit in tables.LIMITS],
+        "best": [_best(answers[answers.prd_limit == limit], points) for limit in tables.LIMITS],
         "incomplete": bool(points.channels_missing.any()),
         "chart": charts.rate_distortion(points),
         "points": list(points.itertuples()),
         "beaten": _beaten(points),
         "beats": list(beats.itertuples()),
-        "windows": windows,
+        "windows": {key: windows[key] for key in zip(points.setting, points.rate, strict=True) if key in windows},
     }
 
 
-def _best(answers: pd.DataFrame) -> list[Any]:
+def _best(answers: pd.DataFrame, points: pd.DataFrame) -> list[Any]:
     """Return, for each scope, the answer of our setting that goes furthest."""
-    ours = answers[answers.coder == OURS].sort_values(["cr_interpolated", "cr"], ascending=False)
-    # Measured ratios differ by a percent or two between settings, which says nothing about which is better.
-    reach = ours.cr_interpolated.fillna(ours.cr.where(ours.cr_failed.notna(), ours.cr * 1.1)).fillna(0)
-    ranked = ours.loc[reach.sort_values(ascending=False, kind="stable").index]
-    return [best for scope in tables.SCOPES for best in ranked[ranked.scope == scope].head(1).itertuples()]
+
+    def merit(answer: Any) -> tuple[float, float]:
+        last = points[points.setting == answer.setting].iloc[-1]
+        if math.isnan(answer.cr):
+            return 0, -last.prd
+        # Real ratios differ by a percent or two between settings, which says nothing about which is better.
+        reach = answer.cr if math.isnan(answer.cr_interpolated) else answer.cr_interpolated
+        return (math.inf if last.cr == answer.cr > 0.94 * ours.cr.max() else reach), -last.prd
+
+    ours = answers[answers.coder == OURS]
+    return [max(own.itertuples(), key=merit) for _, own in ours.groupby("scope", sort=False)]
 
 
 def _beaten(points: pd.DataFrame) -> list[tuple[str, int, int]]:

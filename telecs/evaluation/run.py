@@ -2,12 +2,13 @@
 
 import dataclasses
 import datetime as dt
+import importlib
 import json
 import os
 import platform
 import time
 import warnings
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from itertools import product
@@ -106,9 +107,13 @@ def evaluate(
     runner = cluster or Local(min(jobs or _cores(), len(work)))
     tasks = (dataclasses.replace(task, known=frozenset(kept.load(task.name))) for _, task in work)
     done: dict[int, tuple[list[str], list[str], list[str]]] = {}
-    seconds, counts, others = Counter[tuple[str, int]](), Counter[str](), []
+    seconds: defaultdict[tuple[str, int], float] = defaultdict(float)
+    counts = Counter[str]()
+    others: list[dict[str, str]] = []
 
     def tick() -> None:
+        # pandas and Matplotlib load while the workers start, and not while they stand idle at the end.
+        importlib.import_module("telecs.evaluation.report")
         if progress:
             progress(len(done) / len(work))
 
@@ -119,7 +124,7 @@ def evaluate(
             done[number] = outcome.keys, outcome.failures, outcome.notes
             counts.update(computed=len(outcome.fresh), reused=len(outcome.keys) - len(outcome.fresh))
             for phase, clock in product(outcome.seconds, range(2)):
-                seconds[phase, clock] += outcome.seconds[phase][clock]  # type: ignore[assignment]
+                seconds[phase, clock] += outcome.seconds[phase][clock]
             if outcome.versions not in ({}, store.versions(), *others):
                 others.append(outcome.versions)
             tick()
@@ -181,7 +186,7 @@ def _cpu_seconds() -> float:
     return sum(os.times()[:4])
 
 
-def _overhead(whole: float, seconds: Counter[tuple[str, int]], clock: int) -> dict[str, float | None]:
+def _overhead(whole: float, seconds: dict[tuple[str, int], float], clock: int) -> dict[str, float | None]:
     """Return the seconds by phase, and the whole over the coding and detection, with and without the baselines'."""
     phases = {phase: seconds[phase, clock] for phase in _OUR_PHASES + _BASELINE_PHASES}
     ours, both = sum(phases[phase] for phase in _OUR_PHASES), sum(phases.values())

@@ -41,21 +41,20 @@ class Local:
             yield from ((number, task, run_task(task)) for number, task in tasks)
             return
         while first := list(islice(tasks, 1)):
-            suspects = yield from _until_broken(chain(first, tasks), self.workers, tick)
+            suspects = iter((yield from _until_broken(chain(first, tasks), self.workers, 2 * self.workers, tick)))
             # A death takes the whole pool with it. Alone, each task shows whether it was the cause.
-            for suspect in suspects:
-                if (yield from _until_broken(iter([suspect]), 1, tick)):
-                    yield *suspect, Outcome(failures=[_DIED])
+            while culprits := (yield from _until_broken(suspects, 1, 1, tick)):
+                yield *culprits[0], Outcome(failures=[_DIED])
 
 
 def _until_broken(
-    tasks: Tasks, workers: int, tick: Tick
+    tasks: Tasks, workers: int, at_once: int, tick: Tick
 ) -> Generator[tuple[int, Task, Outcome], None, list[tuple[int, Task]]]:
     """Run tasks on a new pool, and return those that were under way if one of its processes died."""
     running: dict[Future[Outcome], tuple[int, Task]] = {}
     with _pool(workers) as pool:
         while True:
-            for item in islice(tasks, 2 * workers - len(running)):
+            for item in islice(tasks, at_once - len(running)):
                 try:
                     running[pool.submit(run_task, item[1])] = item
                 except BrokenProcessPool:
@@ -117,18 +116,22 @@ class Cluster:
 
     def _run(self, client: Any, tasks: Tasks, tick: Tick) -> Finished:
         running: dict[Any, tuple[int, Task]] = {}
+        ended, threads = threading.Event(), 1
         try:
-            if not client.nthreads():
-                warnings.warn(f"{self._address}: it has no workers yet; waiting for one", TelecsWarning, stacklevel=2)
             while True:
-                self.workers = max(self.workers, sum(client.nthreads().values()))
+                before, threads = threads, sum(client.nthreads().values())
+                if before and not threads:
+                    warnings.warn(f"{self._address}: it has no workers; waiting for one", TelecsWarning, stacklevel=2)
+                self.workers = max(self.workers, threads)
                 for item in islice(tasks, 2 * self.workers + 2 - len(running)):
-                    running[client.submit(run_task, item[1], key=f"telecs-{uuid.uuid4().hex}")] = item
+                    future = client.submit(run_task, item[1], key=f"telecs-{uuid.uuid4().hex}")
+                    future.add_done_callback(lambda _: ended.set())
+                    running[future] = item
                 if not running:
                     return
                 tick()
-                with suppress(TimeoutError):
-                    self._dask.wait(list(running), _TICK_SECONDS, "FIRST_COMPLETED")
+                ended.wait(_TICK_SECONDS)
+                ended.clear()
                 for future in [future for future in running if future.done()]:
                     try:
                         # If the worker that held it has just died, this waits until another has made it again.

@@ -4,11 +4,12 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from telecs.receiver.settings import DecoderSettings
 from telecs.records.description import TelecsError, TelecsWarning
 from telecs.sensor import EncoderSettings
+from telecs.stream.matrices import Matrix
 
 OURS = "telecs"
 BASELINES = ("wavelet", "decimation")
@@ -106,7 +107,7 @@ class Sweep:
         for rate in self.cr or self.measurements:
             shared: dict[str, Any] = {"cr" if self.cr else "measurements": rate}
             shared |= {"window": self.window, "ones": self.ones, "seed": self.seed}
-            encoders = [EncoderSettings(**shared | {"matrix": matrix}) for matrix in self.matrix]
+            encoders = [EncoderSettings(matrix=cast(Matrix, matrix), **shared) for matrix in self.matrix]
             ours = [Trial(OURS, *pair) for pair in product(encoders, decoders)]
             # At one asked ratio all matrices give the same size. At one number of measurements they do not.
             matched = product(self.baselines, encoders[:1] if self.cr else encoders)

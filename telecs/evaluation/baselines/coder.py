@@ -152,7 +152,7 @@ def _kind(mark: bytes) -> Kind:
 def _cut(samples: Digital, n: int, origin: int) -> tuple[Floats, list[bytes]]:
     """Return the windows that have a valid sample, with their gaps bridged, and every window's mark."""
     windows = np.pad(samples, (0, -samples.size % n), "edge").reshape(-1, n)
-    x, marks = windows - float(origin), [b""] * len(windows)
+    x, marks = windows.astype(np.float64) - origin, [b""] * len(windows)
     for row in np.flatnonzero(windows.min(axis=1) == INVALID):
         valid = windows[row] != INVALID
         edges = np.flatnonzero(np.diff(valid, prepend=True)).tolist()

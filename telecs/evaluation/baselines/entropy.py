@@ -14,15 +14,16 @@ Integers = NDArray[np.int64]
 Bytes = NDArray[np.uint8]
 
 BANDS = 3
-_CLASS_OF_ACTIVITY = np.searchsorted([1, 2, 3, 5, 7, 10, 14, 20, 28, 40, 56], np.arange(80), "right")
-_CLASSES = int(_CLASS_OF_ACTIVITY[-1]) + 1
+_CLASS_OF_ACTIVITY = np.searchsorted([1, 2, 3, 5, 7, 10, 14, 19, 25], np.arange(32), "right")
+# Where values are larger still, their low bits go uncoded, and two more classes serve the rest.
+_CLASSES = int(_CLASS_OF_ACTIVITY[-1]) + 3
 # Contexts: "is it 0" by band and class, "is it 1" and "is it more" by class, the sign by band and two signs.
 _ONE = BANDS * _CLASSES
 _MORE = _ONE + _CLASSES
 _SIGN = _MORE + _CLASSES
 CONTEXTS = _SIGN + BANDS * 4
 _EVEN = CONTEXTS
-_UNARY = 14
+_UNARY = 20
 _PRECISION = 12
 _TOP = 1 << 24
 
@@ -104,7 +105,7 @@ def _walk(
         shift = 0
         while activity >> shift >= _CLASS_OF_ACTIVITY.size:
             shift += 1
-        group = _CLASS_OF_ACTIVITY[activity >> shift]
+        group = _CLASSES - 1 - (activity >> shift < 23) if shift else _CLASS_OF_ACTIVITY[activity]
         size = abs(q[i])
         high, context = 0, band[i] * _CLASSES + group
         while high < _UNARY:

@@ -133,4 +133,4 @@ class Decimation:
         values = q.copy()
         for first in reversed(range(self._order)):
             values[:, first:] = values[:, first:].cumsum(axis=1)
-        return self._filter(values * step, self._factor, 1)[:, : self._n]
+        return self._filter(values.astype(np.float64) * step, self._factor, 1)[:, : self._n]

@@ -1,0 +1,31 @@
+import re
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+FOLDER = Path(__file__).parents[1] / "notebooks"
+# What each tutorial's prose promises, as a last cell.
+CLAIMS = {
+    "1-first-compression": "assert telecs.prd(original, rebuilt) < 9 and lost.sum() == 512",
+    "2-choosing-settings": "assert result.report.is_file() and at_8.prd.iloc[1] < at_8.prd.iloc[0]",
+    "3-your-own-problem": "assert {2, 9, 10, 20, 27} <= set(np.flatnonzero(result.gamma))",
+}
+
+
+def test_every_tutorial_is_run():
+    assert sorted(path.stem for path in FOLDER.glob("*.ipynb")) == list(CLAIMS)
+
+
+@pytest.mark.parametrize("name", CLAIMS)
+def test_a_tutorial_runs_and_draws(name, tmp_path, monkeypatch):
+    book = nbformat.read(FOLDER / f"{name}.ipynb", as_version=4)
+    assert not any(cell.get("outputs") for cell in book.cells), "clear the outputs before committing"
+    for link in re.findall(r"\]\(([^)]+)\)", "".join(c.source for c in book.cells if c.cell_type == "markdown")):
+        assert (FOLDER / link).is_file()
+    book.cells.append(nbformat.v4.new_code_cell(CLAIMS[name]))
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    NotebookClient(book, timeout=600, startup_timeout=180, resources={"metadata": {"path": tmp_path}}).execute()
+    assert any("image/png" in output.get("data", {}) for cell in book.cells for output in cell.get("outputs", []))
