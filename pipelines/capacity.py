@@ -110,7 +110,7 @@ def _send(parent: Connection, url: str, plan: np.ndarray) -> None:
     links = [Sender(f"{url}/ward/{i}") for i in range(sensors)]
     parent.send(None)
     start = parent.recv()
-    for place in np.argsort(plan, axis=None)[: np.isfinite(plan).sum()]:
+    for place in np.argsort(plan.ravel())[: np.isfinite(plan).sum()]:
         window, i = divmod(int(place), sensors)
         if (left := start + plan[window, i] - time.time()) > 0:
             time.sleep(left)
@@ -124,9 +124,9 @@ def _receive(parent: Connection, url: str, folder: Path, plan: np.ndarray) -> No
     decoded, missing = np.full(plan.shape, np.nan), int(np.isfinite(plan).sum())
     with subscribe(f"{url}/ward/#", folder, limits=Limits(max_sensors=plan.shape[1] + 1)) as subscription:
         with Sender(f"{url}/ward/first") as sender:
-            for packet in play(open_record(RECORD, channels=[0], end=PERIOD_S), speed=0):
+            for packet in play(open_record(RECORD, channels=[0]), speed=0):
                 sender.send(packet)
-        next(subscription)
+        next(window for window in subscription if window.digital.size < WINDOW)  # the record's last
         parent.send(None)
         deadline = parent.recv()
         while missing and time.time() < deadline:

@@ -1,4 +1,4 @@
-"""A mosquitto broker of our own on a free loopback port, with the settings that docs/live.md asks for."""
+"""A mosquitto broker of our own on a free loopback port, which keeps sessions and drops no queued message."""
 
 import getpass
 import os

@@ -23,8 +23,9 @@ from telecs.live.spool import Spooled
 from telecs.live.views import LiveWindow, SensorStatus
 from telecs.receiver.batches import WindowSolver
 from telecs.receiver.window import Window
-from telecs.records.description import INVALID, TelecsError
-from telecs.stream import Header, Kind, Measured, Packet, Sensing, unpack
+from telecs.records.description import INVALID, Channel, Description, TelecsError
+from telecs.sensor import Encoder
+from telecs.stream import Header, Kind, Measured, Packet, Sensing, split_packets, unpack
 
 # Work is counted in windows of 512 samples and 128 measurements.
 _ROUND_WORK = 128
@@ -42,10 +43,8 @@ def _work(sensing: Sensing) -> float:
 
 def packet_work(header: Header, group: int) -> float:
     """Return roughly what a window packet costs to solve. Many models cost more, as they drive out the others'."""
-    channels = header.groups[group]
-    if len(header.sensings) == 1:
-        return _work(header.sensings[0])
-    return sum(_work(header.sensings[c]) for c in channels) + _MODEL_WORK * max(0, len(set(header.sensings)) - 4)
+    models = {(s, channel.fs) for s, channel in zip(header.sensings, header.description.channels, strict=True)}
+    return sum(_work(header.sensings[c]) for c in header.groups[group]) + _MODEL_WORK * max(0, len(models) - 4)
 
 
 @dataclass(slots=True)
@@ -78,6 +77,13 @@ class Decoding:
     def statuses(self) -> dict[str, SensorStatus]:
         with self._lock:
             return dict(self._statuses)
+
+    def warm_up(self) -> None:
+        """Load the compiled code and the commonest model, which would otherwise delay every sensor's first window."""
+        encoder = Encoder(Description(channels=(Channel(fs=360),)))
+        header, packets = split_packets(encoder.push(np.arange(encoder.settings.window) % 100))
+        with suppress(Exception):  # a real window will tell of it
+            self._inline.solve(unpack(header, packets[-1]))
 
     def round(self) -> list[LiveWindow] | None:
         """Decode and store one round. Return its new windows, or None if there was nothing to do."""

@@ -21,6 +21,8 @@ from telecs.stream.packets import MAGIC
 PIPE_SENSOR = "stdin"
 
 _UNACKNOWLEDGED = 1024
+# Well over our own limit: mosquitto 2.0.11 loses a place for an unacknowledged message with each that it withholds.
+_LARGEST_DELIVERY = 16 * MAX_MESSAGE_BYTES
 _GROUP_BYTES = 2**20
 # Sensors share an fsync and a call of the solver: a group grows until it is old, or large, or the line is quiet.
 _GATHER_S, _LARGE_GROUP, _QUIET_S = 0.04, 128, 0.01
@@ -42,7 +44,7 @@ class MqttInlet:
             *(address, access, self._client_id, self._connected),
             SessionExpiryInterval=_TEMPORARY_SESSION_S if temporary else _SESSION_S,
             ReceiveMaximum=_UNACKNOWLEDGED,
-            MaximumPacketSize=MAX_MESSAGE_BYTES,
+            MaximumPacketSize=_LARGEST_DELIVERY,
         )
         self._link.client.on_message = self._message
         self._link.client.on_subscribe = self._subscribed

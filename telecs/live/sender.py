@@ -94,7 +94,7 @@ class Sender:
         patience : float
             If the queue is full, wait for room until the broker has been silent for this many seconds.
         """
-        if len(packet) > MAX_MESSAGE_BYTES - 4096:
+        if len(packet) > MAX_MESSAGE_BYTES:
             raise TelecsError(f"a packet of {len(packet)} bytes is too large to send; use a shorter window")
         with self._changed:
             if self._closed:

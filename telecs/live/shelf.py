@@ -5,6 +5,7 @@ import threading
 import time
 from collections import OrderedDict
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 from telecs.live.limits import GAP_SAMPLES, Limits
 from telecs.live.log import Complaints, log, shown
@@ -16,6 +17,7 @@ from telecs.stream import Packet
 
 # This bounds what is decoded again after a crash.
 _SAVE_EVERY_S = 10.0
+_SYNCS_AT_ONCE = 8
 # Tidying takes at most this share of the time, so that under load it is the WFDB headers that lag, not the windows.
 _TIDY_SHARE, _TIDY_BURST_S = 0.1, 0.03
 # An open record takes about a kB a channel, and as much as this many channels beside.
@@ -155,8 +157,9 @@ class Shelf:
         self._room += len(record.header.sensings) + _RECORD_CHANNELS
 
     def _save(self, snapshots: Sequence[tuple[Record, Saved]]) -> None:
-        for record, _ in snapshots:
-            record.sync()
+        # A file system commits the syncs that wait at one time together.
+        with ThreadPoolExecutor(_SYNCS_AT_ONCE, "telecs-sync") as pool:
+            list(pool.map(Record.sync, [record for record, _ in snapshots]))
         sync_folder(self._spool.folder)
         self._spool.save(saved for _, saved in snapshots)
         for record, saved in snapshots:

@@ -243,6 +243,8 @@ class Subscription:
             self._changed.notify_all()
 
     def _serve(self) -> None:
+        if isinstance(self._inlet, MqttInlet) and not self._backlog:
+            self._decoding.warm_up()
         while True:
             self._backlog.stirred.clear()
             ending = self._exhausted or self._stop_at is not None

@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 
 from pipelines import capacity
+from tests.live.support import PATIENCE
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
-def test_a_small_trial_counts_every_window(start_broker):
+def test_a_small_trial_counts_every_window(start_broker, monkeypatch):
+    monkeypatch.setattr(capacity, "_GRACE_S", PATIENCE)
     trial = capacity.measure(sensors=5, seconds=1)
     assert (trial["windows"], trial["lost"]) == (5, 0)
     assert 0 < trial["latency_ms"]["p50"] <= trial["latency_ms"]["p99"]

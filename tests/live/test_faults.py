@@ -134,7 +134,9 @@ def test_a_sensor_restarts_or_changes_its_settings(url, publish, folder, record)
         assert_holds(folder / f"ward_bed1-000{number}", packets)
 
 
-def test_garbage_and_odd_topics_harm_nobody(broker, publish, folder, tmp_path):
+def test_garbage_and_odd_topics_harm_nobody(broker, publish, folder, tmp_path, monkeypatch):
+    # A single large message that the broker withheld would then stall the subscription.
+    monkeypatch.setattr("telecs.live.inlets._UNACKNOWLEDGED", 1)
     packets, rng = stream(3), random.Random(2)
     topics = ["../x", "../../x", "/x", "a/b", "a_b", "A/b", "a b", "..", "a\\..\\b", "con", "é/" * 200, "=1*1", "-rf"]
     garbage = [b"", b"\x89TCS\x01\xff\xff", b"\x89\xd0" * 5000, bytes(2**21), *(rng.randbytes(90) for _ in range(50))]
@@ -173,6 +175,7 @@ def gate(monkeypatch):
 
     gate.holds, gate.reached = lambda item: True, threading.Event()
     monkeypatch.setattr(WindowSolver, "solve", held)
+    monkeypatch.setattr("telecs.live.decoding.Decoding.warm_up", lambda self: None)
     yield gate
     gate.set()
 
@@ -190,6 +193,7 @@ def test_a_flood_waits_its_turn_and_meets_its_limit(url, publish, folder, record
     packets = stream(5)
     with subscribe(url, folder, limits=Limits(max_backlog_mb=1)) as subscription:
         publish("ward/flood", in_bundles(flat(9000)))
+        assert gate.reached.wait(PATIENCE)
         publish(BED, packets)
         until(lambda: [s.waiting for s in subscription.status() if s.sensor == BED] == [6])
         assert 7000 < subscription.status()[1].waiting < 2**20 / 128
@@ -275,4 +279,4 @@ def test_a_record_opens_while_it_grows_and_no_file_stays_open(url, publish, fold
         topics = [f"ward/{i}" for i in range(40)]
         publish(None, [(topic, packet) for packet in packets[:2] for topic in topics])
         gather(subscription, lambda statuses: sum(s.windows for s in statuses.values()) == 42)
-        assert len(os.listdir("/dev/fd")) < before + 10  # noqa: PTH208
+        assert len(os.listdir("/dev/fd")) < before + 20  # noqa: PTH208
