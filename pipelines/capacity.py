@@ -104,7 +104,7 @@ def _send(parent: Connection, url: str, plan: np.ndarray) -> None:
     recording = open_record(RECORD, channels=[0])
     signal = np.concatenate([chunk[0] for chunk in recording.chunks()])
     looped = np.concatenate([signal, signal[:WINDOW]])
-    places = np.random.default_rng(0).integers(signal.size, size=sensors).tolist()
+    places = np.random.default_rng(0).integers(0, int(signal.size), (sensors,))
     encoders = [Encoder(recording.description, EncoderSettings(stream_id=i, header_every=21)) for i in range(sensors)]
     Encoder(recording.description).push(signal[:WINDOW])  # loads the compiled code
     links = [Sender(f"{url}/ward/{i}") for i in range(sensors)]
