@@ -26,7 +26,7 @@ def kind_of(channel: Channel) -> str:
     for kind, pattern in _NAMED.items():
         if re.search(pattern, name):
             return kind
-    stem = " ".join(re.sub(r"\b\d+\b|\d+$", " ", name).split()) or "unnamed"
+    stem = " ".join(re.sub(r"\b\d+\b|\d+$|[,.]", " ", name).split()) or "unnamed"
     return f"{stem} ({channel.units})" if channel.units else stem
 
 

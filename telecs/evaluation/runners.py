@@ -13,7 +13,7 @@ import warnings
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import chain, islice
 from multiprocessing.connection import Connection
 from typing import Any
@@ -98,14 +98,12 @@ class Cluster:
         self._dask, self._address, self.workers = distributed, address, 1
 
     def run(self, tasks: Tasks, tick: Tick) -> Finished:
-        log = logging.getLogger("distributed")
-        level = log.level
-        log.setLevel(logging.CRITICAL)  # its tracebacks would repeat our one line
-        try:
-            with self._connect() as client:
-                yield from self._run(client, tasks, tick)
-        finally:
-            log.setLevel(level)
+        with ExitStack() as stack:
+            # Their tracebacks would repeat our one line.
+            for log in map(logging.getLogger, ("distributed", "distributed.client")):
+                stack.callback(log.setLevel, log.level)
+                log.setLevel(logging.CRITICAL)
+            yield from self._run(stack.enter_context(self._connect()), tasks, tick)
 
     def _connect(self) -> Any:
         try:

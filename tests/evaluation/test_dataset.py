@@ -90,7 +90,7 @@ def test_a_physionet_database_with_its_annotations(tmp_path, monkeypatch):
         ("PLETH", "NU", "PPG", False),
         ("RESP", "mV", "respiration", False),
         ("EEG Fpz-Cz", "uV", "EEG", False),
-        ("record 100, signal 0", "mV", "record , signal (mV)", True),
+        ("record 100, signal 0", "mV", "record signal (mV)", True),
         ("acc2", "g", "acc (g)", False),
         ("", "mV", "unnamed (mV)", True),
     ],

@@ -75,6 +75,7 @@ def test_a_result_is_reused_only_while_its_input_settings_and_code_stand(data, m
     def computed(sweep=QUICK, **options):
         return evaluate(data, "out", sweep, jobs=1, **options).run["results"]["computed"]
 
+    monkeypatch.setattr("telecs.evaluation.report.write_report", lambda *_: None)  # drawing would triple the time
     assert (computed(), computed()) == (2, 0)
     assert computed(replace(QUICK, cr=[4, 8])) == 2
     assert (computed(replace(QUICK, seed=1)), computed(replace(QUICK, max_iter=2)), computed(end=15)) == (2, 2, 2)
