@@ -16,7 +16,7 @@ from telecs.receiver.settings import DecoderSettings
 from telecs.receiver.window import Window
 from telecs.records.description import INVALID, Digital
 from telecs.stream import Measured, Sensing
-from telecs.stream.limits import MAX_MODELS, MAX_WINDOW, check_whole
+from telecs.stream.limits import MAX_MEASUREMENTS, MAX_MODELS, MAX_WINDOW, check_whole
 from telecs.stream.matrices import row_weights
 
 if TYPE_CHECKING:
@@ -139,8 +139,8 @@ class _Models:
         key, kept = (settings, sensing, fs), self._kept
         with self._lock:
             if key not in kept:
-                room = 2 * MAX_WINDOW**2 - sensing.window**2
-                while len(kept) >= MAX_MODELS or sum(s.window**2 for _, s, _ in kept) > room:
+                room = MAX_WINDOW * MAX_MEASUREMENTS - sensing.window * sensing.measurements
+                while len(kept) >= MAX_MODELS or sum(s.window * s.measurements for _, s, _ in kept) > room:
                     kept.popitem(last=False)
                 kept[key] = Reconstructor(*key)
             kept.move_to_end(key)
