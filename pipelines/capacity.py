@@ -27,11 +27,9 @@ from typing import Any
 import numpy as np
 
 from pipelines.mosquitto import Broker
+from telecs import Encoder, EncoderSettings, demo_record, read
 from telecs.live import Limits, Sender, play, subscribe
-from telecs.records import open_record
-from telecs.sensor import Encoder, EncoderSettings
 
-RECORD = Path(__file__).parents[1] / "data" / "208_excerpt"
 WINDOW, FS = 512, 360
 PERIOD_S = WINDOW / FS
 JOINING = 300
@@ -101,8 +99,8 @@ def _plan(sensors: int, windows: int) -> np.ndarray:
 
 def _send(parent: Connection, url: str, plan: np.ndarray) -> None:
     sensors = plan.shape[1]
-    recording = open_record(RECORD, channels=[0])
-    signal = np.concatenate([chunk[0] for chunk in recording.chunks()])
+    recording = read(demo_record())
+    signal = recording.digital[0]
     looped = np.concatenate([signal, signal[:WINDOW]])
     places = np.random.default_rng(0).integers(0, int(signal.size), (sensors,))
     encoders = [Encoder(recording.description, EncoderSettings(stream_id=i, header_every=21)) for i in range(sensors)]
@@ -124,7 +122,7 @@ def _receive(parent: Connection, url: str, folder: Path, plan: np.ndarray) -> No
     decoded, missing = np.full(plan.shape, np.nan), int(np.isfinite(plan).sum())
     with subscribe(f"{url}/ward/#", folder, limits=Limits(max_sensors=plan.shape[1] + 1)) as subscription:
         with Sender(f"{url}/ward/first") as sender:
-            for packet in play(open_record(RECORD, channels=[0]), speed=0):
+            for packet in play(demo_record(), speed=0):
                 sender.send(packet)
         next(window for window in subscription if window.digital.size < WINDOW)  # the record's last
         parent.send(None)

@@ -5,8 +5,9 @@ import secrets
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from os import PathLike, fspath
 
-from telecs.records import Recording, RowReader, TelecsError
+from telecs.records import Recording, RowReader, TelecsError, open_record
 from telecs.sensor import Encoder, EncoderSettings
 from telecs.stream import Kind, Parser
 
@@ -14,7 +15,7 @@ _HEADER_EVERY_S = 30.0
 
 
 def play(
-    source: Recording | RowReader,
+    source: str | PathLike[str] | Recording | RowReader,
     settings: EncoderSettings = EncoderSettings(),  # noqa: B008 (frozen)
     *,
     speed: float = 1.0,
@@ -26,16 +27,19 @@ def play(
 
     Parameters
     ----------
-    source : Recording or RowReader
-        Rows go out as they come, whatever the speed.
+    source : path
+        Any record that ``telecs send`` takes. For samples of your own, use `Encoder.push_packets`.
     speed : float
         1 is real time, and 0 does not wait.
     """
     if not 0 <= speed < math.inf:
         raise TelecsError(f"speed must be 0 or more, not {speed}")
+    if isinstance(source, str | PathLike):
+        source = open_record(fspath(source))
     if settings.stream_id is None:
         settings = replace(settings, stream_id=secrets.randbits(32))
     encoder = Encoder(source.description, settings, lengths=source.lengths)
+    # Rows from a pipe go out as they come.
     return _paced(_packets(source, encoder), 0.0 if source.lengths is None else speed)
 
 

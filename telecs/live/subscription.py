@@ -63,10 +63,8 @@ def subscribe(
 
     Examples
     --------
-    >>> import io
-    >>> from telecs.live import play
-    >>> from telecs.records import from_array
-    >>> pipe = io.BytesIO(b"".join(play(from_array(list(range(1024)), 360), speed=0)))
+    >>> import io, telecs
+    >>> pipe = io.BytesIO(telecs.encode(list(range(1024)), fs=360))
     >>> with subscribe(pipe) as windows:
     ...     [(window.sensor, window.index) for window in windows]
     [('stdin', 0), ('stdin', 1)]

@@ -44,7 +44,7 @@ class Encoder:
 
     Examples
     --------
-    >>> from telecs.records.description import Channel
+    >>> from telecs import Channel
     >>> encoder = Encoder(Description(channels=(Channel(fs=360),)))
     >>> stream = encoder.push(np.arange(1000)) + encoder.close()
     """
