@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from telecs import TelecsError
 from telecs.evaluation import Evaluation, Sweep, evaluate
 
-RATIOS = (3, 4, 6, 8, 10, 12, 16)
+RATIOS = (4, 6, 8, 10, 12, 16)
 TABLE_RATIOS = (4, 8, 12)
 # Each curve's heading, colour, line and marker.
 PUBLISHED = {
@@ -169,7 +169,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument("folder", nargs="+", help="the records' folder, some of the records, or physionet:mitdb")
     parser.add_argument("--published", type=Path, metavar="CSV", help="with the columns decoder, record, cr and prd")
     parser.add_argument("-o", "--output", type=Path, default=Path("results/mitdb"), metavar="DIR")
-    parser.add_argument("--cr", type=_ratios, default=RATIOS, metavar="LIST", help="default: 3,4,6,8,10,12,16")
+    parser.add_argument("--cr", type=_ratios, default=RATIOS, metavar="LIST", help="default: 4,6,8,10,12,16")
     parser.add_argument("--end", type=float, metavar="SECONDS", help="for a quick look")
     parser.add_argument("--jobs", type=int, metavar="N", help="processes; by default one for each core")
     parser.add_argument("--scheduler", metavar="tcp://HOST:PORT", help="a Dask cluster to run on")
