@@ -7,13 +7,12 @@ import numpy as np
 
 from telecs.solvers.engine import state
 from telecs.solvers.engine.linalg import Array
-from telecs.solvers.engine.rules import ADJUSTED_NOISE
 from telecs.solvers.priors import Prior
 from telecs.solvers.problem import Problem
 from telecs.solvers.result import Result
 from telecs.solvers.signature import Method, Options, public
 
-_NOISE_RULES = {"adjusted": ADJUSTED_NOISE, "robust": state.ROBUST_NOISE, "em": state.EM_NOISE}
+_NOISE_RULES = {"adjusted": state.ADJUSTED_NOISE, "robust": state.ROBUST_NOISE, "em": state.EM_NOISE}
 
 
 def _learn(phi: Any, y: Array, prior: Prior, options: Options, *, em: bool) -> Result:

@@ -214,16 +214,31 @@ def information(phi: Operator, z: Array, w: Array, band: Array, limits: Array, l
 
 
 @kernel
-def adjoint(phi: Operator, alpha: Array, u: Array) -> None:
-    """u = Φᵀα."""
-    if not phi.is_sparse:
-        combine_rows(u, alpha, phi.dense)
-        return
-    pointers, indices, values = phi.columns
-    for j in range(len(u)):
+def _line_sums(lines: Compressed, x: Array, out: Array) -> None:
+    """out = lines · x."""
+    pointers, indices, values = lines
+    for j in range(len(out)):
         value, e = 0.0, item(pointers, (j,))
         while e < item(pointers, (j + 1,)):
-            value += item(values, (e,)) * item(alpha, (item(indices, (e,)),))
-            value += item(values, (e + 1,)) * item(alpha, (item(indices, (e + 1,)),))
+            value += item(values, (e,)) * item(x, (item(indices, (e,)),))
+            value += item(values, (e + 1,)) * item(x, (item(indices, (e + 1,)),))
             e += 2
-        u[j] = value
+        out[j] = value
+
+
+@kernel
+def forward(phi: Operator, x: Array, out: Array) -> None:
+    """out = Φx."""
+    if phi.is_sparse:
+        _line_sums(phi.rows, x, out)
+    else:
+        combine_rows(out, x, phi.transposed)
+
+
+@kernel
+def adjoint(phi: Operator, alpha: Array, u: Array) -> None:
+    """u = Φᵀα."""
+    if phi.is_sparse:
+        _line_sums(phi.columns, alpha, u)
+    else:
+        combine_rows(u, alpha, phi.dense)

@@ -5,9 +5,8 @@ import math
 from telecs.solvers.engine.blocks import block_uncertainty
 from telecs.solvers.engine.jit import kernel
 from telecs.solvers.engine.linalg import Array
-from telecs.solvers.engine.state import NOISE_FLOOR, ROBUST_NOISE, Model, Rules, Work
+from telecs.solvers.engine.state import ADJUSTED_NOISE, NOISE_FLOOR, ROBUST_NOISE, Model, Rules, Work
 
-ADJUSTED_NOISE = ROBUST_NOISE + 1
 SETTLED = 5e-3  # pruning begins once an iteration changes x by less than this share
 SETTLED_EM = 5e-4  # EM's steps are shorter
 

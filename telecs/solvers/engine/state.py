@@ -5,7 +5,7 @@ from typing import NamedTuple
 from telecs.solvers.engine.linalg import Array
 from telecs.solvers.engine.products import Scratch
 
-FIXED_NOISE, EM_NOISE, ROBUST_NOISE = range(3)
+FIXED_NOISE, EM_NOISE, ROBUST_NOISE, ADJUSTED_NOISE = range(4)
 CORRELATION, NOISE, ITERATIONS, CONVERGED, LEAVE_ONE_OUT = range(5)  # columns of Output.summary
 NOISE_FLOOR = 1e-10  # the paper's λ for noiseless problems, for y of unit mean square
 

@@ -16,8 +16,8 @@ from typing import NamedTuple
 
 from telecs.solvers.engine import blocks as per_block
 from telecs.solvers.engine.jit import entry, kernel
-from telecs.solvers.engine.linalg import Array, combine_rows, gram, inverse_factor, solve
-from telecs.solvers.engine.products import Operator, adjoint, covariance, information
+from telecs.solvers.engine.linalg import Array, gram, inverse_factor, solve
+from telecs.solvers.engine.products import Operator, adjoint, covariance, forward, information
 from telecs.solvers.engine.rules import selection_freedom
 from telecs.solvers.engine.simd import item, lanes, load, store, total, zero
 from telecs.solvers.engine.state import Model, Work
@@ -51,20 +51,6 @@ def _dot(a: Array, b: Array) -> float:
     for j in range(0, len(a), lanes(a)):
         products = products + load(a, (j,)) * load(b, (j,))
     return total(products)
-
-
-@kernel
-def _forward(phi: Operator, x: Array, out: Array) -> None:
-    """out = Φx."""
-    if not phi.is_sparse:
-        combine_rows(out, x, phi.transposed)
-        return
-    pointers, indices, values = phi.rows
-    for j in range(len(out)):
-        value = 0.0
-        for e in range(item(pointers, (j,)), item(pointers, (j + 1,))):
-            value += item(values, (e,)) * item(x, (item(indices, (e,)),))
-        out[j] = value
 
 
 @kernel
@@ -130,7 +116,7 @@ def _gradient(phi: Operator, blocks: Array, work: Work, z: Array, s: Newton, poi
             for c in range(0, blocks[i, 1], lanes(x)):
                 at = (blocks[i, 0] + c,)
                 store(x, at, load(x, at) + kept * load(trial, (i, c)))
-    _forward(phi, x, gradient)
+    forward(phi, x, gradient)
     for j in range(len(y)):
         gradient[j] += noise * alpha[j] + damping * (alpha[j] - anchor[j]) - y[j]
 
