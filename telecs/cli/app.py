@@ -5,7 +5,7 @@ import os
 import signal
 import sys
 from collections.abc import Callable, Sequence
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from typing import Annotated, Any, NoReturn
 
 import typer
@@ -51,7 +51,7 @@ def _register(name: str, command: Callable[..., int | None]) -> None:
         from telecs.records.description import TelecsError
 
         try:
-            with talk.one_line_warnings(), nullcontext() if options.get("quiet") else talk.compiling_notice():
+            with talk.one_line_warnings(), talk.compiling_notice(quiet=bool(options.get("quiet"))):
                 return command(**options)
         except TelecsError as error:
             talk.complain(error)

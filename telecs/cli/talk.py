@@ -1,5 +1,6 @@
 """What the commands say. Talk goes to standard error, and data to standard output."""
 
+import gc
 import json
 import math
 import os
@@ -123,20 +124,25 @@ def one_line_warnings() -> Iterator[None]:
 
 
 @contextmanager
-def compiling_notice() -> Iterator[None]:
+def compiling_notice(*, quiet: bool = False) -> Iterator[None]:
     """Say so, once, if Numba compiles anything in the block. Loading from its cache is silent."""
     from numba.core import event
 
     class Notice(event.Listener):
-        given = False
+        given, depth = quiet, 0
 
         def on_start(self, started: event.Event) -> None:
+            # The collector's passes over the compiler's many objects would take a tenth of the time.
+            self.depth += 1
+            gc.disable()
             if not self.given:
                 self.given = True
                 say(f"telecs: {COMPILING}")
 
         def on_end(self, ended: event.Event) -> None:
-            pass
+            self.depth -= 1
+            if not self.depth:
+                gc.enable()
 
     with event.install_listener("numba:compile", Notice()):
         yield

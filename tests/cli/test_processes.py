@@ -127,3 +127,14 @@ def test_the_notice_shows_only_when_something_is_compiled(capsys):
         with talk.compiling_notice():
             assert (double(1), double(1.5)) == (2, 3)
         assert capsys.readouterr().err.count(talk.COMPILING) == notices
+
+
+def test_a_quiet_compilation_that_fails_leaves_the_collector_running(capsys):
+    import gc
+
+    import numba
+
+    with talk.compiling_notice(quiet=True), pytest.raises(numba.TypingError):
+        numba.njit(lambda x: x.missing)(1)
+    assert gc.isenabled()
+    assert capsys.readouterr().err == ""

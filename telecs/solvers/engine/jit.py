@@ -6,7 +6,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numba import njit
+
+ZERO: Any = np.intp(0)  # to pass to a kernel, which a literal 0 would have Numba compile once more
 
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
@@ -20,6 +23,11 @@ def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that only other kernels call; it is cached as part of its callers."""
     options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
     return njit(**options)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """Like `kernel`, but merged into its callers: each level of calls would compile its large callees again."""
+    return njit(inline="always", **_OPTIONS)(function)
 
 
 def entry(function: Callable[..., Any]) -> Any:

@@ -7,7 +7,7 @@ needs only u and the band of H that the blocks cover. Arrays are padded with zer
 import math
 
 from telecs.solvers.engine import blocks as per_block
-from telecs.solvers.engine.jit import entry, kernel
+from telecs.solvers.engine.jit import entry, inlined, kernel
 from telecs.solvers.engine.linalg import Array, combine_rows, gram, inverse_factor, solve
 from telecs.solvers.engine.products import Operator, adjoint, covariance, information
 from telecs.solvers.engine.rules import next_gamma, next_noise, next_threshold
@@ -27,7 +27,7 @@ from telecs.solvers.engine.state import (
 )
 
 
-@kernel
+@inlined
 def _factorise(phi: Operator, model: Model, work: Work, noise: float, jitter: float) -> None:
     """Build Σy, and find Z with ZᵀZ = W."""
     sigma, projected, m, step = work.sigma, model.projected, len(work.y), lanes(work.y)
@@ -96,7 +96,7 @@ def _cost(m: int, work: Work) -> float:
     return cost
 
 
-@kernel
+@inlined
 def _learn(phi: Operator, model: Model, rules: Rules, work: Work, noise: float, out: Output, row: int) -> None:
     """Alternate between the posterior and the rules for r, λ and γ, all taken from that same posterior."""
     blocks, shapes, gamma, band = model.blocks, work.shapes, work.gamma, work.band

@@ -7,7 +7,7 @@ from numpy.typing import DTypeLike
 from scipy import sparse
 
 from telecs.solvers.engine.band import clear
-from telecs.solvers.engine.jit import kernel
+from telecs.solvers.engine.jit import ZERO, inlined, kernel
 from telecs.solvers.engine.linalg import Array, combine_rows, panel_product
 from telecs.solvers.engine.simd import (
     BYTES,
@@ -135,7 +135,7 @@ def _sparse_covariance(phi: Operator, band: Array, limits: Array, out: Array, ta
                     store(tall, (c + r, 0), load(tall, (c + r, 0)) + value * load(band, (j, c)))
                     c += step
         _transpose_tiles(tall)
-        _gather(out, top, top + step, phi.rows, tall, 0)
+        _gather(out, top, top + step, phi.rows, tall, ZERO)
 
 
 @kernel
@@ -144,7 +144,7 @@ def _sparse_information(phi: Operator, w: Array, band: Array, limits: Array, tal
     pointers, indices, values = phi.rows
     clear(band, limits)
     for top in range(0, w.shape[0], step):
-        _gather(tall, 0, len(tall), phi.columns, w, top)
+        _gather(tall, ZERO, len(tall), phi.columns, w, top)
         _transpose_tiles(tall)
         for r in range(step):
             for e in range(pointers[top + r], pointers[top + r + 1]):
@@ -170,10 +170,10 @@ def _next_run(live: Array, start: int) -> tuple[int, int]:
 @kernel
 def _dense_covariance(phi: Operator, band: Array, limits: Array, live: Array, out: Array, tall: Array) -> None:
     m, sign = out.shape[0], 0.0
-    first, last = _next_run(live, 0)
+    first, last = _next_run(live, ZERO)
     while True:
         for j in range(first, last, PANEL):
-            panel_product(tall, band.T, phi.transposed, j, (0, m), (limits[j, 0], limits[j, 1]), 0.0)
+            panel_product(tall, band.T, phi.transposed, j, (ZERO, m), (limits[j, 0], limits[j, 1]), 0.0)
         for i in range(0, m, PANEL):
             panel_product(out, phi.transposed, tall, i, (i, m), (first, last), sign)
         first, last = _next_run(live, last)
@@ -185,17 +185,17 @@ def _dense_covariance(phi: Operator, band: Array, limits: Array, live: Array, ou
 @kernel
 def _dense_information(phi: Operator, z: Array, band: Array, limits: Array, live: Array, wide: Array) -> None:
     m = z.shape[0]
-    first, last = _next_run(live, 0)
+    first, last = _next_run(live, ZERO)
     while first < last:
         for i in range(0, m, PANEL):
-            panel_product(wide, z.T, phi.dense, i, (first, last), (0, i + PANEL), 0.0)
+            panel_product(wide, z.T, phi.dense, i, (first, last), (ZERO, i + PANEL), 0.0)
         first, last = _next_run(live, last)
     for j in range(0, len(limits), PANEL):
         if live[j // PAD]:
-            panel_product(band, wide, wide, j, (limits[j, 0], limits[j, 1]), (0, m), 0.0)
+            panel_product(band, wide, wide, j, (limits[j, 0], limits[j, 1]), (ZERO, m), 0.0)
 
 
-@kernel
+@inlined
 def covariance(phi: Operator, band: Array, limits: Array, live: Array, out: Array, scratch: Scratch) -> None:
     """out = ΦΣ₀Φᵀ, upper triangle, from the band Σ₀."""
     if phi.is_sparse:
@@ -204,7 +204,7 @@ def covariance(phi: Operator, band: Array, limits: Array, live: Array, out: Arra
         _dense_covariance(phi, band, limits, live, out, scratch.tall)
 
 
-@kernel
+@inlined
 def information(phi: Operator, z: Array, w: Array, band: Array, limits: Array, live: Array, scratch: Scratch) -> None:
     """band = the band of H = ΦᵀWΦ. A sparse Φ reads W = ZᵀZ, and a dense one Z."""
     if phi.is_sparse:

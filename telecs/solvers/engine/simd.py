@@ -174,7 +174,7 @@ def _arithmetic(symbol: Callable[..., Any], instruction: str) -> None:
 
         return right(left if isinstance(left, Vector) else right.dtype, right), emit
 
-    @overload(symbol, inline="always")
+    @overload(symbol)
     def _(left, right):  # type: ignore[no-untyped-def]  # Numba compares this signature with the lambda's
         return (lambda left, right: apply(left, right)) if isinstance(right, Vector) else None
 
