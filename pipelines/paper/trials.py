@@ -11,6 +11,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from pipelines.paper.experiments import BSBL, EXPERIMENTS
+from telecs.solvers import bsbl_bo
 
 Setting = tuple[float, ...]
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
@@ -53,6 +54,7 @@ def run_task(task: Task) -> list[Score]:
     scores = {}
     # The first method meets a cold cache, so the first place goes round.
     for method in np.roll(task.methods, task.trial):
+        bsbl_bo(np.eye(4), np.arange(4), 2, max_iter=1)  # another Φ, so that no method inherits the set-up of the last
         start = time.thread_time()
         estimate = experiment.methods[method](problem)
         seconds = time.thread_time() - start

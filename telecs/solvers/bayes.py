@@ -8,8 +8,8 @@ import numpy as np
 from telecs.solvers.engine import state
 from telecs.solvers.engine.linalg import Array
 from telecs.solvers.priors import Prior
-from telecs.solvers.problem import Problem
 from telecs.solvers.result import Result
+from telecs.solvers.reuse import laid_out
 from telecs.solvers.signature import Method, Options, public
 
 _NOISE_RULES = {"adjusted": state.ADJUSTED_NOISE, "robust": state.ROBUST_NOISE, "em": state.EM_NOISE}
@@ -26,7 +26,8 @@ def _learn(phi: Any, y: Array, prior: Prior, options: Options, *, em: bool) -> R
         tol=options.tol,
     )
     known = None if noise is None else np.array([noise])
-    out = Problem(phi, prior).solve(y[None], known, rules, cost=options.track_cost)
+    with laid_out(phi, prior) as problem:
+        out = problem.solve(y[None], known, rules, cost=options.track_cost)
     summary = out.summary[0]
     n_iter = int(summary[state.ITERATIONS])
     return Result(
