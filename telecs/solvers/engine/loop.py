@@ -97,13 +97,15 @@ def _cost(m: int, work: Work) -> float:
 
 
 @inlined
-def _learn(phi: Operator, model: Model, rules: Rules, work: Work, noise: float, out: Output, row: int) -> None:
+def _learn(
+    phi: Operator, model: Model, rules: Rules, papers: Rules | None, work: Work, noise: float, out: Output, row: int
+) -> None:
     """Alternate between the posterior and the rules for r, λ and γ, all taken from that same posterior."""
     blocks, shapes, gamma, band = model.blocks, work.shapes, work.gamma, work.band
     r, n_iter = rules.correlation, 0
     threshold = 0.0
     while True:
-        if rules.learn_correlation:
+        if papers is not None and papers.learn_correlation:
             per_block.set_correlation(model.kinds, shapes, r)
         _factorise(phi, model, work, noise, rules.jitter)
         solve(work.z, work.y, work.alpha, work.diagonal)
@@ -122,13 +124,13 @@ def _learn(phi: Operator, model: Model, rules: Rules, work: Work, noise: float, 
         information(phi, work.z, work.sigma, band, model.limits, work.live, work.scratch)
         per_block.traces(blocks, shapes, gamma, band, work.trace)
         _component_statistics(model, work)
-        if rules.learn_correlation:
-            r = per_block.correlation(blocks, model.kinds, shapes, gamma, work.u, band, work.sums)
-        if rules.noise != FIXED_NOISE:
-            noise = next_noise(phi.m, model, work, rules.noise, noise)
-        if rules.fixed_point:
+        if papers is None:
             _fixed_point_step(work)
         else:
+            if rules.learn_correlation:
+                r = per_block.correlation(blocks, model.kinds, shapes, gamma, work.u, band, work.sums)
+            if rules.noise != FIXED_NOISE:
+                noise = next_noise(phi.m, model, work, rules.noise, noise)
             threshold = next_threshold(phi.m, work, rules, noise, change if n_iter > 1 else 1.0, threshold)
             next_gamma(model, work, rules.em, threshold)
 
@@ -141,15 +143,20 @@ def _learn(phi: Operator, model: Model, rules: Rules, work: Work, noise: float, 
 
 
 @entry
-def run(phi: Operator, model: Model, rules: Rules, work: Work, y: Array, noise: Array, out: Output) -> None:
-    """Solve each row of y (k×M, of unit mean square), with λ starting at that row's `noise`."""
+def run(
+    phi: Operator, model: Model, rules: Rules, papers: Rules | None, work: Work, y: Array, noise: Array, out: Output
+) -> None:
+    """Solve each row of y (k×M, of unit mean square), with λ starting at that row's `noise`.
+
+    `papers` is `rules` again, or None for the fixed-point rule. Numba then leaves the paper's rules uncompiled.
+    """
     m, first = len(work.y), len(model.blocks)
     for row in range(len(y)):
         for j in range(phi.m):
             work.y[j] = y[row, j]
         for i in range(len(work.gamma)):
             work.gamma[i] = model.start[i]
-        _learn(phi, model, rules, work, max(noise[row], NOISE_FLOOR), out, row)
+        _learn(phi, model, rules, papers, work, max(noise[row], NOISE_FLOOR), out, row)
         for j in range(len(work.weights)):
             work.weights[j] = work.gamma[first + j // m] * work.alpha[j % m]
         combine_rows(work.u, work.weights, model.lifted)

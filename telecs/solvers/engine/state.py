@@ -25,7 +25,7 @@ class Rules(NamedTuple):
     max_iter: int
     tol: float = 0.0
     em: bool = False
-    fixed_point: bool = False  # γ ← γ fit / trace, in place of EM or BO
+    fixed_point: bool = False  # γ ← γ fit / trace, in place of EM or BO, with B and λ fixed and no pruning
     noise: int = FIXED_NOISE
     learn_correlation: bool = False
     correlation: float = 0.0  # the first r, where it is learnt
