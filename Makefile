@@ -28,5 +28,5 @@ $(VENV)/user: pyproject.toml | $(BIN)/pip
 	touch $@
 
 $(VENV)/dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --no-compile --editable '.[dev]'
+	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@ $(VENV)/user
