@@ -125,7 +125,10 @@ def one_line_warnings() -> Iterator[None]:
 
 @contextmanager
 def compiling_notice(*, quiet: bool = False) -> Iterator[None]:
-    """Say so, once, if Numba compiles anything in the block. Loading from its cache is silent."""
+    """While Numba compiles in the block, pause the garbage collector and, unless `quiet`, say so once.
+
+    Loading from its cache is silent.
+    """
     from numba.core import event
 
     class Notice(event.Listener):
