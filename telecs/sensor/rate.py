@@ -72,16 +72,18 @@ class RateControl:
     def _grant(self, group: int, length: int) -> tuple[int, int, int]:
         """Return a packet's bits, the horizon in measurements, and the corridor's half width in bits."""
         allowance, size = self._budget.allowances[group], self._sizes[group]
+        # The horizon reaches past a known end, or the last few windows would repay a long stream's whole debt.
+        beyond = self._measurements_seen // 16
         if self._whole_left and self._whole_left[group]:
             self._whole_left[group] -= 1
-            horizon = min(self._measurements_left, self._memory)
+            horizon = min(self._measurements_left + beyond, self._memory)
             self._measurements_left -= size
             self._bits_left -= allowance
             self._granted += allowance
             return allowance, horizon, self._bits_left // 5 + self._granted // 400
         if self._tails and self._tails[group]:
             allowance, self._tails[group] = self._tails[group], 0
-            return allowance, size, self._bits_left // 5 + self._granted // 400
+            return allowance, size + beyond, self._bits_left // 5 + self._granted // 400
         # The stream may end at any time, so the corridor is a share of what it has had so far.
         allowance = allowance * length // self._header.sensings[self._header.groups[group][0]].window
         self._granted += allowance

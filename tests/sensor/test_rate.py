@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import telecs
 from telecs.records.description import INVALID, TelecsError, TelecsWarning
 from telecs.stream import Kind, parse_header, split_packets, unpack
 from tests.stream.streams import LEAD, ecg, encode
@@ -83,3 +84,10 @@ def test_a_small_signal_gets_no_more_measurements_than_its_bits_can_carry():
 def test_a_miss_is_told():
     with pytest.warns(TelecsWarning, match="not 4: the recording needs no more bits"):
         encode([ECG * 0], cr=4)
+
+
+def test_the_last_windows_do_not_repay_a_long_streams_debt(shared):
+    lead = telecs.read(shared / "data/mitdb/230", channels=[0])
+    _, packets = split_packets(telecs.encode(lead, cr=10, matrix="block"))
+    sizes = [len(packet.raw) for packet in packets if packet.kind == Kind.WINDOW]
+    assert min(sizes[-5:-1]) > 0.7 * np.mean(sizes)
