@@ -17,10 +17,11 @@ if TYPE_CHECKING:
     from telecs import solvers
     from telecs.api.codec import decode, encode
     from telecs.api.signals import Signals, compression_ratio, demo_record, read, write
+    from telecs.description import INVALID, Channel, Description
+    from telecs.errors import TelecsError, TelecsWarning
     from telecs.quality.metrics import nmse, prd, prdn, snr
     from telecs.receiver.decoder import Decoder, Status, Window
     from telecs.receiver.settings import DecoderSettings
-    from telecs.records.description import INVALID, Channel, Description, TelecsError, TelecsWarning
     from telecs.sensor import Encoder, EncoderSettings
 
     __version__: str
@@ -59,7 +60,8 @@ _HOMES = {
     "quality.metrics": ("nmse", "prd", "prdn", "snr"),
     "receiver.decoder": ("Decoder", "Status", "Window"),
     "receiver.settings": ("DecoderSettings",),
-    "records.description": ("INVALID", "Channel", "Description", "TelecsError", "TelecsWarning"),
+    "description": ("INVALID", "Channel", "Description"),
+    "errors": ("TelecsError", "TelecsWarning"),
     "sensor": ("Encoder", "EncoderSettings"),
 }
 

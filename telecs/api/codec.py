@@ -10,11 +10,10 @@ from typing import BinaryIO
 import numpy as np
 
 from telecs.api.decoding import StreamReader, by_channel
-from telecs.api.encoding import encoded, settled
+from telecs.api.encoding import encoded, fit_ratio
 from telecs.api.signals import Input, Signals, open_any
+from telecs.errors import TelecsWarning, file_errors
 from telecs.receiver.settings import DecoderSettings
-from telecs.records import TelecsWarning
-from telecs.records.output import naming
 from telecs.sensor import EncoderSettings
 from telecs.stream.matrices import Matrix
 
@@ -62,7 +61,7 @@ def encode(
         cr=cr, window=window, measurements=measurements, matrix=matrix, ones=ones, seed=seed, comments=comments
     )
     recording = open_any(source, fs=fs, channels=channels, start=start, end=end)
-    return b"".join(data for _, data in encoded(recording, settled(recording, settings, recording.name)))
+    return b"".join(data for _, data in encoded(recording, fit_ratio(recording, settings, recording.name)))
 
 
 def decode(
@@ -110,7 +109,7 @@ def decode(
     settings = DecoderSettings(solver=solver, domain=domain, wavelet=wavelet, block_size=block_size, max_iter=max_iter)
     file: BinaryIO
     if isinstance(data, str | PathLike):
-        with naming(label := str(data), "read"):
+        with file_errors(label := str(data), "read"):
             file = Path(data).open("rb")  # noqa: SIM115 (closed below)
     else:
         label, file = "data", io.BytesIO(data)

@@ -2,17 +2,16 @@
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
 from typing import BinaryIO
 
 import numpy as np
 
 from telecs.api.signals import part_of
+from telecs.description import Digital
+from telecs.errors import TelecsError, file_errors, prefix_errors
 from telecs.receiver.decoder import Decoder, Status, Window
 from telecs.receiver.ordering import HOLD, NO_END, Sequencer
 from telecs.receiver.settings import DecoderSettings
-from telecs.records import Digital, TelecsError
-from telecs.records.output import naming
 
 # The threads idle at the end of each read, so reads are long.
 READ_BYTES = 2**19
@@ -21,20 +20,11 @@ FILE_HOLD = 4096
 _BATCH_SAMPLES = 2**17
 
 
-@contextmanager
-def blaming(label: str) -> Iterator[None]:
-    """Put a file's name before the message of an error from a layer that knows only bytes."""
-    try:
-        yield
-    except TelecsError as error:
-        raise TelecsError(f"{label}: {error}") from None
-
-
 def blocks(file: BinaryIO, label: str) -> Iterator[bytes]:
     """Yield a file's bytes; from a pipe, those that have come, without waiting for more."""
     read = getattr(file, "read1", file.read)
     while True:
-        with naming(label, "read"):
+        with file_errors(label, "read"):
             data = read(READ_BYTES)
         if not data:
             return
@@ -79,13 +69,13 @@ class Rebuilder:
     def push(self, data: bytes | None) -> Iterator[list[Window]]:
         """Take bytes, or None at their end. The header is up to date on return; the solving waits for the caller."""
         self.size += len(data or b"")
-        with blaming(self.label):
+        with prefix_errors(self.label):
             return self._batches(self.decoder.iter_close() if data is None else self.decoder.iter_push(data))
 
     def _batches(self, windows: Iterable[Window]) -> Iterator[list[Window]]:
         batch: list[Window] = []
         samples, fewest = 0, 8 * len(self.decoder.header.sensings if self.decoder.header else ())
-        with blaming(self.label):
+        with prefix_errors(self.label):
             for window in windows:
                 batch.append(window)
                 samples += window.digital.size

@@ -5,8 +5,10 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
+from telecs.description import Digital
+from telecs.errors import TelecsError, TelecsWarning
 from telecs.quality.metrics import compression_ratio
-from telecs.records import Digital, Recording, RowReader, TelecsError, TelecsWarning
+from telecs.records import Recording, RowReader
 from telecs.sensor import Encoder, EncoderSettings
 from telecs.sensor.budget import plan
 
@@ -20,7 +22,7 @@ _AIMS = [0.1 * 1.005**power for power in range(1850)]  # to 1000
 def encoded(source: Recording | RowReader, settings: EncoderSettings) -> Iterator[tuple[Sequence[Digital], bytes]]:
     """Yield each chunk of samples with the bytes that it completes, and last no samples with the closing bytes.
 
-    Rows from a pipe warn of a missed ratio. For a recording, that is left to `settled`.
+    Rows from a pipe warn of a missed ratio. For a recording, that is left to `fit_ratio`.
     """
     encoder = Encoder(source.description, settings, lengths=source.lengths)
     for chunk in source.chunks():
@@ -32,7 +34,7 @@ def encoded(source: Recording | RowReader, settings: EncoderSettings) -> Iterato
     yield (), closing
 
 
-def settled(
+def fit_ratio(
     recording: Recording, settings: EncoderSettings, label: str, tick: Callable[[], None] = lambda: None
 ) -> EncoderSettings:
     """Return settings under which `recording` comes within 3 % of `settings.cr`, as found by encoding it.

@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from telecs.api.decoding import StreamReader, blaming
+from telecs.api.decoding import StreamReader
+from telecs.description import Channel
+from telecs.errors import TelecsError, prefix_errors
 from telecs.quality.originals import Originals
 from telecs.receiver.ordering import Sequencer
-from telecs.records import Channel, Recording, TelecsError, open_record
+from telecs.records import Recording, open_record
 from telecs.records.strings import plain
 from telecs.stream import Measured, Parser, sensing_matrix
 
@@ -65,10 +67,10 @@ class Reference:
         """
         if not self._searching():
             return
-        with blaming(self._stream.label):
+        with prefix_errors(self._stream.label):
             packets = self._parser.close() if data is None else self._parser.push(data)
         for packet in [*packets, *([None] if data is None else [])]:
-            with blaming(self._stream.label):
+            with prefix_errors(self._stream.label):
                 items = list(self._sequencer.push(packet) if packet else self._sequencer.close())
             for item in items:
                 if not isinstance(item, Measured):

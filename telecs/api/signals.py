@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from telecs.description import Description, Digital
+from telecs.errors import TelecsError
 from telecs.quality import metrics
-from telecs.records import Description, Digital, Recording, TelecsError, create_record, from_array, open_record
+from telecs.records import Recording, create_record, from_array, open_record
 from telecs.records.recording import Source, Span, in_step
 
 if TYPE_CHECKING:

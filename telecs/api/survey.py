@@ -4,10 +4,10 @@ import itertools
 from collections.abc import Callable, Iterable
 from typing import BinaryIO
 
-from telecs.api.decoding import FILE_HOLD, blaming, blocks
+from telecs.api.decoding import FILE_HOLD, blocks
+from telecs.errors import TelecsError, prefix_errors
 from telecs.receiver.decoder import Status
 from telecs.receiver.ordering import Gap, Sequencer
-from telecs.records import TelecsError
 from telecs.stream import Header, Measured, Parser
 
 GAPS_KEPT = 100
@@ -35,7 +35,7 @@ class Survey:
         self.size = 0
         self.refusal: str | None = None
         for data in itertools.chain(blocks(file, label), [None]):
-            with blaming(label):
+            with prefix_errors(label):
                 packets = parser.close() if data is None else parser.push(data)
             self.size += len(data or b"")
             advance(len(data or b""))

@@ -48,7 +48,7 @@ def _register(name: str, command: Callable[..., int | None]) -> None:
 
     @functools.wraps(command)
     def guarded(**options: Any) -> int | None:
-        from telecs.records.description import TelecsError
+        from telecs.errors import TelecsError
 
         try:
             with talk.one_line_warnings(), talk.compiling_notice(quiet=bool(options.get("quiet"))):

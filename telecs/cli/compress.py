@@ -97,7 +97,7 @@ def compress(
 ) -> dict[str, Any]:
     """Write the stream, decode it on the way if ``values["check"]``, and return the summary."""
     from telecs.api.decoding import Rebuilder
-    from telecs.api.encoding import encoded, settled
+    from telecs.api.encoding import encoded, fit_ratio
     from telecs.cli import summary
     from telecs.quality.assessment import Assessment
     from telecs.quality.originals import Originals
@@ -106,13 +106,13 @@ def compress(
     write, channels = outputs.stream(output), source.description.channels
     settings, originals = options.encoder_settings(values), Originals(record, channels)
     rebuilder = Rebuilder(output, Decoder(options.decoder_settings(values), jobs=values.get("jobs")))
-    assessment = Assessment(channels, originals, sketched=bool(values.get("plot"))) if values["check"] else None
+    assessment = Assessment(channels, originals, plotted=bool(values.get("plot"))) if values["check"] else None
     lengths, size = [0] * len(channels), 0
     # Whoever reads the pipe may be drawing a bar of their own.
     quiet = bool(values.get("quiet")) or PIPE in (record, output)
     if source.lengths is not None and settings.cr is not None:
         with talk.progress("fitting the ratio", None, quiet=quiet) as advance:
-            settings = settled(source, settings, record, lambda: advance(0))
+            settings = fit_ratio(source, settings, record, lambda: advance(0))
     with talk.progress("compressing", sum(source.lengths or ()), quiet=quiet) as advance:
         for chunk, data in encoded(source, settings):
             write(data)

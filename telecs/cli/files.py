@@ -11,10 +11,11 @@ from typing import BinaryIO
 
 from telecs.cli.options import PIPE
 from telecs.cli.status import check_stopped
+from telecs.description import Description
+from telecs.errors import TelecsError, file_errors
 from telecs.quality.assessment import Assessment
 from telecs.quality.metrics import Decoded, MetricsWriter
-from telecs.records import Description, RecordWriter, RowWriter, TelecsError, atomic_output, create_record
-from telecs.records.output import naming
+from telecs.records import RecordWriter, RowWriter, atomic_output, create_record
 
 PLOT_KINDS = ("png", "svg", "pdf")
 _STDOUT = "standard output"
@@ -29,7 +30,7 @@ def open_stream(name: str) -> Iterator[tuple[BinaryIO, str]]:
         yield sys.stdin.buffer, "standard input"
         return
     with ExitStack() as stack:
-        with naming(name, "read"):
+        with file_errors(name, "read"):
             file = stack.enter_context(Path(name).open("rb"))
         yield file, name
 
@@ -80,7 +81,7 @@ class Outputs(ExitStack):
             file, name = sys.stdout.buffer, _STDOUT
 
         def write(data: bytes) -> None:
-            with naming(name, "write"):
+            with file_errors(name, "write"):
                 file.write(data)
                 file.flush()
 
@@ -92,7 +93,7 @@ class Outputs(ExitStack):
             if not isinstance(sys.stdout, io.TextIOWrapper):
                 raise TelecsError(f"{_STDOUT}: it is closed")
             sys.stdout.reconfigure(encoding="utf-8", newline="")
-            self.enter_context(naming(_STDOUT, "write"))
+            self.enter_context(file_errors(_STDOUT, "write"))
             return self.enter_context(RowWriter(sys.stdout, description))
         writer = self.enter_context(create_record(name, description, force=self._force, protect=self.inputs))
         for path in writer.files:
@@ -104,19 +105,19 @@ class Outputs(ExitStack):
         energies = assessment.add(windows)
         if self._metrics:
             name, _, writer = self._metrics
-            with naming(name, "write"):
+            with file_errors(name, "write"):
                 writer.write(windows, energies)
 
     def finish(self, assessment: Assessment | None, title: str) -> None:
         """Complete the reports, so that little can fail once the first output has appeared."""
         if self._metrics:
-            with naming(self._metrics[0], "write"):
+            with file_errors(self._metrics[0], "write"):
                 self._metrics[1].close()
         if self._plot and assessment:
             from telecs.quality.plot import save_plot
 
             name, draft, kind = self._plot
-            with naming(name, "write"):
+            with file_errors(name, "write"):
                 save_plot(assessment, title, draft, kind)
         check_stopped()
 

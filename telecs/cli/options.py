@@ -129,7 +129,8 @@ def text_options(values: Mapping[str, Any]) -> dict[str, Any]:
 
 def open_input(record: str, values: Mapping[str, Any]) -> "Recording | RowReader":
     """Open the part of a record that a command's parameters choose, or wait for the first row of a pipe."""
-    from telecs.records import TelecsError, open_record, read_rows
+    from telecs.errors import TelecsError
+    from telecs.records import open_record, read_rows
 
     channels = channel_list(values.get("channels"))
     if record != PIPE:

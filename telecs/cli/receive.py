@@ -59,8 +59,8 @@ def command(
     jobs: options.Jobs = None,
 ) -> int:
     """Receive sensors, and keep each one's stream, WFDB record and metrics. Ctrl-C stops."""
+    from telecs.errors import TelecsError
     from telecs.live import Limits, subscribe
-    from telecs.records import TelecsError
 
     piped = source == options.PIPE
     if piped and (sys.stdin is None or talk.is_terminal(sys.stdin)):

@@ -103,7 +103,7 @@ def reconstruct(
 
     channels = reader.description.channels
     writer = None if output is None else outputs.record(output, reader.description)
-    assessment = Assessment(channels, original.originals() if original else None, sketched=plot)
+    assessment = Assessment(channels, original.originals() if original else None, plotted=plot)
     total = sum(reader.expected or ())
     with talk.progress("reconstructing", total, quiet=quiet or output == PIPE) as advance:
         for windows in reader.batches(original.inspect) if original else reader.batches():

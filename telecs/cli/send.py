@@ -80,7 +80,7 @@ def command(
 
 
 def _to_pipe(packets: Iterator[bytes]) -> None:
-    from telecs.records import TelecsError
+    from telecs.errors import TelecsError
 
     if sys.stdout is None or talk.is_terminal(sys.stdout):
         raise TelecsError("standard output: packets are binary; pipe them into `telecs receive -`, or into a file")

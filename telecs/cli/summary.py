@@ -6,11 +6,11 @@ from typing import Any
 
 from telecs.cli import talk
 from telecs.cli.options import PIPE
+from telecs.description import Channel
 from telecs.quality.assessment import Assessment
 from telecs.quality.metrics import compression_ratio
 from telecs.quality.stretches import DOUBTFUL_PRD
 from telecs.receiver.decoder import Status
-from telecs.records import Channel
 
 Summary = dict[str, Any]
 

@@ -106,7 +106,7 @@ def progress(label: str, total: float | None, *, quiet: bool = False) -> Iterato
 @contextmanager
 def one_line_warnings() -> Iterator[None]:
     """Print each distinct warning once, without the file and line of code that it came from."""
-    from telecs.records.description import TelecsWarning
+    from telecs.errors import TelecsWarning
 
     seen: set[str] = set()
 

@@ -7,12 +7,12 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from telecs.errors import TelecsError, file_errors
 from telecs.evaluation.store import FOLDER, OUTPUTS
-from telecs.records import TelecsError, list_physionet
-from telecs.records.output import naming
+from telecs.records import list_physionet
 from telecs.records.strings import open_text, printable
-from telecs.records.wfdb_header import read_header
-from telecs.records.wfdb_reader import beside, find_header
+from telecs.records.wfdb.header import read_header
+from telecs.records.wfdb.reader import beside, find_header
 
 PHYSIONET = "physionet:"
 # The first of these of which a folder has any are its records. Tables beside WFDB records are rarely signals.
@@ -58,7 +58,7 @@ def _from_physionet(name: str) -> list[str]:
 
 
 def _from_disk(path: Path, dataset: Dataset) -> list[str]:
-    with naming(path, "read"):
+    with file_errors(path, "read"):
         path = Path(os.path.abspath(path))  # noqa: PTH100 (a link keeps its name, and its neighbours)
         if not path.is_dir():
             return [str(header_of(path) or path)]
@@ -87,7 +87,7 @@ def _walk(folder: Path, listed: list[Path], files: list[Path], seen: set[Path], 
         return
     seen.add(folder.resolve())
     try:
-        with naming(folder, "read"):
+        with file_errors(folder, "read"):
             if index := beside(folder, "RECORDS"):
                 entries = [folder / line for line in _lines(index)]
             else:

@@ -2,7 +2,7 @@
 
 import re
 
-from telecs.records.description import Channel
+from telecs.description import Channel
 
 ECG = "ECG"
 _LEAD = r"(lead ?)?(m?l?i{1,3}|av[rlf]|m?v\d?r?|v[xyz]|mcl\d?|ml\d|c[mcs]\d|d[123]|a[is]|es)"

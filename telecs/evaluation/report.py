@@ -2,18 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jinja2
 import pandas as pd
 
 from telecs.evaluation import charts, tables
-from telecs.evaluation.store import Result
+from telecs.evaluation.results import Evaluation
+from telecs.evaluation.store import TrialResult
 from telecs.evaluation.sweep import OURS
 from telecs.records import atomic_output
-
-if TYPE_CHECKING:
-    from telecs.evaluation.results import Evaluation
 
 # A browser labours over a longer table. summary.csv has every row.
 _MOST_ROWS = 5000
@@ -24,7 +22,7 @@ def number(value: float, digits: int = 2, sign: str = "") -> str:
     return "" if math.isnan(value) else f"{value:{sign}z,.{digits}f}"
 
 
-def write_report(evaluation: "Evaluation", rows: pd.DataFrame, worst: Sequence[Result]) -> None:
+def write_report(evaluation: Evaluation, rows: pd.DataFrame, worst: Sequence[TrialResult]) -> None:
     """Write the report of an evaluation, whose labelled `rows` include the baselines'."""
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader("telecs.evaluation"),
@@ -55,7 +53,7 @@ def write_report(evaluation: "Evaluation", rows: pd.DataFrame, worst: Sequence[R
         file.writelines(stream)
 
 
-def _kind(kind: str, evaluation: "Evaluation", ours: pd.DataFrame, worst: Sequence[Result]) -> dict[str, Any]:
+def _kind(kind: str, evaluation: Evaluation, ours: pd.DataFrame, worst: Sequence[TrialResult]) -> dict[str, Any]:
     points, answers, beats = (t[t.kind == kind] for t in (evaluation.curves, evaluation.answers, evaluation.beats))
     channels = ours[ours.kind == kind].drop_duplicates(["record", "channel_number"])
     windows: dict[tuple[str, float], list[dict[str, Any]]] = {}

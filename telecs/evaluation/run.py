@@ -16,15 +16,16 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from telecs.errors import TelecsError, TelecsWarning, check_whole, file_errors
 from telecs.evaluation import store
+from telecs.evaluation.collector import Collector
 from telecs.evaluation.dataset import find_records
-from telecs.evaluation.results import Collector, Evaluation
+from telecs.evaluation.results import Evaluation
 from telecs.evaluation.runners import Cluster, Local
 from telecs.evaluation.sweep import Sweep
 from telecs.evaluation.task import Task
-from telecs.records import TelecsError, TelecsWarning, atomic_output
-from telecs.records.output import check_target, naming
-from telecs.stream.limits import check_whole
+from telecs.records import atomic_output
+from telecs.records.output import check_target
 
 Source = str | PathLike[str]
 
@@ -168,7 +169,7 @@ def evaluate(
 
 def _claim(folder: Path, force: bool, inputs: list[Path]) -> None:
     """Make the output folder, having checked that nothing of the user's would be replaced."""
-    with naming(folder, "write"):
+    with file_errors(folder, "write"):
         if folder.exists() and not folder.is_dir():
             raise TelecsError(f"{folder}: it is a file, where a folder for the results is needed")
         ours = (folder / store.FOLDER).is_dir()

@@ -18,8 +18,9 @@ from itertools import chain, islice
 from multiprocessing.connection import Connection
 from typing import Any
 
-from telecs.evaluation.task import Outcome, Task, run_task
-from telecs.records import TelecsError, TelecsWarning
+from telecs.errors import TelecsError, TelecsWarning
+from telecs.evaluation.outcome import Outcome
+from telecs.evaluation.task import Task, run_task
 
 Tasks = Iterator[tuple[int, Task]]
 Finished = Generator[tuple[int, Task, Outcome], None, None]
@@ -71,16 +72,16 @@ def _until_broken(
 @contextmanager
 def _pool(workers: int) -> Iterator[ProcessPoolExecutor]:
     context = multiprocessing.get_context("spawn")
-    lifeline, held = context.Pipe(duplex=False)
-    # Closing `held` ends the workers at once, and so does the death of this process.
-    with lifeline, ProcessPoolExecutor(workers, context, _begin, (lifeline,)) as pool, held:
+    parent_pipe, own_end = context.Pipe(duplex=False)
+    # Closing `own_end` ends the workers at once, and so does the death of this process.
+    with parent_pipe, ProcessPoolExecutor(workers, context, _begin, (parent_pipe,)) as pool, own_end:
         yield pool
 
 
-def _begin(lifeline: Connection) -> None:
+def _begin(parent_pipe: Connection) -> None:
     def end_with_parent() -> None:
         with suppress(EOFError, OSError):
-            lifeline.recv()
+            parent_pipe.recv()
         os._exit(0)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -132,7 +133,7 @@ class Cluster:
                 ended.clear()
                 for future in [future for future in running if future.done()]:
                     try:
-                        # If the worker that held it has just died, this waits until another has made it again.
+                        # If the worker that own_end it has just died, this waits until another has made it again.
                         outcome = future.result()
                     except self._dask.KilledWorker:
                         outcome = Outcome(failures=[_DIED])

@@ -28,7 +28,7 @@ _LIBRARIES = ("telecs", "numpy", "scipy", "numba", "pywavelets", "sleepecg", "wf
 _PACKAGE = Path(__file__).resolve().parents[1]
 
 
-class Result(NamedTuple):
+class TrialResult(NamedTuple):
     """One trial on one channel.
 
     Attributes
@@ -78,16 +78,16 @@ class Store:
     def __init__(self, output: Path) -> None:
         self._folder = output / FOLDER
 
-    def load(self, name: str) -> dict[str, Result]:
+    def load(self, name: str) -> dict[str, TrialResult]:
         """Return a task's results by key, or none if their file is missing or damaged."""
         try:
             with (self._folder / f"{name}.npz").open("rb") as file, np.load(file) as stored:
                 rows = json.loads(stored["rows"].tobytes()).items()
-                return {key: Result(row, stored[f"w{i}"], stored[f"x{i}"]) for i, (key, row) in enumerate(rows)}
+                return {key: TrialResult(row, stored[f"w{i}"], stored[f"x{i}"]) for i, (key, row) in enumerate(rows)}
         except (OSError, ValueError, LookupError, EOFError, RuntimeError, zipfile.BadZipFile):
             return {}
 
-    def add(self, name: str, fresh: dict[str, Result], current: Iterable[str]) -> None:
+    def add(self, name: str, fresh: dict[str, TrialResult], current: Iterable[str]) -> None:
         """Store results, and drop those of another input or other code than any of the keys `current`."""
         inputs = {key.partition("/")[0] for key in current}
         kept = {key: result for key, result in self.load(name).items() if key.partition("/")[0] in inputs} | fresh

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any, NamedTuple, cast
 
+from telecs.errors import TelecsError, TelecsWarning
 from telecs.receiver.settings import DecoderSettings
-from telecs.records.description import TelecsError, TelecsWarning
 from telecs.sensor import EncoderSettings
 from telecs.stream.matrices import Matrix
 

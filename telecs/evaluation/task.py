@@ -1,30 +1,25 @@
 """The unit of work, the same on any runner: one record, at one ratio, with every trial that is not yet stored."""
 
-import threading
-import time
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from telecs.api.signals import Signals, read
+from telecs.description import Channel
+from telecs.errors import TelecsError
 from telecs.evaluation.dataset import PHYSIONET, header_of
 from telecs.evaluation.kinds import may_be_ecg
-from telecs.evaluation.store import Result, digest, versions
+from telecs.evaluation.outcome import Outcome
+from telecs.evaluation.store import digest, versions
 from telecs.evaluation.sweep import OURS, Trial
 from telecs.quality import beats
-from telecs.records import Channel, TelecsError, TelecsWarning, fetch_annotations
-from telecs.records.wfdb_header import read_header
-from telecs.records.wfdb_reader import beside
+from telecs.records import fetch_annotations
+from telecs.records.wfdb.header import read_header
+from telecs.records.wfdb.reader import beside
 
 NO_DETECTOR = "beat scores are skipped, since SleepECG is not installed; pip install 'telecs[beats]' adds it"
-
-# Warnings are the whole process's, and a Dask worker runs tasks on several threads.
-_WARNINGS = threading.RLock()
 
 
 @dataclass(frozen=True)
@@ -44,55 +39,6 @@ class Task:
         return digest(self.source, sorted(self.reading.items()), encoder.cr, encoder.measurements)
 
 
-@dataclass
-class Outcome:
-    """What a task found.
-
-    Attributes
-    ----------
-    keys : list of str
-        The key of each of its results, in order. Those not in `fresh` were known.
-    seconds : dict
-        Wall and CPU time by phase. The phase "task" is the whole.
-    """
-
-    keys: list[str] = field(default_factory=list)
-    fresh: dict[str, Result] = field(default_factory=dict)
-    failures: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    seconds: dict[str, tuple[float, float]] = field(default_factory=dict)
-    versions: dict[str, str] = field(default_factory=dict)
-
-    @contextmanager
-    def timing(self, phase: str) -> Iterator[list[float]]:
-        """Charge the block to `phase`, and leave its wall time in the list."""
-        taken: list[float] = []
-        wall, cpu = time.perf_counter(), time.thread_time()
-        try:
-            yield taken
-        finally:
-            taken.append(time.perf_counter() - wall)
-            so_far = self.seconds.get(phase, (0.0, 0.0))
-            self.seconds[phase] = so_far[0] + taken[0], so_far[1] + time.thread_time() - cpu
-
-    @contextmanager
-    def noting(self) -> Iterator[None]:
-        """Keep the block's warnings for the report."""
-        with _WARNINGS, warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", TelecsWarning)
-            yield
-        self.notes += [str(item.message) for item in caught if issubclass(item.category, TelecsWarning)]
-
-    @contextmanager
-    def guarding(self, where: str = "") -> Iterator[None]:
-        """Turn the block's error into a failure, so that it stops nothing else."""
-        try:
-            yield
-        except Exception as error:
-            cause = str(error) if isinstance(error, TelecsError) else f"{type(error).__name__}: {error}"
-            self.failures.append(where + cause)
-
-
 def run_task(task: Task) -> Outcome:
     """Read the record, and run the trials whose keys are not known. The keys come from the very samples used."""
     outcome = Outcome(versions=versions())
@@ -108,7 +54,7 @@ def run_task(task: Task) -> Outcome:
 def _run_channel(
     task: Task, signals: Signals, place: int, annotations: beats.Annotations | None, outcome: Outcome
 ) -> None:
-    whole, samples, bench = signals.description, signals.digital[place], None
+    whole, samples, runner = signals.description, signals.digital[place], None
     channel = whole.channels[place]
     basis = digest(versions(), channel, whole.start_time, whole.start_date, samples, *(annotations or ()))
     for trial in task.trials:
@@ -117,10 +63,10 @@ def _run_channel(
         with outcome.guarding(f"channel {channel.name or channel.source}, {setting}: "):
             if key not in task.known:
                 # A run that finds everything stored never loads the codec.
-                from telecs.evaluation.bench import Bench
+                from telecs.evaluation.trials import TrialRunner
 
-                bench = bench or Bench(signals, place, annotations, outcome)
-                outcome.fresh[key] = bench.run(trial)
+                runner = runner or TrialRunner(signals, place, annotations, outcome)
+                outcome.fresh[key] = runner.run(trial)
             outcome.keys.append(key)
 
 

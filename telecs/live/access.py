@@ -9,9 +9,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import unquote
 
+from telecs.errors import TelecsError, file_errors
 from telecs.live.limits import MAX_TOPIC_CHARACTERS
-from telecs.records.description import TelecsError
-from telecs.records.output import naming
 from telecs.records.strings import open_text
 
 PASSWORD_VARIABLE = "TELECS_MQTT_PASSWORD"
@@ -101,7 +100,7 @@ def find_password(address: Address, access: Access) -> str | None:
     password = access.password
     if password is None and access.password_file is not None:
         path = Path(access.password_file)
-        with naming(path, "read"), path.open("rb") as file:
+        with file_errors(path, "read"), path.open("rb") as file:
             # Read at once, since the file may be a pipe from a password manager.
             password = open_text(io.BytesIO(file.read(4 * _LONGEST_PASSWORD))).readline().rstrip("\n")
         if not password:
@@ -118,9 +117,9 @@ def tls_context(address: Address, access: Access) -> ssl.SSLContext | None:
         if access.ca_file or access.cert_file:
             raise TelecsError(f"{address}: certificates need an mqtts:// address; this one is not encrypted")
         return None
-    with naming(access.ca_file or "the system's list of authorities", "use"):
+    with file_errors(access.ca_file or "the system's list of authorities", "use"):
         context = ssl.create_default_context(cafile=access.ca_file)
     if access.cert_file:
-        with naming(f"{access.cert_file}, with its key", "use"):
+        with file_errors(f"{access.cert_file}, with its key", "use"):
             context.load_cert_chain(access.cert_file, access.key_file)
     return context

@@ -14,6 +14,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from telecs.description import INVALID, Channel, Description
+from telecs.errors import TelecsError
 from telecs.live.backlog import Backlog
 from telecs.live.limits import Limits
 from telecs.live.log import Complaints
@@ -23,7 +25,6 @@ from telecs.live.spool import Spooled
 from telecs.live.views import LiveWindow, SensorStatus
 from telecs.receiver.batches import WindowSolver
 from telecs.receiver.window import Window
-from telecs.records.description import INVALID, Channel, Description, TelecsError
 from telecs.sensor import Encoder
 from telecs.stream import Header, Kind, Measured, Packet, Sensing, split_packets, unpack
 

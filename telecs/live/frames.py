@@ -4,7 +4,7 @@ import math
 import zlib
 from typing import NamedTuple
 
-from telecs.records.description import TelecsError
+from telecs.errors import TelecsError
 from telecs.records.writer import Frame as TimeFrame
 from telecs.stream import Header, Kind, Packet
 from telecs.stream.limits import GAP_WINDOW_FLOOR

@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator
 from typing import Any, BinaryIO
 
+from telecs.errors import TelecsError
 from telecs.live.access import Access, Address
 from telecs.live.backlog import Backlog
 from telecs.live.frames import frame_at
@@ -14,7 +15,6 @@ from telecs.live.link import Link
 from telecs.live.log import log
 from telecs.live.router import Router
 from telecs.live.spool import Spool
-from telecs.records.description import TelecsError
 from telecs.stream import Parser
 from telecs.stream.packets import MAGIC
 

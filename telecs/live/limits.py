@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from telecs.stream.limits import MAX_WINDOW, MIN_WINDOW, check_whole
+from telecs.errors import check_whole
+from telecs.stream.limits import MAX_WINDOW, MIN_WINDOW
 
 MAX_MESSAGE_BYTES = 2**20
 MAX_HEADER_BYTES = 2**15

@@ -11,9 +11,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+from telecs.errors import TelecsError
 from telecs.live.access import Access, Address, find_password, tls_context
 from telecs.live.log import log
-from telecs.records.description import TelecsError
 
 _KEEPALIVE_S = 30
 _ANSWER_S = 10.0

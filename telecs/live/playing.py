@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from os import PathLike, fspath
 
-from telecs.records import Recording, RowReader, TelecsError, open_record
+from telecs.errors import TelecsError
+from telecs.records import Recording, RowReader, open_record
 from telecs.sensor import Encoder, EncoderSettings
 from telecs.stream import Kind, Parser
 

@@ -19,6 +19,8 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
+from telecs.description import INVALID, Description
+from telecs.errors import TelecsError
 from telecs.live.frames import Axis, frame_at
 from telecs.live.ledger import Ledger
 from telecs.live.limits import GAP_SAMPLES
@@ -28,7 +30,7 @@ from telecs.live.names import SUFFIXES
 from telecs.live.spool import Saved, Spool, Stream
 from telecs.quality.metrics import MetricsWriter
 from telecs.receiver.window import Window
-from telecs.records import INVALID, Description, GrowingRecord, TelecsError
+from telecs.records import GrowingRecord
 from telecs.stream import Kind, Packet, parse_header, unpack_end
 from telecs.stream.limits import MAX_WINDOW
 

@@ -9,13 +9,13 @@ from collections import OrderedDict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from telecs.errors import TelecsError
 from telecs.live import limits
 from telecs.live.backlog import Backlog
 from telecs.live.frames import Axis, Frame, frame_at
 from telecs.live.log import Complaints
 from telecs.live.spool import Spool, Spooled, SpoolError, weight
 from telecs.live.strays import Strays
-from telecs.records.description import TelecsError
 from telecs.stream import Kind, parse_header
 
 _MISSES_IN_A_ROW = 32

@@ -6,12 +6,11 @@ import time
 from collections import deque
 from typing import Any, Self
 
+from telecs.errors import TelecsError, check_whole
 from telecs.live.access import Access, parse_address
 from telecs.live.limits import MAX_MESSAGE_BYTES
 from telecs.live.link import Link
 from telecs.live.log import log
-from telecs.records.description import TelecsError
-from telecs.stream.limits import check_whole
 from telecs.stream.packets import MAGIC
 
 _IN_FLIGHT = 20

@@ -7,12 +7,12 @@ from collections import OrderedDict
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
+from telecs.errors import TelecsError
 from telecs.live.limits import GAP_SAMPLES, Limits
 from telecs.live.log import Complaints, log, shown
 from telecs.live.record import Record, sync_folder
 from telecs.live.spool import Saved, Spool, SpoolError
 from telecs.receiver.window import Window
-from telecs.records.description import TelecsError
 from telecs.stream import Packet
 
 # This bounds what is decoded again after a crash.

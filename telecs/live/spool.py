@@ -13,10 +13,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from telecs.errors import TelecsError, file_errors
 from telecs.live.limits import OVERHEAD_BYTES
 from telecs.live.names import SUFFIXES, stem_of
-from telecs.records.description import TelecsError
-from telecs.records.output import naming
 
 FILE = ".telecs-spool"
 VERSION = 1
@@ -80,7 +79,7 @@ class Spool:
     def __init__(self, folder: Path) -> None:
         self.folder, self._path = folder, folder / FILE
         self._lock = threading.RLock()
-        with naming(folder, "make a folder of"):
+        with file_errors(folder, "make a folder of"):
             folder.mkdir(parents=True, exist_ok=True)
         if any(folder.joinpath(FILE + end).is_symlink() for end in ("", "-wal", "-journal")):
             raise TelecsError(f"{self._path}: it is a link, which the receiver does not follow")

@@ -10,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO, Self
 
+from telecs.errors import TelecsError
 from telecs.live.access import Access, parse_address
 from telecs.live.backlog import Backlog
 from telecs.live.decoding import Decoding
@@ -23,7 +24,6 @@ from telecs.live.spool import Spool
 from telecs.live.views import LiveWindow, SensorStatus
 from telecs.receiver.batches import WindowSolver
 from telecs.receiver.settings import DecoderSettings
-from telecs.records.description import TelecsError
 
 _WINDOWS_AHEAD = 256
 _DRAIN_S = 2.0

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from telecs.description import Channel
 from telecs.quality.metrics import Decoded, Energies, Tally
 from telecs.quality.originals import Originals
-from telecs.quality.sketch import MOST_CHANNELS, Sketch
+from telecs.quality.plot_data import MOST_CHANNELS, PlotData
 from telecs.quality.stretches import Stretches
-from telecs.records.description import Channel
 
 
 class ChannelReport:
@@ -22,15 +22,15 @@ class ChannelReport:
     measured : Tally
         Empty if there is no original.
     doubtful : Stretches
-    sketch : Sketch or None
+    plot_data : PlotData or None
         What a plot needs, if one is wanted.
     """
 
-    def __init__(self, number: int, channel: Channel, sketched: bool) -> None:
+    def __init__(self, number: int, channel: Channel, plotted: bool) -> None:
         self.number, self.channel = number, channel
         self.samples = self.windows = self.lost = 0
         self.measured, self.doubtful = Tally(), Stretches()
-        self.sketch = Sketch(channel) if sketched else None
+        self.plot_data = PlotData(channel) if plotted else None
         self._estimated_error = self._estimated_energy = 0.0
 
     @property
@@ -65,8 +65,8 @@ class ChannelReport:
                 original = originals.take(self.number, first, rebuilt.size)
             energies = Energies.of(original, rebuilt, sizes)
             self.measured.add(energies, (first + offsets) / self.channel.fs)
-        if self.sketch is not None:
-            self.sketch.add(
+        if self.plot_data is not None:
+            self.plot_data.add(
                 first, sizes, rebuilt, original, None if energies is None else energies.prd, estimates, lost
             )
         return energies
@@ -79,15 +79,15 @@ class Assessment:
     ----------
     originals : Originals, optional
         Without them, only the receiver's estimates are known.
-    sketched : bool
+    plotted : bool
         Whether to keep what a plot needs.
     """
 
     def __init__(
-        self, channels: Sequence[Channel], originals: Originals | None = None, *, sketched: bool = False
+        self, channels: Sequence[Channel], originals: Originals | None = None, *, plotted: bool = False
     ) -> None:
         self.originals = originals
-        self.reports = [ChannelReport(i, c, sketched and i < MOST_CHANNELS) for i, c in enumerate(channels)]
+        self.reports = [ChannelReport(i, c, plotted and i < MOST_CHANNELS) for i, c in enumerate(channels)]
 
     def add(self, windows: Sequence[Decoded]) -> Energies | None:
         """Take windows as a decoder gives them, and return their energies in that order if there is an original."""

@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from telecs.errors import TelecsError, file_errors
 from telecs.quality.metrics import Floats
-from telecs.records.description import TelecsError
-from telecs.records.output import naming
 
 Places = NDArray[np.int64]
 
@@ -41,7 +40,7 @@ def read_annotations(path: Path, fs: float) -> Annotations:
 
     wfdb's reader never returns from a file that opens with an unknown "## " note, and takes a name for a pattern.
     """
-    with naming(path, "read"):
+    with file_errors(path, "read"):
         data = path.read_bytes()
     words = np.frombuffer(data[: len(data) // 2 * 2], "<u2").tolist()
     beats: list[int] = []
@@ -102,7 +101,7 @@ class BeatScore:
         return 100 * self.found / (self.found + self.false) if self.found + self.false else math.nan
 
 
-class BeatJudge:
+class BeatScorer:
     """Scores signals that stand for one original, always over the same stretches.
 
     Left out are episodes of ventricular flutter, invalid samples, and valid stretches too short for the detector.

@@ -12,7 +12,8 @@ from typing import Protocol, Self, TextIO
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from telecs.records.description import Channel, Digital, TelecsError
+from telecs.description import Channel, Digital
+from telecs.errors import TelecsError
 from telecs.records.strings import csv_cell
 
 Floats = NDArray[np.float64]

@@ -5,8 +5,9 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from telecs.description import Channel, Digital
+from telecs.errors import TelecsError
 from telecs.quality.metrics import Floats
-from telecs.records.description import Channel, Digital, TelecsError
 
 
 class Originals:

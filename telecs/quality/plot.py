@@ -12,10 +12,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from telecs.description import Channel
 from telecs.quality.assessment import Assessment, ChannelReport
-from telecs.quality.sketch import SQUARES, WORST_SQUARES, Sketch, Strip, round_seconds, round_step
+from telecs.quality.plot_data import SQUARES, WORST_SQUARES, PlotData, Strip, round_seconds, round_step
 from telecs.quality.stretches import DOUBTFUL_PRD
-from telecs.records.description import Channel
 from telecs.records.strings import printable
 
 _PAPER, _FINE, _BOLD = "#fffafa", "#fbe3e3", "#efb3b3"
@@ -38,15 +38,15 @@ _BLOCK = _HEADING + _TALL * _SQUARE + _TICKS + _TREND + _FOOT
 
 
 def save_plot(assessment: Assessment, title: str, path: Path, kind: str) -> None:
-    """Draw the sketched channels of `assessment`, into a file of this `kind`, such as "png"."""
+    """Draw the plotted channels of `assessment`, into a file of this `kind`, such as "png"."""
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         draw(assessment, title).savefig(path, format=kind, dpi=130)
 
 
 def draw(assessment: Assessment, title: str) -> Figure:
-    """Return the figure, with a block for each sketched channel."""
-    reports = [report for report in assessment.reports if report.sketch is not None]
+    """Return the figure, with a block for each plotted channel."""
+    reports = [report for report in assessment.reports if report.plot_data is not None]
     measured = assessment.originals is not None
     figure = Figure((_WIDTH, _TOP + _BLOCK * len(reports)))
     title = _short(title, 60)
@@ -79,25 +79,25 @@ def _axes(figure: Figure, left: float, down: float, width: float, height: float)
 
 
 def _channel(figure: Figure, down: float, report: ChannelReport, measured: bool) -> None:
-    sketch, channel = report.sketch, report.channel
-    assert sketch is not None
+    plot_data, channel = report.plot_data, report.channel
+    assert plot_data is not None
     figures = (("PRD", report.measured.prd), ("PRDN", report.measured.prdn), ("estimated PRD", report.prd_estimate))
     heading = [_short(channel.name, 50) or f"channel {report.number}"]
     heading += [f"{name} {value:.1f} %" for name, value in figures if math.isfinite(value)]
     _text(figure, _LEFT, down + 0.22, "   ·   ".join(heading), size=10.5, weight="bold", color=_ORIGINAL)
     down += _HEADING
-    _trend(_axes(figure, _LEFT, down + _TALL * _SQUARE + _TICKS, _WIDTH - _LEFT - _RIGHT, _TREND), sketch, channel)
-    if sketch.opening is None:
+    _trend(_axes(figure, _LEFT, down + _TALL * _SQUARE + _TICKS, _WIDTH - _LEFT - _RIGHT, _TREND), plot_data, channel)
+    if plot_data.opening is None:
         _text(figure, _LEFT, down + _TALL * _SQUARE / 2, "no valid samples", color=_NOTE)
         return
 
-    whole = sketch.opening.first + sketch.opening.room >= sketch.stop
-    worst = None if whole else sketch.worst
+    whole = plot_data.opening.first + plot_data.opening.room >= plot_data.stop
+    worst = None if whole else plot_data.worst
     squares = SQUARES - WORST_SQUARES if worst else SQUARES
-    opening = sketch.opening.values[:, : math.ceil(squares * sketch.square_s * channel.fs) + 1]
+    opening = plot_data.opening.values[:, : math.ceil(squares * plot_data.square_s * channel.fs) + 1]
     # A short recording is spread over the paper.
-    square_s = min(sketch.square_s, round_seconds(opening.shape[1] / channel.fs / squares))
-    strips = [(Strip(sketch.opening.first, 0, opening), _LEFT, squares)]
+    square_s = min(plot_data.square_s, round_seconds(opening.shape[1] / channel.fs / squares))
+    strips = [(Strip(plot_data.opening.first, 0, opening), _LEFT, squares)]
     if worst:
         strips.append((worst, _LEFT + squares * _SQUARE + _BETWEEN, WORST_SQUARES))
     bottom, step = _scale([strip for strip, _, _ in strips], channel)
@@ -110,9 +110,9 @@ def _channel(figure: Figure, down: float, report: ChannelReport, measured: bool)
         axes.plot(times, strip.values[1], color=_ORIGINAL, linewidth=1.5, marker=dots)
         axes.plot(times, strip.values[0], color=_REBUILT, linewidth=0.8 if measured else 1.0, marker=dots)
         if strip is worst:
-            axes.axvspan(*np.divide(sketch.worst_span, channel.fs), color=_ESTIMATE, alpha=0.1, linewidth=0)
+            axes.axvspan(*np.divide(plot_data.worst_span, channel.fs), color=_ESTIMATE, alpha=0.1, linewidth=0)
             axes.tick_params(labelleft=False)
-            note = f"worst window: {'' if measured else 'estimated '}PRD {sketch.worst_prd:.1f} %"
+            note = f"worst window: {'' if measured else 'estimated '}PRD {plot_data.worst_prd:.1f} %"
         else:
             axes.set_ylabel(units, parse_math=False)
             note = f"the opening; a square is {square_s:g} s × {step:g} {units}"
@@ -152,13 +152,13 @@ def _moment(seconds: float) -> str:
     return f"{head}:{rest:09.6f}".rstrip("0").rstrip(".")
 
 
-def _trend(axes: Axes, sketch: Sketch, channel: Channel) -> None:
-    duration = (sketch.stop - sketch.first) / channel.fs
+def _trend(axes: Axes, plot_data: PlotData, channel: Channel) -> None:
+    duration = (plot_data.stop - plot_data.first) / channel.fs
     unit, seconds = ("h", 3600) if duration > 4 * 3600 else ("min", 60) if duration > 4 * 60 else ("s", 1)
-    bins = np.flatnonzero(np.isfinite(sketch.highest[2]))
-    edges = np.append(sketch.first + bins * sketch.bin_samples, sketch.stop) / channel.fs / seconds
-    prds, estimates, lost = sketch.highest[:, bins]
-    top = max(1.1 * DOUBTFUL_PRD, np.nan_to_num(sketch.highest[:2]).max())
+    bins = np.flatnonzero(np.isfinite(plot_data.highest[2]))
+    edges = np.append(plot_data.first + bins * plot_data.bin_samples, plot_data.stop) / channel.fs / seconds
+    prds, estimates, lost = plot_data.highest[:, bins]
+    top = max(1.1 * DOUBTFUL_PRD, np.nan_to_num(plot_data.highest[:2]).max())
     if lost.any():
         axes.stairs(lost * top, edges, fill=True, color=_LOST, linewidth=0.5, edgecolor=_LOST)
     if np.isfinite(prds).any():
@@ -172,6 +172,8 @@ def _trend(axes: Axes, sketch: Sketch, channel: Channel) -> None:
         axes.text(0.5, 0.5, "no PRD is known", color=_NOTE, ha="center", va="center", transform=axes.transAxes)
     if bins.size:
         axes.set_xlim(edges[0], edges[-1])
-    axes.set(ylim=(0, 1.3 * top), ylabel="highest PRD, %" if sketch.bin_samples >= 2 * sketch.widest > 0 else "PRD, %")
+    axes.set(
+        ylim=(0, 1.3 * top), ylabel="highest PRD, %" if plot_data.bin_samples >= 2 * plot_data.widest > 0 else "PRD, %"
+    )
     axes.xaxis.set_major_formatter(lambda value, _: f"{value:.10g} {unit}")
     axes.spines[["top", "right"]].set_visible(False)

@@ -12,11 +12,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from telecs.description import INVALID, Digital
+from telecs.errors import check_whole
 from telecs.receiver.settings import DecoderSettings
 from telecs.receiver.window import Window
-from telecs.records.description import INVALID, Digital
 from telecs.stream import Measured, Sensing
-from telecs.stream.limits import MAX_MEASUREMENTS, MAX_MODELS, MAX_WINDOW, check_whole
+from telecs.stream.limits import MAX_MEASUREMENTS, MAX_MODELS, MAX_WINDOW
 from telecs.stream.matrices import row_weights
 
 if TYPE_CHECKING:

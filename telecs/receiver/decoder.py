@@ -7,13 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from telecs.description import INVALID, Description
+from telecs.errors import TelecsError, check_whole
 from telecs.receiver.batches import WindowSolver
 from telecs.receiver.ordering import HOLD, Gap, Sequencer
 from telecs.receiver.settings import DecoderSettings
 from telecs.receiver.window import Window
-from telecs.records.description import INVALID, Description, TelecsError
 from telecs.stream import Header, Measured, Packet, Parser
-from telecs.stream.limits import MAX_WINDOW, check_whole
+from telecs.stream.limits import MAX_WINDOW
 
 __all__ = ["Decoder", "Status", "Window"]
 

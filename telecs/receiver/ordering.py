@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
-from telecs.records.description import TelecsError
+from telecs.errors import TelecsError
 from telecs.stream import Header, Kind, Measured, Packet, limits, unpack, unpack_end
 
 HOLD = 32

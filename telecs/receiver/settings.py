@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from numbers import Integral
 
-from telecs.records.description import TelecsError
+from telecs.errors import TelecsError
 
 SOLVERS = ("ebsbl-smooth", "bsbl-bo", "bsbl-em", "bsbl-l1", "ebsbl-bo", "ebsbl-em", "ebsbl-l1")
 DOMAINS = ("time", "dct", "wavelet")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from telecs.records.description import Channel, Digital
+from telecs.description import Channel, Digital
 
 
 @dataclass(frozen=True, slots=True, eq=False)

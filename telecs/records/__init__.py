@@ -1,15 +1,16 @@
 """Recordings, read and written in chunks: WFDB, EDF, BDF, tables, arrays and PhysioNet."""
 
+from telecs.description import INVALID, Channel, Description, Digital
+from telecs.errors import TelecsError, TelecsWarning
 from telecs.records.arrays import from_array
-from telecs.records.description import INVALID, Channel, Description, Digital, TelecsError, TelecsWarning
 from telecs.records.formats import create_record, open_record
 from telecs.records.output import atomic_output
 from telecs.records.physionet import fetch_annotations, list_physionet
 from telecs.records.recording import Recording
-from telecs.records.rows import RowReader, read_rows
 from telecs.records.strings import csv_cell
-from telecs.records.text_writer import RowWriter
-from telecs.records.wfdb_writer import GrowingRecord
+from telecs.records.text.rows import RowReader, read_rows
+from telecs.records.text.writer import RowWriter
+from telecs.records.wfdb.writer import GrowingRecord
 from telecs.records.writer import RecordWriter
 
 __all__ = [

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from telecs.records.description import INVALID, Channel, Description, Digital, TelecsError
+from telecs.description import INVALID, Channel, Description, Digital
+from telecs.errors import TelecsError
 from telecs.records.recording import CHUNK, Recording, Source, Span, check_gain, check_rate
 
 MAX_COLUMNS = 1024

@@ -5,19 +5,19 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from telecs.description import Description, Digital
+from telecs.errors import TelecsError, file_errors
 from telecs.records.arrays import open_npy
-from telecs.records.description import Description, Digital, TelecsError
-from telecs.records.edf_reader import open_edf
-from telecs.records.edf_writer import BdfWriter, EdfWriter
-from telecs.records.output import naming
+from telecs.records.edf.reader import open_edf
+from telecs.records.edf.writer import BdfWriter, EdfWriter
 from telecs.records.physionet import fetch_record
 from telecs.records.recording import Recording, Source, Span, check_rate
-from telecs.records.text_layout import TextOptions
-from telecs.records.text_reader import read_table
-from telecs.records.text_writer import CsvWriter, TsvWriter
-from telecs.records.wfdb_header import record_files
-from telecs.records.wfdb_reader import find_header, missing_header, open_wfdb
-from telecs.records.wfdb_writer import WfdbWriter
+from telecs.records.text.layout import TextOptions
+from telecs.records.text.reader import read_table
+from telecs.records.text.writer import CsvWriter, TsvWriter
+from telecs.records.wfdb.header import record_files
+from telecs.records.wfdb.reader import find_header, missing_header, open_wfdb
+from telecs.records.wfdb.writer import WfdbWriter
 from telecs.records.writer import RecordWriter
 
 _WRITERS = {".edf": EdfWriter, ".bdf": BdfWriter, ".csv": CsvWriter, ".tsv": TsvWriter}
@@ -87,11 +87,11 @@ def open_record(
     )
     if str(source).startswith("physionet:"):
         source = fetch_record(str(source))
-    with naming(source, "read"):
+    with file_errors(source, "read"):
         whole = _open(Path(source), options)
 
     def read(spans: Sequence[Span]) -> list[Digital]:
-        with naming(whole.label, "read"):
+        with file_errors(whole.label, "read"):
             return whole.read(spans)
 
     recording = Recording(replace(whole, read=read), channels, start, end)

@@ -6,18 +6,7 @@ import secrets
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-from telecs.records.description import TelecsError
-
-
-@contextlib.contextmanager
-def naming(path: Path | str, verb: str) -> Iterator[None]:
-    """Turn an error of the operating system into one line that names `path`."""
-    try:
-        yield
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise TelecsError(f"{path}: cannot {verb} it: {error.strerror or error}") from error
+from telecs.errors import TelecsError, file_errors
 
 
 def check_target(path: Path, force: bool, protect: Iterable[Path]) -> None:
@@ -49,7 +38,7 @@ def atomic_outputs(paths: Sequence[Path], *, force: bool, protect: Iterable[Path
     """Do as `atomic_output` for files that belong together, of which the last makes the others readable."""
     protect = tuple(protect)
     drafts: list[Path] = []
-    with naming(paths[-1], "write"):
+    with file_errors(paths[-1], "write"):
         for path in reversed(paths):
             check_target(path, force, protect)
         try:

@@ -17,9 +17,9 @@ import urllib.request
 import warnings
 from pathlib import Path
 
-from telecs.records.description import TelecsError
-from telecs.records.output import atomic_output, naming
-from telecs.records.wfdb_header import read_header
+from telecs.errors import TelecsError, file_errors
+from telecs.records.output import atomic_output
+from telecs.records.wfdb.header import read_header
 
 _ANSWER_SECONDS = 5.0
 _STALL_SECONDS = 30.0
@@ -182,7 +182,7 @@ class _Database:
 
 def fetch_record(source: str) -> Path:
     """Return the cached header, or EDF file, of a record such as ``physionet:mitdb/100``."""
-    with naming(source, "cache"):
+    with file_errors(source, "cache"):
         database = _Database(source)
         record = database.record()
         return database.fetch(record) if record.endswith((".edf", ".bdf")) else database.fetch_wfdb(record)
@@ -190,7 +190,7 @@ def fetch_record(source: str) -> Path:
 
 def list_physionet(database: str) -> list[str]:
     """Return the records of a database such as ``physionet:mitdb``, as sources for `open_record`."""
-    with naming(database, "cache"):
+    with file_errors(database, "cache"):
         found = _Database(database)
         prefix = f"physionet:{found.name}/{found.version + '/' if found.pinned else ''}"
         return [prefix + name for name in found.records(found.rest + "/" if found.rest else "")]
@@ -201,7 +201,7 @@ def fetch_annotations(source: str, extension: str = "atr") -> Path | None:
 
     The file lies beside the record's cached header, where ``wfdb.rdann`` expects it.
     """
-    with naming(source, "cache"):
+    with file_errors(source, "cache"):
         database = _Database(source)
         try:
             return database.fetch(f"{database.record()}.{extension}")

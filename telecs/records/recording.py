@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from telecs.records.description import INVALID, Description, Digital, TelecsError
+from telecs.description import INVALID, Description, Digital
+from telecs.errors import TelecsError
 from telecs.records.strings import printable
 
 CHUNK = 2**20

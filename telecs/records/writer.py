@@ -16,8 +16,9 @@ from typing import IO, Self
 
 import numpy as np
 
-from telecs.records.description import INVALID, Description, Digital, TelecsError
-from telecs.records.output import atomic_outputs, naming
+from telecs.description import INVALID, Description, Digital
+from telecs.errors import TelecsError, file_errors
+from telecs.records.output import atomic_outputs
 from telecs.records.recording import CHUNK, MAX_GAP, check_gain, check_rate, invalid
 
 
@@ -64,7 +65,7 @@ def as_digital(samples: Digital) -> Digital:
     return np.where(samples == INVALID, INVALID, held).astype(np.int32)
 
 
-class Spool:
+class SampleBuffer:
     """Channels that grow in any order, held in one file with a small index.
 
     Attributes
@@ -143,13 +144,13 @@ class RecordWriter:
             self._drafts = stack.enter_context(atomic_outputs(files, force=force, protect=protect))
             # Beside the output, because the system's temporary folder may be in memory.
             file = stack.enter_context(tempfile.TemporaryFile(dir=files[-1].parent))
-            self._spool = Spool(file, len(description.channels))
+            self._buffer = SampleBuffer(file, len(description.channels))
             self._stack = stack.pop_all()
 
     def write(self, channel: int, samples: Digital) -> None:
         """Append digital samples to a channel."""
-        with naming(self._label, "write"):
-            self._spool.append(channel, as_digital(samples))
+        with file_errors(self._label, "write"):
+            self._buffer.append(channel, as_digital(samples))
 
     def __enter__(self) -> Self:
         return self
@@ -161,8 +162,8 @@ class RecordWriter:
             self._stack.__exit__(kind, error, trace)
             return
         with self._stack:
-            self._spool.flush()
-            lengths = self._spool.lengths
+            self._buffer.flush()
+            lengths = self._buffer.lengths
             if self._frame.needed(lengths) * sum(self._frame.counts) - sum(lengths) > MAX_GAP:
                 raise TelecsError(f"{self._label}: the channels differ too much in duration to share a file")
             self._save(*self._drafts)
@@ -171,5 +172,5 @@ class RecordWriter:
         """Refuse a description that the format cannot hold."""
 
     def _save(self, *drafts: Path) -> None:
-        """Write the spooled samples to the temporary files that will become `files`."""
+        """Write the buffered samples to the temporary files that will become `files`."""
         raise NotImplementedError

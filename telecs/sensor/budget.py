@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from telecs.records.description import Channel, Digital, TelecsError
+from telecs.description import Channel, Digital
+from telecs.errors import TelecsError
 from telecs.sensor.quantiser import finest_cost
 from telecs.sensor.settings import EncoderSettings
 from telecs.stream.header import Header

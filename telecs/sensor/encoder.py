@@ -11,7 +11,8 @@ from math import ceil, lcm
 import numpy as np
 from numpy.typing import ArrayLike
 
-from telecs.records.description import INVALID, Description, Digital, TelecsError, TelecsWarning
+from telecs.description import INVALID, Description, Digital
+from telecs.errors import TelecsError, TelecsWarning
 from telecs.sensor.budget import plan, sample_bits
 from telecs.sensor.group import Group
 from telecs.sensor.projection import Projected, Projector

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from telecs.records.description import INVALID, Digital
+from telecs.description import INVALID, Digital
 from telecs.stream.matrices import Sensing, row_weights, rows_of_columns, sensing_matrix
 from telecs.stream.payload import offset_weight
 

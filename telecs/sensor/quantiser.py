@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from telecs.records.description import Digital
+from telecs.description import Digital
 from telecs.sensor.projection import Projected, Projector
 from telecs.stream.header import Header
 from telecs.stream.matrices import Sensing

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from telecs.records.description import TelecsError
-from telecs.stream.limits import MAX_MEASUREMENTS, MAX_WINDOW, MIN_WINDOW, check_whole
+from telecs.errors import TelecsError, check_whole
+from telecs.stream.limits import MAX_MEASUREMENTS, MAX_WINDOW, MIN_WINDOW
 from telecs.stream.matrices import Matrix, Sensing
 
 MEASUREMENTS_A_SECOND = 90

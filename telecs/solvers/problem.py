@@ -72,8 +72,8 @@ class Problem:
         )
         rules = rules._replace(prune=rules.prune * self._n / m)
         unit = np.ascontiguousarray(y / scale)
-        papers = None if rules.fixed_point else rules
-        run(self._operator, self._model, rules, papers, self._work(rules), unit, np.minimum(start, 1e12), out)
+        paper_rules = None if rules.fixed_point else rules
+        run(self._operator, self._model, rules, paper_rules, self._work(rules), unit, np.minimum(start, 1e12), out)
         with np.errstate(over="ignore"):  # variances may leave the range of floats where x does not
             out.x[:] *= scale / self._gain
             out.gamma[:] = out.gamma * (scale / self._gain) * (scale / self._gain)

@@ -12,7 +12,7 @@ from telecs.solvers.result import Result
 from telecs.solvers.signature import Method, Options, public
 
 _FIRST_PENALTY = 0.02  # as a share of the one that gives x = 0
-_SETTLED = 0.05  # pruning begins once an iteration changes x by less than this share
+_PRUNE_BELOW = 0.05  # pruning begins once an iteration changes x by less than this share
 
 
 def _reweighted(phi: Any, y: Array, prior: Prior, options: Options) -> Result:
@@ -25,7 +25,7 @@ def _reweighted(phi: Any, y: Array, prior: Prior, options: Options) -> Result:
         noise = min(max(options.noise / scale / scale, NOISE_FLOOR), 1e12)
     least = options.prune * phi.shape[1] / len(y) * prior.weights
     wanted = np.ones(len(z), bool)
-    r, change, previous, settled, costs = 0.0, 1.0, np.zeros_like(program.x), False, []
+    r, change, previous, pruning, costs = 0.0, 1.0, np.zeros_like(program.x), False, []
 
     for n_iter in range(1, options.max_iter + 1):
         # While x still moves far, a rough answer gives weights that are just as good.
@@ -40,14 +40,14 @@ def _reweighted(phi: Any, y: Array, prior: Prior, options: Options) -> Result:
         previous = program.x.copy()
         if options.learn_correlation:
             r = program.correlation()
-        settled |= n_iter > 1 and change < _SETTLED
-        if settled and options.prune:
+        pruning |= n_iter > 1 and change < _PRUNE_BELOW
+        if pruning and options.prune:
             wanted = gamma >= least * noise
             gamma[~wanted] = 0
         z, learnt = program.reweight(r, noise, wanted)
         if options.noise is None:
             # Until x settles, the residual is mostly signal, which a greater λ would give up as noise.
-            noise = learnt if settled else min(learnt, noise)
+            noise = learnt if pruning else min(learnt, noise)
 
     with np.errstate(over="ignore"):  # variances may leave the range of floats where x does not
         return Result(

@@ -6,9 +6,9 @@ import struct
 from dataclasses import dataclass
 from functools import cached_property
 
-from telecs.records.description import Channel, Description, TelecsError
+from telecs.description import Channel, Description
+from telecs.errors import TelecsError, check_whole
 from telecs.stream import limits
-from telecs.stream.limits import check_whole
 from telecs.stream.matrices import MATRICES, Sensing
 from telecs.stream.packets import MAGIC, VERSION, read_varint, varint, with_crc
 

@@ -1,9 +1,5 @@
 """What a stream may ask of its reader. docs/format.md gives the reasons."""
 
-from numbers import Integral
-
-from telecs.records.description import TelecsError
-
 MIN_WINDOW = 16
 MAX_WINDOW = 4096
 # A solve takes memory as M², and time as M³.
@@ -24,9 +20,3 @@ MAX_LEAD_IN = 2**23
 GAP_SAMPLES = 2**26
 GAP_SAMPLES_A_BYTE = 64
 GAP_WINDOW_FLOOR = 256
-
-
-def check_whole(name: str, value: object, low: int, high: int) -> None:
-    """Refuse a value that is not a whole number from `low` to `high`."""
-    if not isinstance(value, Integral) or not low <= int(value) <= high:
-        raise TelecsError(f"{name} must be a whole number from {low} to {high}, not {value}")

@@ -9,8 +9,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from telecs.records.description import TelecsError
-from telecs.stream.limits import MAX_MEASUREMENTS, MAX_ONES, MAX_WINDOW, MIN_WINDOW, check_whole
+from telecs.errors import TelecsError, check_whole
+from telecs.stream.limits import MAX_MEASUREMENTS, MAX_ONES, MAX_WINDOW, MIN_WINDOW
 
 Matrix = Literal["sparse", "gaussian", "block"]
 # A matrix's place here is its code in the header.

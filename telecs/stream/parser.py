@@ -2,7 +2,7 @@
 
 import re
 
-from telecs.records.description import TelecsError
+from telecs.errors import TelecsError
 from telecs.stream.crc import CrcBuffer
 from telecs.stream.header import Header, read_body
 from telecs.stream.limits import MAX_HEADER_BYTES, MAX_LEAD_IN

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from telecs.records.description import Channel, TelecsError
+from telecs.description import Channel
+from telecs.errors import TelecsError
 from telecs.stream.header import Header
 from telecs.stream.matrices import Sensing, row_weights
 from telecs.stream.packets import Kind, Packet, read_varint

@@ -11,7 +11,7 @@ import telecs
 from telecs import TelecsWarning
 from telecs.cli import run
 from telecs.evaluation import Sweep, evaluate, store
-from telecs.evaluation.results import Collector
+from telecs.evaluation.collector import Collector
 from tests.evaluation.support import assert_same_numbers, excerpt, plain_prd, save
 
 QUICK = Sweep(cr=8, baselines=())

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from telecs.evaluation import tables
-from telecs.evaluation.results import COLUMNS
+from telecs.evaluation.collector import COLUMNS
 
 NAN = math.nan
 

@@ -49,7 +49,7 @@ def sealed(data):
 
 
 def check(data):
-    from telecs.records.description import TelecsError
+    from telecs.errors import TelecsError
 
     for stream in data, sealed(data):
         with suppress(TelecsError):
@@ -59,7 +59,7 @@ def check(data):
 def seeds():
     from dataclasses import replace
 
-    from telecs.records.description import INVALID
+    from telecs.description import INVALID
     from telecs.stream import Kind, split_packets
     from tests.stream.streams import LEAD, encode, wave
 

@@ -15,9 +15,10 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["telecs"]):
-    from telecs.records import Recording, TelecsError, TelecsWarning, read_rows
-    from telecs.records.text_layout import TextOptions
-    from telecs.records.text_reader import read_table
+    from telecs.errors import TelecsError, TelecsWarning
+    from telecs.records import Recording, read_rows
+    from telecs.records.text.layout import TextOptions
+    from telecs.records.text.reader import read_table
 
 OPTIONS = [
     TextOptions(),

@@ -12,10 +12,10 @@ import numpy as np
 import pytest
 import wfdb
 
+from telecs.description import INVALID
 from telecs.live import Limits, subscribe
 from telecs.live.names import stem_of
 from telecs.receiver.batches import WindowSolver
-from telecs.records import INVALID
 from tests.live.support import PATIENCE, assert_holds, decoded, ended, gather, rows, samples, stream, until, visible
 from tests.stream.streams import packets_of
 

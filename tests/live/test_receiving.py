@@ -13,6 +13,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from telecs.errors import TelecsError
 from telecs.live import Limits, limits, subscribe
 from telecs.live.backlog import Backlog
 from telecs.live.frames import frame_at
@@ -22,7 +23,6 @@ from telecs.live.names import stem_of
 from telecs.live.router import Router
 from telecs.live.spool import FILE, Spool
 from telecs.receiver.batches import WindowSolver
-from telecs.records import TelecsError
 from telecs.stream import Kind
 from telecs.stream.packets import varint
 from tests.live.support import assert_holds, assert_same, decoded, rows, samples, stream, visible

@@ -3,8 +3,9 @@
 import pytest
 
 from telecs.cli import run
+from telecs.errors import TelecsError
 from telecs.live import Sender, play, subscribe
-from telecs.records import TelecsError, open_record
+from telecs.records import open_record
 from telecs.sensor import EncoderSettings
 from telecs.stream import Kind, split_packets
 from tests.live.support import DEMO, assert_holds, assert_same, ended, gather, samples, stream, until

@@ -46,7 +46,7 @@ def test_the_plot_shows_the_opening_and_the_worst_window(batch):
     y[140 * N : 141 * N] += 300
     y[: 3 * N] = INVALID
     windows = [window(i, samples, 1.0) for i, samples in enumerate(y.reshape(-1, N))]
-    assessment = Assessment([CHANNEL], Originals("rec", [CHANNEL], [[x]]), sketched=True)
+    assessment = Assessment([CHANNEL], Originals("rec", [CHANNEL], [[x]]), plotted=True)
     for first in range(0, len(windows), batch):
         assessment.add(windows[first : first + batch])
 
@@ -66,7 +66,7 @@ def test_the_plot_shows_the_opening_and_the_worst_window(batch):
 def test_odd_channels_can_be_drawn(tmp_path):
     channels = [Channel(fs=1 / 60, units=""), Channel(fs=5e4, gain=-1e-9), CHANNEL, CHANNEL, CHANNEL]
     samples = [[60, 61, 70], np.arange(4096) % 50, [INVALID] * N, [7]]
-    assessment = Assessment(channels, sketched=True)
+    assessment = Assessment(channels, plotted=True)
     assessment.add([window(0, own, None, channels[i], i) for i, own in enumerate(samples)])
     save_plot(assessment, "odd", tmp_path / "odd", "svg")
     assert (tmp_path / "odd").read_text(encoding="utf-8").count("no valid samples") == 2
@@ -75,7 +75,7 @@ def test_odd_channels_can_be_drawn(tmp_path):
 def test_memory_does_not_grow_with_length():
     x = np.int32(np.arange(100 * N) % 91)
     originals = Originals("rec", [CHANNEL], iter(lambda: [x.copy()], None))
-    assessment, held = Assessment([CHANNEL], originals, sketched=True), []
+    assessment, held = Assessment([CHANNEL], originals, plotted=True), []
     tracemalloc.start()
     try:
         for turn in range(150):

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from wfdb.processing import compare_annotations
 
 from telecs import TelecsError, read
-from telecs.quality.beats import Annotations, BeatJudge, match, read_annotations
+from telecs.quality.beats import Annotations, BeatScorer, match, read_annotations
 
 FS = 250
 BEATS = np.arange(1, 40) * 200
@@ -21,8 +21,8 @@ def pulses(places=BEATS, sign=1):
 
 
 def judged(original, signal, flutter=(), first=0):
-    judge = BeatJudge(original, FS, Annotations(BEATS / FS, np.reshape(flutter, (-1, 2))), first)
-    return judge.score(signal, judge.detect(signal))
+    scorer = BeatScorer(original, FS, Annotations(BEATS / FS, np.reshape(flutter, (-1, 2))), first)
+    return scorer.score(signal, scorer.detect(signal))
 
 
 @pytest.mark.parametrize("stated", [None, 1000])
@@ -50,10 +50,10 @@ def test_any_bytes_are_read_or_refused(tmp_path):
 def test_a_real_record_scores_as_by_wfdb(shared, name):
     path = shared / "data/mitdb" / name
     theirs, signal = wfdb.rdann(str(path), "atr"), read(path, channels=[0]).physical[0]
-    judge = BeatJudge(signal, 360, read_annotations(path.with_suffix(".atr"), 360))
-    assert_array_equal(judge.beats, theirs.sample[np.isin(theirs.symbol, BEAT_SYMBOLS)])
-    detected = judge.detect(signal)
-    score, expected = judge.score(signal, detected), compare_annotations(judge.beats, detected, 55)
+    scorer = BeatScorer(signal, 360, read_annotations(path.with_suffix(".atr"), 360))
+    assert_array_equal(scorer.beats, theirs.sample[np.isin(theirs.symbol, BEAT_SYMBOLS)])
+    detected = scorer.detect(signal)
+    score, expected = scorer.score(signal, detected), compare_annotations(scorer.beats, detected, 55)
     assert (score.found, score.false) == (expected.tp, expected.fp)
 
 

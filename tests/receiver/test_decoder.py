@@ -5,10 +5,11 @@ from itertools import islice
 import numpy as np
 import pytest
 
+from telecs.description import INVALID
+from telecs.errors import TelecsError
 from telecs.receiver.batches import WindowSolver
 from telecs.receiver.decoder import Decoder, Status
 from telecs.receiver.reconstructor import Reconstructor
-from telecs.records.description import INVALID, TelecsError
 from telecs.stream import split_packets, unpack
 from tests.stream.streams import LEAD, ecg, encode, forge, packets_of, wave
 

@@ -11,9 +11,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from telecs.description import INVALID, Description
+from telecs.errors import TelecsError
 from telecs.receiver.decoder import Decoder
 from telecs.receiver.ordering import HOLD
-from telecs.records.description import INVALID, Description, TelecsError
 from telecs.stream import Header, Kind, Sensing, split_packets
 from telecs.stream.packets import varint
 from tests.receiver.test_decoder import decode, facts, joined
@@ -142,7 +143,7 @@ import resource, sys
 from pathlib import Path
 import telecs.stream.rice
 from telecs.receiver.decoder import Decoder
-from telecs.records.description import TelecsError
+from telecs.errors import TelecsError
 
 used = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + 2**29,) * 2)

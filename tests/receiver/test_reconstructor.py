@@ -5,11 +5,11 @@ import pytest
 import wfdb
 from numpy.testing import assert_allclose, assert_array_equal
 
+from telecs.errors import TelecsError
 from telecs.receiver import reconstructor
 from telecs.receiver.domains import synthesis_matrix
 from telecs.receiver.reconstructor import Reconstructor
 from telecs.receiver.settings import DOMAINS, SOLVERS, DecoderSettings
-from telecs.records.description import TelecsError
 from telecs.stream import Sensing, sensing_matrix
 
 SPARSE = Sensing("sparse", 512, 128)

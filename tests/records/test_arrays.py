@@ -4,7 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from telecs.records import INVALID, TelecsError, from_array, open_record
+from telecs.description import INVALID
+from telecs.errors import TelecsError
+from telecs.records import from_array, open_record
 from tests.records.support import digital, physical
 
 ADC = np.random.default_rng(0).integers(-1000, 1000, 999)

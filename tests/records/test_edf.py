@@ -7,7 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from telecs.records import INVALID, Channel, Description, TelecsError, TelecsWarning, open_record
+from telecs.description import INVALID, Channel, Description
+from telecs.errors import TelecsError, TelecsWarning
+from telecs.records import open_record
 from tests.records.support import digital, physical, write
 
 

@@ -5,7 +5,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from telecs.records import Channel, Description, TelecsError, atomic_output, create_record, csv_cell
+from telecs.description import Channel, Description
+from telecs.errors import TelecsError
+from telecs.records import atomic_output, create_record, csv_cell
 from tests.records.support import write
 
 ONE = Description(channels=(Channel(fs=100),))

@@ -7,7 +7,8 @@ import threading
 import pytest
 from numpy.testing import assert_array_equal
 
-from telecs.records import TelecsError, fetch_annotations, list_physionet, open_record, physionet
+from telecs.errors import TelecsError
+from telecs.records import fetch_annotations, list_physionet, open_record, physionet
 from tests.records.support import digital
 
 ROOT = "/files/db/1.0.0/"

@@ -6,7 +6,8 @@ import pytest
 import wfdb
 from numpy.testing import assert_allclose, assert_array_equal
 
-from telecs.records import TelecsError, open_record
+from telecs.errors import TelecsError
+from telecs.records import open_record
 from tests.records.support import digital, physical, write
 
 VARIABLE = "s25047/s25047-2704-05-04-10-44"

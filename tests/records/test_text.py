@@ -10,16 +10,9 @@ from hypothesis import strategies as st
 from numpy import nan
 from numpy.testing import assert_allclose, assert_array_equal
 
-from telecs.records import (
-    INVALID,
-    Channel,
-    Description,
-    RowWriter,
-    TelecsError,
-    TelecsWarning,
-    open_record,
-    read_rows,
-)
+from telecs.description import INVALID, Channel, Description
+from telecs.errors import TelecsError, TelecsWarning
+from telecs.records import RowWriter, open_record, read_rows
 from tests.records.support import digital, physical, write
 
 pytestmark = pytest.mark.filterwarnings("error::telecs.records.TelecsWarning")

@@ -13,16 +13,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from telecs.records import (
-    INVALID,
-    Channel,
-    Description,
-    GrowingRecord,
-    TelecsError,
-    TelecsWarning,
-    create_record,
-    open_record,
-)
+from telecs.description import INVALID, Channel, Description
+from telecs.errors import TelecsError, TelecsWarning
+from telecs.records import GrowingRecord, create_record, open_record
 from tests.records.support import digital, physical, write
 
 HEADER = "r 2 250 4 10:11:12.5 03/02/2001\nr.dat 16 200(5)/µV 12 0 0 0 0 Ableitung ä\nr.dat 16\n# note\n"

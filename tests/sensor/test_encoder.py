@@ -7,7 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from telecs.records.description import INVALID, Description, TelecsError
+from telecs.description import INVALID, Description
+from telecs.errors import TelecsError
 from telecs.sensor import Encoder, EncoderSettings
 from telecs.stream import Kind, parse_header, sensing_matrix, split_packets, unpack
 from tests.stream.streams import LEAD, ecg, encode, packets_of, wave

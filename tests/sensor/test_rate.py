@@ -5,11 +5,12 @@ import numpy as np
 import pytest
 
 import telecs
-from telecs.records.description import INVALID, TelecsError, TelecsWarning
+from telecs.description import INVALID
+from telecs.errors import TelecsError, TelecsWarning
 from telecs.stream import Kind, parse_header, split_packets, unpack
 from tests.stream.streams import LEAD, ecg, encode
 
-pytestmark = pytest.mark.filterwarnings("error::telecs.records.description.TelecsWarning")
+pytestmark = pytest.mark.filterwarnings("error::telecs.description.TelecsWarning")
 ECG = ecg()
 
 

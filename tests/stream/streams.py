@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from telecs.records.description import Channel, Description
+from telecs.description import Channel, Description
 from telecs.sensor import Encoder, EncoderSettings
 from telecs.stream.packets import MAGIC, frame, varint, with_crc
 

@@ -10,7 +10,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from telecs.records.description import INVALID, Channel, Description, TelecsError
+from telecs.description import INVALID, Channel, Description
+from telecs.errors import TelecsError
 from telecs.stream import Header, Kind, Sensing, parse_header, sensing_matrix, split_packets, unpack
 from telecs.stream.matrices import MATRICES
 from tests.stream import plain

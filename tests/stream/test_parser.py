@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from telecs.records.description import Description, TelecsError
+from telecs.description import Description
+from telecs.errors import TelecsError
 from telecs.stream import Header, Kind, Parser, Sensing, crc, limits, parse_header, split_packets
 from telecs.stream.packets import varint
 from tests.fuzz import fuzz_stream

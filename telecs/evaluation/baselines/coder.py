@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from telecs.description import INVALID, Digital
 from telecs.evaluation.baselines import entropy
 from telecs.evaluation.baselines.transforms import Decimation, Floats, Transform, Wavelet
 from telecs.evaluation.operations import Operations
-from telecs.records.description import INVALID, Digital
 from telecs.stream import Header, Kind
 from telecs.stream.header import read_body
 from telecs.stream.packets import CRC_BYTES, MAGIC, frame, read_varint, varint

@@ -31,7 +31,7 @@ _COUNT, _WRITE, _READ = range(3)
 _kernel = numba.njit(nogil=True, cache=True)
 
 
-class Layout(NamedTuple):
+class ContextMap(NamedTuple):
     """For each place in a window: its band, below `BANDS`, and an earlier place that foretells its size, or -1."""
 
     band: Integers
@@ -170,14 +170,14 @@ def _read(data: Bytes, edges: Integers, band: Integers, parent: Integers, model:
     return q
 
 
-def fit(q: Integers, layout: Layout) -> tuple[Bytes, float]:
+def fit(q: Integers, layout: ContextMap) -> tuple[Bytes, float]:
     """Return the table of probabilities that suits the windows q (k×n), and the bits that they take with it."""
     counts = _count(q, *layout).reshape(-1, 2)
     costs = counts[:CONTEXTS, :1] * _COSTS[0] + counts[:CONTEXTS, 1:] * _COSTS[1]
     return costs.argmin(axis=1).astype(np.uint8), float(costs.min(axis=1).sum() + counts[_EVEN].sum())
 
 
-def write(q: Integers, layout: Layout, table: Bytes) -> list[bytes]:
+def write(q: Integers, layout: ContextMap, table: Bytes) -> list[bytes]:
     """Return the bytes of each window."""
     # The kernel checks no bounds. At worst a value takes 12 bits for each modelled choice, and 2 for each plain one.
     out = np.empty(q.size * (12 * (_UNARY + 1) + 2 * 64) // 8 + 8 * len(q) + 8, np.uint8)
@@ -185,7 +185,7 @@ def write(q: Integers, layout: Layout, table: Bytes) -> list[bytes]:
     return [out[a:b].tobytes() for a, b in pairwise(edges)]
 
 
-def read(payloads: list[bytes], layout: Layout, table: Bytes) -> Integers:
+def read(payloads: list[bytes], layout: ContextMap, table: Bytes) -> Integers:
     """Undo `write`."""
     edges = np.cumsum([0, *map(len, payloads)], dtype=np.int64)
     return _read(np.frombuffer(bytearray().join(payloads), np.uint8), edges, *layout, probabilities(table))

@@ -6,7 +6,7 @@ import numpy as np
 import pywt
 from numpy.typing import NDArray
 
-from telecs.evaluation.baselines.entropy import BANDS, Integers, Layout
+from telecs.evaluation.baselines.entropy import BANDS, ContextMap, Integers
 from telecs.evaluation.operations import Operations
 
 Floats = NDArray[np.float64]
@@ -15,7 +15,7 @@ Floats = NDArray[np.float64]
 class Transform(Protocol):
     """A pair of linear maps, with the quantiser that suits what lies between them."""
 
-    layout: Layout
+    layout: ContextMap
     operations: Operations
 
     def analyse(self, windows: Floats) -> Floats: ...
@@ -46,7 +46,7 @@ class Wavelet:
         starts = np.array(edges)
         parent = starts[level - 1] + (np.arange(n) - starts[level]) // 2
         parent = np.where(level > 1, np.minimum(parent, starts[level] - 2), -1)
-        self.layout = Layout(np.minimum(sizes.size - 1 - level, BANDS - 1), parent)
+        self.layout = ContextMap(np.minimum(sizes.size - 1 - level, BANDS - 1), parent)
         # The transform is not quite orthogonal. These weights give a step the same cost in every band.
         impulses = np.zeros((sizes.size, n))
         impulses[np.arange(sizes.size), starts[:-1] + sizes // 2] = 1
@@ -107,7 +107,7 @@ class Decimation:
         taps[(places % factor == 0) & (places != 0)] = 0
         # Each phase sums to 1, or a level signal would come back with a ripple.
         self._taps = taps / np.bincount(places % factor, taps)[places % factor]
-        self.layout = Layout(np.minimum(np.arange(self._kept), BANDS - 1), np.full(self._kept, -1))
+        self.layout = ContextMap(np.minimum(np.arange(self._kept), BANDS - 1), np.full(self._kept, -1))
         # Mirrored taps share a multiplication, and the middle one is 1.
         others, share = int(np.count_nonzero(taps)) - 1, self._kept / n
         self.operations = Operations((others + order) * share, others // 2 * share, share)

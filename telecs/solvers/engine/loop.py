@@ -98,14 +98,21 @@ def _cost(m: int, work: Work) -> float:
 
 @inlined
 def _learn(
-    phi: Operator, model: Model, rules: Rules, papers: Rules | None, work: Work, noise: float, out: Output, row: int
+    phi: Operator,
+    model: Model,
+    rules: Rules,
+    paper_rules: Rules | None,
+    work: Work,
+    noise: float,
+    out: Output,
+    row: int,
 ) -> None:
     """Alternate between the posterior and the rules for r, λ and γ, all taken from that same posterior."""
     blocks, shapes, gamma, band = model.blocks, work.shapes, work.gamma, work.band
     r, n_iter = rules.correlation, 0
     threshold = 0.0
     while True:
-        if papers is not None and papers.learn_correlation:
+        if paper_rules is not None and paper_rules.learn_correlation:
             per_block.set_correlation(model.kinds, shapes, r)
         _factorise(phi, model, work, noise, rules.jitter)
         solve(work.z, work.y, work.alpha, work.diagonal)
@@ -124,7 +131,7 @@ def _learn(
         information(phi, work.z, work.sigma, band, model.limits, work.live, work.scratch)
         per_block.traces(blocks, shapes, gamma, band, work.trace)
         _component_statistics(model, work)
-        if papers is None:
+        if paper_rules is None:
             _fixed_point_step(work)
         else:
             if rules.learn_correlation:
@@ -144,11 +151,18 @@ def _learn(
 
 @entry
 def run(
-    phi: Operator, model: Model, rules: Rules, papers: Rules | None, work: Work, y: Array, noise: Array, out: Output
+    phi: Operator,
+    model: Model,
+    rules: Rules,
+    paper_rules: Rules | None,
+    work: Work,
+    y: Array,
+    noise: Array,
+    out: Output,
 ) -> None:
     """Solve each row of y (k×M, of unit mean square), with λ starting at that row's `noise`.
 
-    `papers` is `rules` again, or None for the fixed-point rule. Numba then leaves the paper's rules uncompiled.
+    `paper_rules` is `rules` again, or None for the fixed-point rule. Numba then leaves the paper's rules uncompiled.
     """
     m, first = len(work.y), len(model.blocks)
     for row in range(len(y)):
@@ -156,7 +170,7 @@ def run(
             work.y[j] = y[row, j]
         for i in range(len(work.gamma)):
             work.gamma[i] = model.start[i]
-        _learn(phi, model, rules, papers, work, max(noise[row], NOISE_FLOOR), out, row)
+        _learn(phi, model, rules, paper_rules, work, max(noise[row], NOISE_FLOOR), out, row)
         for j in range(len(work.weights)):
             work.weights[j] = work.gamma[first + j // m] * work.alpha[j % m]
         combine_rows(work.u, work.weights, model.lifted)

@@ -16,10 +16,11 @@ from typing import Any
 
 import numpy as np
 
-from telecs.records.description import Channel, Description, TelecsError, TelecsWarning
+from telecs.description import Channel, Description
+from telecs.errors import TelecsError, TelecsWarning
 from telecs.records.recording import CHUNK, check_gain, check_rate
 from telecs.records.strings import open_text, plain, printable
-from telecs.records.wfdb_samples import WIDTHS
+from telecs.records.wfdb.samples import WIDTHS
 from telecs.records.writer import Frame
 
 _LARGEST = 2**24
@@ -45,7 +46,7 @@ class Signal:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Header:
+class WfdbHeader:
     """A header. `frames` is 0 where it gives no length; `segments` are names and frames."""
 
     description: Description
@@ -55,7 +56,7 @@ class Header:
     segments: tuple[tuple[str, int], ...]
 
 
-def read_header(path: Path) -> Header:
+def read_header(path: Path) -> WfdbHeader:
     """Parse a header file."""
     with open_text(path.open("rb")) as file:
         text = file.read(_LARGEST)
@@ -95,7 +96,7 @@ def read_header(path: Path) -> Header:
         start_date=date,
         comments=tuple(comment for comment in comments if not _NOTE.fullmatch(comment)),
     )
-    return Header(description=description, fs=fs, frames=frames, signals=tuple(signals), segments=tuple(segments))
+    return WfdbHeader(description=description, fs=fs, frames=frames, signals=tuple(signals), segments=tuple(segments))
 
 
 def _natural(text: str) -> int:

@@ -8,17 +8,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from telecs.api.encoding import CR_TOLERANCE, encoded, settled
+from telecs.api.encoding import CR_TOLERANCE, encoded, fit_ratio
 from telecs.api.signals import Signals, part_of
+from telecs.errors import TelecsError
 from telecs.evaluation.kinds import kind_of
 from telecs.evaluation.operations import Operations, sensing_operations
-from telecs.evaluation.store import Result
+from telecs.evaluation.outcome import Outcome
+from telecs.evaluation.store import TrialResult
 from telecs.evaluation.sweep import Trial
-from telecs.evaluation.task import Outcome
-from telecs.quality.beats import Annotations, BeatJudge, BeatScore
+from telecs.quality.beats import Annotations, BeatScore, BeatScorer
 from telecs.quality.metrics import Energies, Floats, Tally, compression_ratio
 from telecs.receiver.decoder import Decoder
-from telecs.records import TelecsError
 from telecs.sensor import Encoder, EncoderSettings
 from telecs.stream import parse_header
 
@@ -31,7 +31,7 @@ class _Stream(NamedTuple):
     seconds: float
 
 
-class Bench:
+class TrialRunner:
     """Runs trials on one channel, and does once what they share."""
 
     def __init__(self, signals: Signals, place: int, annotations: Annotations | None, outcome: Outcome) -> None:
@@ -41,11 +41,11 @@ class Bench:
         self._annotations, self._outcome = annotations, outcome
         self._streams: dict[EncoderSettings, _Stream | TelecsError] = {}
 
-    def run(self, trial: Trial) -> Result:
+    def run(self, trial: Trial) -> TrialResult:
         """Raise TelecsError if the trial's ratio is out of reach."""
         return self._baseline(trial) if trial.decoder is None else self._ours(trial)
 
-    def _ours(self, trial: Trial) -> Result:
+    def _ours(self, trial: Trial) -> TrialResult:
         assert trial.decoder is not None
         stream = self._stream(trial.encoder)
         if isinstance(stream, TelecsError):
@@ -64,11 +64,11 @@ class Bench:
         bits, estimates = np.array([(w.bits, w.prd_estimate) for w in windows], np.float64).T
         table = np.column_stack([self._starts_s(sensing.window), bits, energies.prd, energies.prdn, estimates])
         if math.isnan(row["worst_prd"]):
-            return Result(row, table, _NOTHING)
+            return TrialResult(row, table, _NOTHING)
         first = sensing.window * int(np.nanargmax(energies.prd))
-        return Result(row, table, np.array([x[first : first + sensing.window] for x in (self._original, rebuilt)]))
+        return TrialResult(row, table, np.array([x[first : first + sensing.window] for x in (self._original, rebuilt)]))
 
-    def _baseline(self, trial: Trial) -> Result:
+    def _baseline(self, trial: Trial) -> TrialResult:
         from telecs.evaluation.baselines import coder
 
         stream, asked = self._stream(trial.encoder), trial.encoder.cr
@@ -90,7 +90,7 @@ class Bench:
             digital = coder.decode(data)
         row, _ = self._measure(trial, self._channel.physical(digital), len(data), operations, "baseline_beat_detection")
         row |= {"seconds": encoding[0] + decoding[0], "encode_seconds": encoding[0], "decode_seconds": decoding[0]}
-        return Result(row | {"cr_matched": self._ratio(size)}, _NOTHING, _NOTHING)
+        return TrialResult(row | {"cr_matched": self._ratio(size)}, _NOTHING, _NOTHING)
 
     def _stream(self, settings: EncoderSettings) -> _Stream | TelecsError:
         if settings not in self._streams:
@@ -113,10 +113,10 @@ class Bench:
         try:
             data = attempt(settings)
         except TelecsError:
-            return attempt(settled(self._recording, settings, ""))
+            return attempt(fit_ratio(self._recording, settings, ""))
         excess = self._ratio(len(data)) / settings.cr - 1
         try:
-            return data if abs(excess) <= CR_TOLERANCE else attempt(settled(self._recording, settings, ""))
+            return data if abs(excess) <= CR_TOLERANCE else attempt(fit_ratio(self._recording, settings, ""))
         except TelecsError:
             if excess < 0:
                 raise
@@ -155,24 +155,24 @@ class Bench:
             **{name: getattr(tally, name) for name in ("prd", "prdn", "nmse", "snr_db", "worst_prd", "worst_start_s")},
             **operations._asdict(),
         }
-        if self._judged is not None:
-            judge, original = self._judged
-            row |= {"beats": original.beats} | _cells(self._score(judge, rebuilt, phase), "")
+        if self._scoring is not None:
+            scorer, original = self._scoring
+            row |= {"beats": original.beats} | _cells(self._score(scorer, rebuilt, phase), "")
             row |= _cells(original, "original_")
         return row, energies
 
     @cached_property
-    def _judged(self) -> tuple[BeatJudge, BeatScore] | None:
+    def _scoring(self) -> tuple[BeatScorer, BeatScore] | None:
         if self._annotations is None:
             return None
         importlib.import_module("sleepecg")  # here, so that loading it is not timed as detection
-        judge = BeatJudge(self._original, self._channel.fs, self._annotations, self._channel.first_sample)
-        return (judge, self._score(judge, self._original, "beat_detection")) if judge.beats.size else None
+        scorer = BeatScorer(self._original, self._channel.fs, self._annotations, self._channel.first_sample)
+        return (scorer, self._score(scorer, self._original, "beat_detection")) if scorer.beats.size else None
 
-    def _score(self, judge: BeatJudge, signal: Floats, phase: str) -> BeatScore:
+    def _score(self, scorer: BeatScorer, signal: Floats, phase: str) -> BeatScore:
         with self._outcome.timing(phase):
-            detected = judge.detect(signal)
-        return judge.score(signal, detected)
+            detected = scorer.detect(signal)
+        return scorer.score(signal, detected)
 
 
 def _cells(score: BeatScore, prefix: str) -> dict[str, float]:

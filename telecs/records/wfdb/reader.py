@@ -10,10 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
-from telecs.records.description import INVALID, Channel, Digital, TelecsError, TelecsWarning
+from telecs.description import INVALID, Channel, Digital
+from telecs.errors import TelecsError, TelecsWarning
 from telecs.records.recording import CHUNK, Source, Span, invalid
-from telecs.records.wfdb_header import Header, read_header
-from telecs.records.wfdb_samples import WIDTHS, SignalFile
+from telecs.records.wfdb.header import WfdbHeader, read_header
+from telecs.records.wfdb.samples import WIDTHS, SignalFile
 
 _VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "µV": 1e-6}
 
@@ -49,7 +50,7 @@ def missing_header(path: Path) -> TelecsError:
 class _Segment:
     """A record of one segment: its header, and the signal files that hold its channels."""
 
-    def __init__(self, path: Path, header: Header, frames: int) -> None:
+    def __init__(self, path: Path, header: WfdbHeader, frames: int) -> None:
         self.signals = header.signals
         self.files = [path]
         self._stores: list[tuple[SignalFile, list[int]]] = []
@@ -102,11 +103,11 @@ class _Segment:
 class _Segments:
     """A record of many segments, each channel brought to one gain and baseline."""
 
-    def __init__(self, path: Path, header: Header) -> None:
+    def __init__(self, path: Path, header: WfdbHeader) -> None:
         self.files = [path]
         self._edges = [0]
         self._parts: list[tuple[_Segment, dict[int, int]] | None] = []
-        layout: Header | None = None
+        layout: WfdbHeader | None = None
         variable = header.segments[0][1] == 0
         for name, frames in header.segments:
             part = None
@@ -170,7 +171,7 @@ class _Segments:
         return out
 
 
-def _places(layout: Header, segment: Header, variable: bool, path: Path) -> dict[int, int]:
+def _places(layout: WfdbHeader, segment: WfdbHeader, variable: bool, path: Path) -> dict[int, int]:
     """Map the record's channel numbers to the segment's: by name in a variable layout, else by position."""
     places: dict[int, int] = {}
     for own, signal in enumerate(segment.signals):

@@ -16,11 +16,12 @@ from typing import Any
 
 import numpy as np
 
-from telecs.records.description import INVALID, Channel, Digital, TelecsError, TelecsWarning
-from telecs.records.edf_reader import END_TEXT, EQUIPMENT, INVALID_TEXT
+from telecs.description import INVALID, Channel, Digital
+from telecs.errors import TelecsError, TelecsWarning
+from telecs.records.edf.reader import END_TEXT, EQUIPMENT, INVALID_TEXT
 from telecs.records.recording import CHUNK
 from telecs.records.strings import plain
-from telecs.records.wfdb_samples import pack
+from telecs.records.wfdb.samples import pack
 from telecs.records.writer import RecordWriter
 
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
@@ -120,14 +121,14 @@ class EdfWriter(RecordWriter):
                 warnings.warn(f"{self._label}: {message}", TelecsWarning, 2)
 
     def _save(self, *drafts: Path) -> None:
-        spool, frames = self._spool, self._frame.needed(self._spool.lengths)
+        buffer, frames = self._buffer, self._frame.needed(self._buffer.lengths)
         # Data records that need no padding are best, unless they are tiny.
         size = max(self._durations, key=lambda n: (frames % n == 0 and 50 * n >= self._frame.fs, n))
         duration, records = self._durations[size], -(-frames // size)
         counts = [size * count for count in self._frame.counts]
         if records >= 10**8:
             raise TelecsError(f"{self._label}: the recording is too long for this format")
-        pairs = zip(self._description.channels, spool.ranges, strict=True)
+        pairs = zip(self._description.channels, buffer.ranges, strict=True)
         scales = [_scale(channel, extremes, self._bits, self._label) for channel, extremes in pairs]
         origin = Fraction((self._description.start_time or dt.time()).microsecond, 10**6)
         marks = list(self._marks(counts, records, float(duration), float(origin)))
@@ -138,7 +139,7 @@ class EdfWriter(RecordWriter):
         with drafts[0].open("wb") as file:
             file.write(self._header(scales, counts, records, duration, room))
             done = 0
-            for channels in spool.rows(counts, records):
+            for channels in buffer.rows(counts, records):
                 stored = [scale.store(samples) for scale, samples in zip(scales, channels, strict=True)]
                 rows = pack(np.hstack(stored), self._bits)
                 if room:
@@ -153,10 +154,10 @@ class EdfWriter(RecordWriter):
 
     def _marks(self, counts: Sequence[int], records: int, duration: float, origin: float) -> Iterator[str]:
         """Yield an annotation for each run of invalid samples, and for the end of each padded signal."""
-        for c, (length, count) in enumerate(zip(self._spool.lengths, counts, strict=True)):
+        for c, (length, count) in enumerate(zip(self._buffer.lengths, counts, strict=True)):
             period, edges, inside = duration / count, [], False
             for first in range(0, length, CHUNK):
-                holes = self._spool.read(c, first, min(length, first + CHUNK)) == INVALID
+                holes = self._buffer.read(c, first, min(length, first + CHUNK)) == INVALID
                 edges += (first + np.flatnonzero(np.diff(holes, prepend=inside))).tolist()
                 inside = bool(holes[-1])
             for a, b in zip(edges[::2], [*edges[1::2], length], strict=False):

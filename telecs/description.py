@@ -14,14 +14,6 @@ INVALID = -(2**31)
 Digital = NDArray[np.int32]
 
 
-class TelecsError(ValueError):
-    """Bad input. The message is one line that names the file or setting, and the cause."""
-
-
-class TelecsWarning(UserWarning):
-    """Input that could be used, but not all of it or not as it stood."""
-
-
 @dataclass(frozen=True, kw_only=True)
 class Channel:
     """One signal, where physical = (digital - baseline) / gain.

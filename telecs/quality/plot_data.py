@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from telecs.description import Channel
 from telecs.quality.metrics import Floats
-from telecs.records.description import Channel
 
 MOST_CHANNELS = 16
 SQUARES, WORST_SQUARES = 50, 20
@@ -38,7 +38,7 @@ class Strip:
             self.values = np.hstack([self.values, values[:, :free]])
 
 
-class Sketch:
+class PlotData:
     """A channel's opening, the surroundings of its worst window, and its error over time.
 
     Attributes

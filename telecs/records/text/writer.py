@@ -8,7 +8,7 @@ from typing import Self, TextIO
 
 import numpy as np
 
-from telecs.records.description import INVALID, Channel, Description, Digital
+from telecs.description import INVALID, Channel, Description, Digital
 from telecs.records.recording import Span, in_step
 from telecs.records.strings import csv_cell, printable
 from telecs.records.writer import Frame, RecordWriter, as_digital
@@ -120,14 +120,14 @@ class CsvWriter(RecordWriter):
     _delimiter = ","
 
     def _save(self, *drafts: Path) -> None:
-        whole = [Span(c, 0, length) for c, length in enumerate(self._spool.lengths)]
+        whole = [Span(c, 0, length) for c, length in enumerate(self._buffer.lengths)]
         with (
             drafts[0].open("w", encoding="utf-8", newline="") as file,
             RowWriter(file, self._description, delimiter=self._delimiter) as rows,
         ):
             for spans in in_step(whole, [channel.fs for channel in self._description.channels]):
                 for span in spans:
-                    rows.write(span.channel, self._spool.read(*span))
+                    rows.write(span.channel, self._buffer.read(*span))
 
 
 class TsvWriter(CsvWriter):

@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from telecs.records.description import INVALID, Digital, TelecsError
+from telecs.description import INVALID, Digital
+from telecs.errors import TelecsError
 from telecs.records.recording import CHUNK
 
 WIDTHS = {0: 16, 8: 8, 16: 16, 24: 24, 32: 32, 61: 16, 80: 8, 160: 16, 212: 12, 310: 10, 311: 10}

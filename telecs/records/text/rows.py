@@ -10,13 +10,14 @@ from typing import BinaryIO
 
 import numpy as np
 
+from telecs.description import Channel, Description, Digital
+from telecs.errors import TelecsError, TelecsWarning
 from telecs.records.arrays import MAX_COLUMNS, digitise
-from telecs.records.description import Channel, Description, Digital, TelecsError, TelecsWarning
 from telecs.records.recording import Recording, Source, check_gain, check_rate
 from telecs.records.strings import decode
-from telecs.records.text_cells import Heading, is_unit, kind, number, trim
-from telecs.records.text_layout import HEAD_LINES, split
-from telecs.records.text_reader import LONGEST_LINE
+from telecs.records.text.cells import Heading, is_unit, kind, number, trim
+from telecs.records.text.layout import HEAD_LINES, split
+from telecs.records.text.reader import LONGEST_LINE
 
 _LABEL = "standard input"
 

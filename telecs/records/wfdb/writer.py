@@ -6,11 +6,12 @@ from typing import BinaryIO
 
 import numpy as np
 
-from telecs.records.description import INVALID, Description, Digital, TelecsError
-from telecs.records.output import atomic_output, check_target, draft_of, naming, sync
+from telecs.description import INVALID, Description, Digital
+from telecs.errors import TelecsError, file_errors
+from telecs.records.output import atomic_output, check_target, draft_of, sync
 from telecs.records.recording import CHUNK, MAX_GAP, invalid
-from telecs.records.wfdb_header import Checks, format_header, read_header, record_files
-from telecs.records.wfdb_samples import pack
+from telecs.records.wfdb.header import Checks, format_header, read_header, record_files
+from telecs.records.wfdb.samples import pack
 from telecs.records.writer import Frame, RecordWriter, as_digital
 
 
@@ -19,17 +20,17 @@ class WfdbWriter(RecordWriter):
 
     def _save(self, *drafts: Path) -> None:
         data, header = drafts
-        spool, frame = self._spool, self._frame
-        reach = max((abs(value) for pair in spool.ranges if pair for value in pair), default=0)
+        buffer, frame = self._buffer, self._frame
+        reach = max((abs(value) for pair in buffer.ranges if pair for value in pair), default=0)
         fmt = next(bits for bits in (16, 24, 32) if reach < 2 ** (bits - 1))
         checks = Checks(len(frame.counts))
         with data.open("wb") as file:
-            for channels in spool.rows(frame.counts, frame.needed(spool.lengths)):
+            for channels in buffer.rows(frame.counts, frame.needed(buffer.lengths)):
                 for samples in channels:
                     np.maximum(samples, -(2 ** (fmt - 1)), out=samples)
                 checks.add(channels)
                 file.write(pack(np.hstack(channels), fmt).data)
-        header.write_bytes(format_header(self._description, frame, self.files[0], fmt, spool.lengths, checks))
+        header.write_bytes(format_header(self._description, frame, self.files[0], fmt, buffer.lengths, checks))
 
 
 class GrowingRecord:
@@ -52,7 +53,7 @@ class GrowingRecord:
         self._width = sum(self._frame.counts)
         self._columns = np.cumsum([0, *self._frame.counts])
         self._announced = 0
-        with naming(self._header, "write"):
+        with file_errors(self._header, "write"):
             if self._header.exists():
                 self._check_is_ours()
             else:
@@ -75,7 +76,7 @@ class GrowingRecord:
             return
         first, skip = divmod(first_sample, count)
         stop = -(-(first_sample + len(samples)) // count)
-        with naming(self._data, "write"), self._data.open("rb+") as file:
+        with file_errors(self._data, "write"), self._data.open("rb+") as file:
             self._extend(file, stop)
             frames = self._read(file, first, stop)
             columns = frames[:, self._columns[channel] : self._columns[channel + 1]]
@@ -86,7 +87,7 @@ class GrowingRecord:
     def flush(self) -> None:
         """Bring the header up to date, in one step. This outlasts a killed process but not a power cut."""
         if self._frames != self._announced:
-            with naming(self._header, "write"):
+            with file_errors(self._header, "write"):
                 self._announce(self._frames)
 
     def finish(self, lengths: Sequence[int] | None = None) -> None:
@@ -95,7 +96,7 @@ class GrowingRecord:
         lengths = [self._frames * count for count in counts] if lengths is None else lengths
         total, batch = self._frame.needed(lengths), max(1, CHUNK // self._width)
         checks = Checks(len(counts))
-        with naming(self._data, "write"):
+        with file_errors(self._data, "write"):
             with self._data.open("rb+") as file:
                 self._extend(file, total)
                 for first in range(0, total, batch):

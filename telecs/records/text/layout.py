@@ -6,9 +6,9 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from telecs.errors import TelecsError
 from telecs.records.arrays import MAX_COLUMNS
-from telecs.records.description import TelecsError
-from telecs.records.text_cells import TIME_UNITS, Heading, grouped, is_unit, kind, trim
+from telecs.records.text.cells import TIME_UNITS, Heading, grouped, is_unit, kind, trim
 
 HEAD_LINES = 1000
 _DELIMITERS = "\t;,| "
@@ -45,7 +45,7 @@ class TextOptions:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Layout:
+class TableLayout:
     """A table's form. `first` counts the lines above its data, and `kinds` are those of `text_cells.kind`."""
 
     delimiter: str
@@ -222,7 +222,7 @@ def _column_kind(seen: Counter[str]) -> str:
     return max(weights, key=weights.__getitem__) if any(weights.values()) else "missing"
 
 
-def find_layout(lines: Sequence[str], options: TextOptions, label: str) -> Layout:
+def find_layout(lines: Sequence[str], options: TextOptions, label: str) -> TableLayout:
     """Work out a table's form from the first lines of its file."""
     delimiter = _delimiter(lines or [""], options)
     head = _Head(lines, delimiter, label)
@@ -246,7 +246,7 @@ def find_layout(lines: Sequence[str], options: TextOptions, label: str) -> Layou
     else:
         pairs = (pair for row in head.data for pair in zip(row, kinds, strict=False))
         decimal, grouping = _decimal([c for c, due in pairs if due != "text" and kind(c) == "number"], delimiter, label)
-    return Layout(
+    return TableLayout(
         delimiter=delimiter,
         decimal=decimal,
         grouping=grouping,

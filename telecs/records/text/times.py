@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from telecs.records.description import TelecsError, TelecsWarning
+from telecs.errors import TelecsError, TelecsWarning
 from telecs.records.recording import MAX_GAP, check_rate
-from telecs.records.text_cells import TIME_UNITS
+from telecs.records.text.cells import TIME_UNITS
 
 Floats = NDArray[np.float64]
 _WAY_OUT = "to take the rows as evenly spaced, give --time-column none and --fs"

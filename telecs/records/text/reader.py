@@ -15,13 +15,14 @@ from typing import BinaryIO, TextIO
 import numpy as np
 from numpy.typing import NDArray
 
+from telecs.description import Channel, Description, Digital
+from telecs.errors import TelecsError, TelecsWarning
 from telecs.records.arrays import calibrate, digitise
-from telecs.records.description import Channel, Description, Digital, TelecsError, TelecsWarning
 from telecs.records.recording import MAX_GAP, Source, Span, check_rate, invalid
 from telecs.records.strings import open_text
-from telecs.records.text_cells import TIME_UNITS, Clock, DateOrderError, Heading, kind, number, trim
-from telecs.records.text_layout import HEAD_LINES, Layout, TextOptions, find_layout, split
-from telecs.records.text_times import Floats, Grid, epoch_unit, fit_grid, matching_unit, rate_of
+from telecs.records.text.cells import TIME_UNITS, Clock, DateOrderError, Heading, kind, number, trim
+from telecs.records.text.layout import HEAD_LINES, TableLayout, TextOptions, find_layout, split
+from telecs.records.text.times import Floats, Grid, epoch_unit, fit_grid, matching_unit, rate_of
 
 LONGEST_LINE = 2**16
 Places = NDArray[np.int64]
@@ -30,7 +31,7 @@ Places = NDArray[np.int64]
 class _Table:
     """The columns of numbers and of timestamps, by their place in a row, and each row's line number."""
 
-    def __init__(self, lines: Iterable[str], layout: Layout, options: TextOptions, label: str) -> None:
+    def __init__(self, lines: Iterable[str], layout: TableLayout, options: TextOptions, label: str) -> None:
         self.layout, self.options, self.label = layout, options, label
         self.clocks = {c: Clock(options.date_order) for c, what in enumerate(layout.kinds) if what == "stamp"}
         as_number = functools.partial(number, decimal=layout.decimal, grouping=layout.grouping)

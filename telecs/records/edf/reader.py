@@ -15,7 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from telecs.records.description import INVALID, Channel, Description, Digital, TelecsError, TelecsWarning
+from telecs.description import INVALID, Channel, Description, Digital
+from telecs.errors import TelecsError, TelecsWarning
 from telecs.records.recording import CHUNK, MAX_GAP, Source, Span, check_gain, check_rate, invalid
 from telecs.records.strings import decode
 

@@ -1,0 +1,136 @@
+"""Stored results to the tables on disk, a task at a time."""
+
+import csv
+import gzip
+import io
+import math
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, Self
+
+from telecs.api.encoding import CR_TOLERANCE
+from telecs.errors import TelecsError
+from telecs.evaluation import store
+from telecs.evaluation.results import Evaluation
+from telecs.evaluation.store import TrialResult
+from telecs.evaluation.sweep import OURS
+from telecs.records import atomic_output, csv_cell
+from telecs.records.strings import printable
+
+_SETTING = ("record", "channel", "matrix", "solver", "domain", "cr_target")
+COLUMNS = (
+    *_SETTING,
+    *("cr", "bits_per_sample", "prd", "prdn", "nmse", "snr_db", "worst_prd", "seconds", "coder", "measurements"),
+    *("kind", "channel_number", "units", "fs", "samples", "bytes", "worst_start_s", "encode_seconds", "decode_seconds"),
+    *("additions", "multiplications", "values_coded"),
+    *("beats", "found", "false", "sensitivity", "predictivity", "timing_error_ms", "r_amplitude_error"),
+    *(f"original_{name}" for name in ("found", "false", "sensitivity", "predictivity", "timing_error_ms")),
+)
+_BASELINE_COLUMNS = (
+    *("record", "channel", "coder", "cr_target", "cr_matched"),
+    *(name for name in COLUMNS if name not in (*_SETTING, "coder")),
+    "matrix",
+)
+_WINDOW_LABELS = (*_SETTING, "measurements", "channel_number")
+_WINDOW_FIGURES = ("window", "start_s", "bits", "prd", "prdn", "prd_estimate")
+WORST_SHOWN = 3
+
+
+class Collector:
+    """Writes the per-window table as results go by, and keeps only their rows and the few worst windows."""
+
+    def __init__(self, folder: Path, failures: Iterable[tuple[str, str]], notes: Iterable[str]) -> None:
+        self._folder, self._failures, self._notes = folder, dict.fromkeys(failures), dict.fromkeys(notes)
+        self._rows: list[dict[str, Any]] = []
+        self._worst: dict[tuple[Any, ...], list[TrialResult]] = {}
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            draft = stack.enter_context(atomic_output(self._folder / store.WINDOWS, force=True))
+            file = stack.enter_context(draft.open("wb"))
+            self._windows = stack.enter_context(gzip.GzipFile("", "wb", 1, file, mtime=0))
+            self._windows.write(_line(_WINDOW_LABELS + _WINDOW_FIGURES).encode())
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *error: Any) -> None:
+        self._stack.__exit__(*error)
+
+    def add(
+        self,
+        record: str,
+        keys: Sequence[str],
+        stored: dict[str, TrialResult],
+        failures: Iterable[str],
+        notes: Iterable[str],
+    ) -> None:
+        """Take one task's results."""
+        self._failures |= dict.fromkeys((record, failure) for failure in failures)
+        self._notes |= dict.fromkeys(notes)
+        for key in keys:
+            if key not in stored:
+                raise TelecsError(f"{self._folder}: a stored result has vanished; is another run using this folder?")
+            row, windows, worst = stored[key]
+            row = {"record": record} | {k: printable(v) if isinstance(v, str) else v for k, v in row.items()}
+            self._rows.append(row)
+            wanted = row.get("cr_matched") or row["cr_target"]
+            if wanted and abs(row["cr"] / wanted - 1) > CR_TOLERANCE:
+                who = row["matrix"] if row["coder"] == OURS else row["coder"]
+                note = f"{record}, channel {row['channel']}: {who} came to CR {row['cr']:.3g}, not {wanted:.3g}"
+                self._notes[note] = None
+            if row["coder"] == OURS:
+                self._write_windows(row, windows.tolist())
+            if worst.size:
+                rate = row["cr_target"] or row["measurements"]
+                shown = self._worst.setdefault((row["kind"], row["matrix"], row["solver"], row["domain"], rate), [])
+                shown[:] = sorted([*shown, TrialResult(row, worst[:0], worst)], key=lambda r: -r.row["worst_prd"])
+                del shown[WORST_SHOWN:]
+
+    def _write_windows(self, row: dict[str, Any], windows: list[list[float]]) -> None:
+        labels = _line(row[name] for name in _WINDOW_LABELS)[:-1] + ","
+        figures = "\n".join(
+            f"{number},{start:.4f},{bits:.0f},{prd:.5g},{prdn:.5g},{estimate:.4g}"
+            for number, (start, bits, prd, prdn, estimate) in enumerate(windows)
+        )
+        self._windows.write((labels + figures.replace("nan", "").replace("\n", "\n" + labels) + "\n").encode())
+
+    def finish(self, run: dict[str, Any]) -> Evaluation:
+        """Write the other tables and the report."""
+        # Workers import this module, and have no use for pandas or Matplotlib.
+        from telecs.evaluation import tables
+        from telecs.evaluation.report import write_report
+
+        frames = []
+        for name, columns, ours in ((store.SUMMARY, COLUMNS, True), (store.BASELINE_TABLE, _BASELINE_COLUMNS, False)):
+            rows = [row for row in self._rows if (row["coder"] == OURS) == ours]
+            with atomic_output(self._folder / name, force=True) as draft, draft.open("wb") as file:
+                file.write(_line(columns).encode())
+                file.writelines(_line(map(row.get, columns)).encode() for row in rows)
+            frames.append(tables.frame(rows, columns))
+        everything = tables.labelled(tables.frame(self._rows, (*COLUMNS, "cr_matched")))
+        curves = tables.curves(everything)
+        evaluation = Evaluation(
+            summary=frames[0],
+            baselines=frames[1],
+            curves=curves,
+            answers=tables.answers(curves),
+            beats=tables.beats(everything),
+            failures=[(record, printable(cause)) for record, cause in self._failures],
+            notes=list(map(printable, self._notes)),
+            run=run,
+            report=self._folder / store.REPORT,
+        )
+        write_report(evaluation, everything, [result for shown in self._worst.values() for result in shown])
+        return evaluation
+
+
+def _line(values: Iterable[Any]) -> str:
+    def cell(value: Any) -> Any:
+        if isinstance(value, float):
+            return "" if math.isnan(value) else f"{value:.8g}"
+        return csv_cell(value) if isinstance(value, str) else value
+
+    line = io.StringIO()
+    csv.writer(line, lineterminator="\n").writerow(map(cell, values))
+    return line.getvalue()

@@ -1,0 +1,1 @@
+"""Tables of text, in files and on pipes."""
