@@ -13,7 +13,9 @@ import telecs
 DEMO = telecs.demo_record()
 
 
-@pytest.mark.parametrize("name", ["telecs", "telecs.api.codec", "telecs.api.signals", "telecs.quality.metrics"])
+@pytest.mark.parametrize(
+    "name", ["telecs", "telecs.api.codec", "telecs.api.signals", "telecs.quality.metrics", "telecs.solvers.bayes"]
+)
 def test_the_docstring_examples(name):
     outcome = doctest.testmod(importlib.import_module(name))
     assert outcome.attempted

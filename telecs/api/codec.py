@@ -9,8 +9,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from telecs.api.decoding import StreamReader, by_channel
 from telecs.api.encoding import encoded, fit_ratio
+from telecs.api.reader import StreamReader, by_channel
 from telecs.api.signals import Input, Signals, open_any
 from telecs.errors import TelecsWarning, file_errors
 from telecs.receiver.settings import DecoderSettings

@@ -11,8 +11,7 @@ from telecs.quality.metrics import compression_ratio
 from telecs.records import Recording, RowReader
 from telecs.sensor import Encoder, EncoderSettings
 from telecs.sensor.budget import plan
-
-CR_TOLERANCE = 0.03
+from telecs.sensor.encoder import CR_TOLERANCE
 
 # Past this many samples, a ratio that the settings alone rule out is refused without measuring the range.
 _QUICK_SAMPLES = 2**24

@@ -1,24 +1,25 @@
 """The recording that a stream was made from: lined up with it, and refused if it is another."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from telecs.api.decoding import StreamReader
+from telecs.api.reader import StreamReader
 from telecs.description import Channel
 from telecs.errors import TelecsError, prefix_errors
 from telecs.quality.originals import Originals
-from telecs.receiver.ordering import Sequencer
+from telecs.receiver.gaps import Gap
+from telecs.receiver.sequencer import Sequencer
 from telecs.records import Recording, open_record
 from telecs.records.strings import plain
-from telecs.stream import Measured, Parser, sensing_matrix
+from telecs.stream import Measured, sensing_matrix
 
 # Windows of each channel that are compared with the stream's measurements, and that may be searched for them.
-_PROOFS, _TRIES = 4, 256
+_CHECKS, _TRIES = 4, 256
 
 
 class Reference:
@@ -50,9 +51,9 @@ class Reference:
             whole = open_record(source, channels=numbers, start=start, **options)
         self._recording, self.files = whole, whole.files
 
-        self._parser, self._sample = Parser(), self.originals()
-        self._sequencer = Sequencer(stream.header, start=stream.start, end=stream.end, hold=stream.hold)
-        self._proofs, self._tries = [_PROOFS] * len(wanted), _TRIES * len(wanted)
+        self._sample = self.originals()
+        self._sequencer = Sequencer(start=stream.start, end=stream.end, hold=stream.hold)
+        self._checks_left, self._tries = [_CHECKS] * len(wanted), _TRIES * len(wanted)
 
     def originals(self) -> Originals:
         """Return its samples, numbered as the stream numbers its own."""
@@ -67,23 +68,22 @@ class Reference:
         """
         if not self._searching():
             return
-        with prefix_errors(self._stream.label):
-            packets = self._parser.close() if data is None else self._parser.push(data)
-        for packet in [*packets, *([None] if data is None else [])]:
-            with prefix_errors(self._stream.label):
-                items = list(self._sequencer.push(packet) if packet else self._sequencer.close())
-            for item in items:
-                if not isinstance(item, Measured):
-                    self._sample.skip_to(item.channel_number, item.stop)
-                elif self._searching():
-                    self._tries -= 1
-                    self._proofs[item.channel_number] -= self._compare(item)
+        for item in self._items(data):
+            if isinstance(item, Measured):
+                self._tries -= 1
+                self._checks_left[item.channel_number] -= self._compare(item)
+            else:
+                self._sample.skip_to(item.channel_number, item.stop)
             if not self._searching():
                 self._sample = Originals(self._label, ())
                 return
 
+    def _items(self, data: bytes | None) -> Iterator[Measured | Gap]:
+        with prefix_errors(self._stream.label):
+            yield from self._sequencer.push(data)
+
     def _searching(self) -> bool:
-        return self._tries > 0 and max(self._proofs) > 0
+        return self._tries > 0 and max(self._checks_left) > 0
 
     def _compare(self, item: Measured) -> bool:
         """Refuse a window that the samples contradict, and return whether it had anything to say."""
@@ -91,7 +91,7 @@ class Reference:
         start = item.number * n
         first, stop = self._stream.spans[number]
         first, stop = max(first, start), min(stop, start + item.length)
-        if self._proofs[number] <= 0:
+        if self._checks_left[number] <= 0:
             self._sample.skip_to(number, stop)
             return False
         x = np.full(n, np.nan)

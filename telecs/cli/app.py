@@ -10,9 +10,10 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
-from telecs.cli import compress, demo, evaluate, info, receive, reconstruct, send, talk
-from telecs.cli.options import FLAG
+from telecs.cli import compress, console, demo, evaluate, info, receive, reconstruct, send
+from telecs.cli.options import FLAG, flatten_groups
 from telecs.cli.status import Exit, Stopped, stopping_on_signals
+from telecs.errors import TelecsError
 
 # Typer has raised Click's exceptions in some releases and its own in others, and exports only this subclass.
 _UsageError: Any = next(base for base in typer.BadParameter.__mro__ if base.__name__ == "UsageError")
@@ -46,15 +47,15 @@ def _program(
 def _register(name: str, command: Callable[..., int | None]) -> None:
     """Add a command. It returns an `Exit`, or None for success, and raises `TelecsError` for bad input."""
 
+    command = flatten_groups(command)
+
     @functools.wraps(command)
     def guarded(**options: Any) -> int | None:
-        from telecs.errors import TelecsError
-
         try:
-            with talk.one_line_warnings(), talk.compiling_notice(quiet=bool(options.get("quiet"))):
+            with console.one_line_warnings(), console.compiling_notice(quiet=bool(options.get("quiet"))):
                 return command(**options)
         except TelecsError as error:
-            talk.complain(error)
+            console.error(error)
             return Exit.FAILED
 
     app.command(name)(guarded)
@@ -74,17 +75,17 @@ def run(arguments: Sequence[str]) -> int:
             return status
     except _UsageError as error:
         program = error.ctx.command_path if error.ctx else "telecs"
-        talk.complain(f"{' '.join(error.format_message().split())} (see {program} --help)")
+        console.error(f"{' '.join(error.format_message().split())} (see {program} --help)")
         return Exit.USAGE
     except KeyboardInterrupt as stop:
-        talk.say("telecs: stopped")
+        console.message("telecs: stopped")
         return 128 + (stop.number if isinstance(stop, Stopped) else signal.SIGINT)
     except BrokenPipeError:
         return Exit.CLOSED_PIPE
     except MemoryError:
-        talk.complain("there is not enough memory")
+        console.error("there is not enough memory")
     except OSError as error:
-        talk.complain(f"{error.filename}: {error.strerror}" if error.filename else error.strerror or error)
+        console.error(f"{error.filename}: {error.strerror}" if error.filename else error.strerror or error)
     return Exit.FAILED
 
 

@@ -1,72 +1,39 @@
 """telecs compress."""
 
 import os
+from collections.abc import Generator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from telecs.cli import options, talk
-from telecs.cli.options import PIPE
+from telecs.cli import console, options
+from telecs.cli.options import PIPE, option
 
 if TYPE_CHECKING:
     from telecs.cli.files import Outputs
     from telecs.records import Recording, RowReader
+    from telecs.sensor import EncoderSettings
+
+_OUTPUT_HELP = "The stream, a folder for it, or - for standard output. Default: the record's name, in this folder."
+_CHECK_HELP = "Decode the stream and measure its error. Default: yes, unless it goes to standard output."
 
 
 def command(
     context: typer.Context,
     record: options.Record,
-    output: Annotated[
-        str | None,
-        typer.Option(
-            "--output",
-            "-o",
-            metavar="FILE.tcs",
-            show_default=False,
-            help="The stream, a folder for it, or - for standard output. Default: the record's name, in this folder.",
-        ),
-    ] = None,
-    check: Annotated[
-        bool | None,
-        typer.Option(
-            "--check/--no-check",
-            metavar=options.FLAG,
-            show_default=False,
-            help="Decode the stream and measure its error. Default: yes, unless it goes to standard output.",
-        ),
-    ] = None,
+    *,
+    output: Annotated[str | None, option("--output -o", "FILE.tcs", _OUTPUT_HELP)] = None,
+    check: Annotated[bool | None, option("--check/--no-check", options.FLAG, _CHECK_HELP)] = None,
     metrics: options.Metrics = None,
     plot: options.Plot = None,
     force: options.Force = False,
     as_json: options.Json = False,
     quiet: options.Quiet = False,
-    channels: options.Channels = None,
-    start: options.Start = None,
-    end: options.End = None,
-    cr: options.Cr = None,
-    window: options.Window = None,
-    measurements: options.Measurements = None,
-    matrix: options.Matrix = None,
-    ones: options.Ones = None,
-    seed: options.Seed = None,
-    comments: options.Comments = False,
-    solver: options.Solver = None,
-    domain: options.Domain = None,
-    wavelet: options.Wavelet = None,
-    block_size: options.BlockSize = None,
-    max_iter: options.MaxIter = None,
-    jobs: options.Jobs = None,
-    fs: options.Fs = None,
-    units: options.Units = None,
-    gain: options.Gain = None,
-    delimiter: options.Delimiter = None,
-    decimal: options.Decimal = None,
-    skip_rows: options.SkipRows = None,
-    time_column: options.TimeColumn = None,
-    time_unit: options.TimeUnit = None,
-    date_order: options.DateOrder = None,
-    keep_empty_rows: options.KeepEmptyRows = False,
+    part: options.PartOptions,
+    encoder: options.EncoderOptions,
+    decoder: options.DecoderOptions,
+    table: options.TableOptions,
 ) -> None:
     """Compress a recording into a .tcs stream, and check what comes back from it."""
     from telecs.cli import files, summary
@@ -78,55 +45,65 @@ def command(
         output = PIPE
     if output == PIPE and as_json:
         context.fail("--json and the stream cannot share standard output; give -o a file")
-    values = context.params | {"check": (reports or output != PIPE) if check is None else check}
+    check = (reports or output != PIPE) if check is None else check
     # Impossible settings are refused before a pipe or a download is waited for.
-    options.encoder_settings(values)
-    options.decoder_settings(values)
+    settings, _ = encoder.settings(), decoder.settings()
 
-    source = options.open_input(record, values)
+    source = options.open_input(record, part, table)
     if output is None or (output != PIPE and (output.endswith(("/", os.sep)) or Path(output).is_dir())):
         output = str(Path(output or "") / f"{source.name}.tcs")
     with files.Outputs([*source.files, *files.input_files(record)], force) as outputs:
         outputs.reports(metrics, plot)
-        result = compress(source, record, output, outputs, values)
+        result = compress(source, record, output, outputs, settings, decoder if check else None, quiet=quiet)
     summary.show(result, summary.route(record, output), as_json=as_json, quiet=quiet)
 
 
 def compress(
-    source: "Recording | RowReader", record: str, output: str, outputs: "Outputs", values: dict[str, Any]
+    source: "Recording | RowReader",
+    record: str,
+    output: str,
+    outputs: "Outputs",
+    settings: "EncoderSettings",
+    check: options.DecoderOptions | None,
+    quiet: bool,
 ) -> dict[str, Any]:
-    """Write the stream, decode it on the way if ``values["check"]``, and return the summary."""
-    from telecs.api.decoding import Rebuilder
+    """Write the stream, decode it on the way if there is a `check`, and return the summary."""
     from telecs.api.encoding import encoded, fit_ratio
+    from telecs.api.reader import StreamReader
     from telecs.cli import summary
     from telecs.quality.assessment import Assessment
     from telecs.quality.originals import Originals
-    from telecs.receiver.decoder import Decoder
 
     write, channels = outputs.stream(output), source.description.channels
-    settings, originals = options.encoder_settings(values), Originals(record, channels)
-    rebuilder = Rebuilder(output, Decoder(options.decoder_settings(values), jobs=values.get("jobs")))
-    assessment = Assessment(channels, originals, plotted=bool(values.get("plot"))) if values["check"] else None
+    originals, assessment = Originals(record, channels), None
     lengths, size = [0] * len(channels), 0
-    # Whoever reads the pipe may be drawing a bar of their own.
-    quiet = bool(values.get("quiet")) or PIPE in (record, output)
-    if source.lengths is not None and settings.cr is not None:
-        with talk.progress("fitting the ratio", None, quiet=quiet) as advance:
-            settings = fit_ratio(source, settings, record, lambda: advance(0))
-    with talk.progress("compressing", sum(source.lengths or ()), quiet=quiet) as advance:
+
+    def written() -> Generator[bytes, None, None]:
+        nonlocal size
         for chunk, data in encoded(source, settings):
             write(data)
             size += len(data)
             for number, samples in enumerate(chunk):
                 lengths[number] += samples.size
-            if assessment is None:
-                advance(sum(samples.size for samples in chunk))
-                continue
-            originals.feed(chunk)
-            for piece in [data] if chunk else [data, None]:
-                for windows in rebuilder.push(piece):
-                    outputs.assess(assessment, windows)
-                    advance(sum(window.digital.size for window in windows))
+            if check:
+                originals.feed(chunk)
+            yield data
+
+    # Whoever reads the pipe may be drawing a bar of their own.
+    quiet = quiet or PIPE in (record, output)
+    if source.lengths is not None and settings.cr is not None:
+        with console.progress("fitting the ratio", None, quiet=quiet) as show:
+            settings = fit_ratio(source, settings, record, lambda: show(0))
+    with console.progress("compressing", sum(source.lengths or ()), quiet=quiet) as show:
+        if check:
+            reader = StreamReader(written(), output, check.settings(), jobs=check.jobs)
+            assessment = Assessment(channels, originals, plotted=outputs.has_plot)
+            for windows in reader.batches():
+                outputs.assess(assessment, windows)
+                show(sum(reader.lengths))
+        else:
+            for _ in written():
+                show(sum(lengths))
 
     result = {"input": record, "output": output} | summary.describe(channels, lengths, size)
     if assessment is not None:

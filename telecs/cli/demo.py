@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from telecs.cli import options, talk
+from telecs.cli import console, options
 
 _MARK = ".telecs-demo"
 
@@ -19,7 +19,7 @@ def command(
     quiet: options.Quiet = False,
 ) -> None:
     """Compress and rebuild five minutes of ECG that come with telecs, and draw the result."""
-    from telecs.api.decoding import StreamReader
+    from telecs.api.reader import StreamReader
     from telecs.api.reference import Reference
     from telecs.api.signals import demo_record
     from telecs.cli import files, summary
@@ -27,6 +27,7 @@ def command(
     from telecs.cli.reconstruct import reconstruct
     from telecs.receiver.settings import DecoderSettings
     from telecs.records import open_record
+    from telecs.sensor import EncoderSettings
 
     record, folder = str(demo_record()), Path(output)
     source = open_record(record)
@@ -38,16 +39,18 @@ def command(
     with files.Outputs(source.files, force) as outputs:
         outputs.reports(metrics, plot)
         with files.Outputs(source.files, force) as first:
-            compress(source, record, stream, first, {"check": False, "quiet": quiet})
+            compress(source, record, stream, first, EncoderSettings(), None, quiet)
         (folder / _MARK).touch()
         with files.open_stream(stream) as (file, label):
             reader = StreamReader(file, label, DecoderSettings())
             original = Reference(record, reader, {})
-            result = reconstruct(reader, original, rebuilt, outputs, plot=True, quiet=quiet)
+            result = reconstruct(reader, original, rebuilt, outputs, quiet)
 
     result = {"stream": stream, "output": rebuilt, "metrics": metrics, "plot": plot} | result
     summary.show(result, "MIT-BIH record 208", as_json=as_json, quiet=quiet)
     if not (quiet or as_json):
         rows = [(stream, "what the sensor sends"), (f"{rebuilt}.hea", "the rebuilt WFDB record")]
         rows += [(metrics, "the error of each window"), (plot, "the picture: open this")]
-        talk.say("", *talk.table(rows, left=2), "", "Next, on a recording of your own: telecs compress RECORD")
+        console.message(
+            "", *console.table(rows, left=2), "", "Next, on a recording of your own: telecs compress RECORD"
+        )

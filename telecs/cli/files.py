@@ -57,6 +57,10 @@ class Outputs(ExitStack):
         self._metrics: tuple[str, io.TextIOWrapper, MetricsWriter] | None = None
         self._plot: tuple[str, Path, str] | None = None
 
+    @property
+    def has_plot(self) -> bool:
+        return self._plot is not None
+
     def reports(self, metrics: str | None, plot: str | None) -> None:
         """Begin the metrics file and the plot, where they are wanted."""
         if plot is not None:
@@ -68,13 +72,13 @@ class Outputs(ExitStack):
                 raise TelecsError("--metrics needs the name of a file")
             file = io.TextIOWrapper(self._draft(metrics).open("wb"), encoding="utf-8", newline="")
             self._metrics = metrics, file, MetricsWriter(file)
-            self.push(lambda *error: _abandon(file))
+            self.push(lambda *error: _close_quietly(file))
 
     def stream(self, name: str) -> Callable[[bytes], None]:
         """Begin a .tcs file or standard output, and return the function that writes to it."""
         if name != PIPE:
             file: BinaryIO = self._draft(name).open("wb")
-            self.push(lambda *error: _abandon(file))
+            self.push(lambda *error: _close_quietly(file))
         elif sys.stdout is None or (sys.stdout.isatty() and not self._force):
             raise TelecsError(f"{_STDOUT}: it is not a pipe or a file, and a stream is not text")
         else:
@@ -135,7 +139,7 @@ class Outputs(ExitStack):
         self.written.append(path)
 
 
-def _abandon(file: BinaryIO | io.TextIOWrapper) -> None:
+def _close_quietly(file: BinaryIO | io.TextIOWrapper) -> None:
     """Close a file whose contents have either been flushed or are not wanted."""
     with suppress(OSError):
         file.close()

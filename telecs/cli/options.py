@@ -1,19 +1,18 @@
 """Options that several commands share.
 
-Each is an annotation, whose default is None or False: ``window: options.Window = None``. A command that names
-its parameters as the settings do hands them all over at once::
-
-    def command(context: typer.Context, record: options.Record, fs: options.Fs = None, cr: options.Cr = None):
-        settings = options.encoder_settings(context.params)
-        recording = options.open_input(record, context.params)
+A single option is an annotation: ``quiet: options.Quiet = False``. A group is a dataclass, and a command that takes
+``encoder: options.EncoderOptions`` gets an option for each of its fields. An option that is not given is None or False.
 """
 
+import inspect
 import sys
-from collections.abc import Mapping, Sequence
-from dataclasses import fields
+from collections.abc import Callable
+from dataclasses import dataclass, fields, is_dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from telecs.errors import TelecsError
 
 if TYPE_CHECKING:
     from telecs.receiver.settings import DecoderSettings
@@ -22,123 +21,143 @@ if TYPE_CHECKING:
 
 PIPE = "-"
 
-_PART, _TEXT, _SENSOR, _RECEIVER = "Part of the recording", "Tables and arrays", "Encoder", "Decoder"
-
-
 # Some releases of Typer would show "<bool>" after a flag, as if it took a value.
 FLAG = " "
 
-
-def _option(name: str, metavar: str | None, panel: str | None, text: str) -> Any:
-    return typer.Option(name, metavar=metavar or FLAG, rich_help_panel=panel, help=text, show_default=False)
+_PART, _TABLE, _ENCODER, _DECODER = "Part of the recording", "Tables and arrays", "Encoder", "Decoder"
 
 
-Record = Annotated[
-    str,
-    typer.Argument(
-        metavar="RECORD",
-        show_default=False,
-        help="A WFDB record; an .edf, .bdf, .csv, .tsv, .txt or .npy file; physionet:mitdb/100; or - for rows of "
-        "samples on standard input.",
-    ),
-]
-Stream = Annotated[
-    str, typer.Argument(metavar="FILE.tcs", show_default=False, help="The stream, or - for standard input.")
-]
-
-Force = Annotated[bool, _option("--force", None, None, "Replace outputs that exist.")]
-Json = Annotated[bool, _option("--json", None, None, "Print the summary as JSON, on standard output.")]
-Quiet = Annotated[bool, typer.Option("--quiet", "-q", metavar=FLAG, help="Say nothing but warnings and errors.")]
-Metrics = Annotated[str | None, _option("--metrics", "FILE.csv", None, "Write a row for each channel and window.")]
-Plot = Annotated[str | None, _option("--plot", "FILE.png", None, "Draw the signals and their error; or .svg, .pdf.")]
-
-Channels = Annotated[str | None, _option("--channels", "LIST", _PART, "Numbers from 0, or names, with commas.")]
-Start = Annotated[float | None, _option("--start", "SECONDS", _PART, "Begin here.")]
-End = Annotated[float | None, _option("--end", "SECONDS", _PART, "Stop before this.")]
-
-Fs = Annotated[float | None, _option("--fs", "HZ", _TEXT, "The sampling rate, where the input has none.")]
-Units = Annotated[str | None, _option("--units", "TEXT", _TEXT, "Units for the columns that state none.")]
-Gain = Annotated[float | None, _option("--gain", "STEPS", _TEXT, "Digital steps in one unit.")]
-Delimiter = Annotated[str | None, _option("--delimiter", "MARK", _TEXT, "comma, semicolon, tab, space or |.")]
-Decimal = Annotated[str | None, _option("--decimal", "MARK", _TEXT, "The decimal mark: a point or a comma.")]
-SkipRows = Annotated[int | None, _option("--skip-rows", "N", _TEXT, "Lines to ignore at the top.")]
-TimeColumn = Annotated[str | None, _option("--time-column", "NAME", _TEXT, "Its name or number, or none.")]
-TimeUnit = Annotated[str | None, _option("--time-unit", "UNIT", _TEXT, "s, ms, us, ns, min, h or d.")]
-DateOrder = Annotated[str | None, _option("--date-order", "ORDER", _TEXT, "dmy or mdy.")]
-KeepEmptyRows = Annotated[bool, _option("--keep-empty-rows", None, _TEXT, "Take empty rows as invalid samples.")]
-
-Cr = Annotated[float | None, _option("--cr", "RATIO", _SENSOR, "The compression ratio to reach, within 3 %.")]
-Window = Annotated[int | None, _option("--window", "N", _SENSOR, "Samples in a window. Default: 512.")]
-Measurements = Annotated[
-    int | None, _option("--measurements", "M", _SENSOR, "Measurements in a window. Default: about 90 a second.")
-]
-Matrix = Annotated[str | None, _option("--matrix", "KIND", _SENSOR, "sparse (the default), gaussian or block.")]
-Ones = Annotated[int | None, _option("--ones", "D", _SENSOR, "Ones in a column of a sparse matrix. Default: 2.")]
-Seed = Annotated[int | None, _option("--seed", "N", _SENSOR, "The matrix's seed. Default: 0.")]
-Comments = Annotated[
-    bool, _option("--comments", None, _SENSOR, "Keep the header's comments, which may identify the patient.")
-]
-
-Solver = Annotated[
-    str | None,
-    _option(
-        "--solver",
-        "NAME",
-        _RECEIVER,
-        "ebsbl-smooth (the default in time), bsbl-bo (the default in other domains), bsbl-em, bsbl-l1, ebsbl-bo, "
-        "ebsbl-em or ebsbl-l1.",
-    ),
-]
-Domain = Annotated[str | None, _option("--domain", "NAME", _RECEIVER, "time (the default), dct or wavelet.")]
-Wavelet = Annotated[str | None, _option("--wavelet", "NAME", _RECEIVER, "For the wavelet domain. Default: sym6.")]
-BlockSize = Annotated[int | None, _option("--block-size", "N", _RECEIVER, "Default: what suits the solver.")]
-MaxIter = Annotated[int | None, _option("--max-iter", "N", _RECEIVER, "Default: what suits the solver.")]
-Jobs = Annotated[int | None, _option("--jobs", "N", _RECEIVER, "Threads. Default: one for each core.")]
-
-_FOR_ROWS = ("gain", "units")
-_FOR_TABLES = ("delimiter", "decimal", "skip_rows", "time_column", "time_unit", "date_order", "keep_empty_rows")
+def option(names: str, metavar: str, text: str, panel: str | None = None) -> Any:
+    return typer.Option(*names.split(), metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
 
 
-def _given(values: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]:
-    return {name: values[name] for name in names if values.get(name) is not None and values[name] is not False}
+def argument(metavar: str, text: str) -> Any:
+    return typer.Argument(metavar=metavar, help=text, show_default=False)
 
 
-def channel_list(text: str | None) -> list[str] | None:
-    """Return the numbers or names in the value of ``--channels``."""
-    return None if text is None else [part.strip() for part in text.split(",") if part.strip()]
+_RECORD_HELP = (
+    "A WFDB record; an .edf, .bdf, .csv, .tsv, .txt or .npy file; physionet:mitdb/100; or - for rows of samples on "
+    "standard input."
+)
+_SOLVER_HELP = (
+    "ebsbl-smooth (the default in time), bsbl-bo (the default in other domains), bsbl-em, bsbl-l1, ebsbl-bo, "
+    "ebsbl-em or ebsbl-l1."
+)
+
+Record = Annotated[str, argument("RECORD", _RECORD_HELP)]
+Stream = Annotated[str, argument("FILE.tcs", "The stream, or - for standard input.")]
+Force = Annotated[bool, option("--force", FLAG, "Replace outputs that exist.")]
+Json = Annotated[bool, option("--json", FLAG, "Print the summary as JSON, on standard output.")]
+Quiet = Annotated[bool, option("--quiet -q", FLAG, "Print nothing but warnings and errors.")]
+Metrics = Annotated[str | None, option("--metrics", "FILE.csv", "Write a row for each channel and window.")]
+Plot = Annotated[str | None, option("--plot", "FILE.png", "Draw the signals and their error; or .svg, .pdf.")]
+Start = Annotated[float | None, option("--start", "SECONDS", "Begin here.", _PART)]
+End = Annotated[float | None, option("--end", "SECONDS", "Stop before this.", _PART)]
 
 
-def encoder_settings(values: Mapping[str, Any], **fixed: Any) -> "EncoderSettings":
-    """Return the settings that a command's parameters give, with `fixed` on top of them."""
-    from telecs.sensor import EncoderSettings
-
-    return EncoderSettings(**_given(values, [field.name for field in fields(EncoderSettings)]) | fixed)
-
-
-def decoder_settings(values: Mapping[str, Any]) -> "DecoderSettings":
-    """Return the settings that a command's parameters give."""
-    from telecs.receiver.settings import DecoderSettings
-
-    return DecoderSettings(**_given(values, [field.name for field in fields(DecoderSettings)]))
+@dataclass(frozen=True)
+class Group:
+    def given(self, *but: str) -> dict[str, Any]:
+        """Return the options that were given, as keyword arguments."""
+        return {k: v for k, v in vars(self).items() if v is not None and v is not False and k not in but}
 
 
-def text_options(values: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the arguments of `open_record` that say how to read a table or an array."""
-    return _given(values, ("fs", *_FOR_ROWS, *_FOR_TABLES))
+@dataclass(frozen=True)
+class PartOptions(Group):
+    channels: Annotated[str | None, option("--channels", "LIST", "Numbers from 0 or names, with commas.", _PART)] = None
+    start: Start = None
+    end: End = None
+
+    @property
+    def channel_list(self) -> list[str] | None:
+        return None if self.channels is None else list(filter(None, map(str.strip, self.channels.split(","))))
 
 
-def open_input(record: str, values: Mapping[str, Any]) -> "Recording | RowReader":
-    """Open the part of a record that a command's parameters choose, or wait for the first row of a pipe."""
-    from telecs.errors import TelecsError
+@dataclass(frozen=True)
+class TableOptions(Group):
+    fs: Annotated[float | None, option("--fs", "HZ", "The sampling rate, where the input has none.", _TABLE)] = None
+    units: Annotated[str | None, option("--units", "TEXT", "Units for the columns that state none.", _TABLE)] = None
+    gain: Annotated[float | None, option("--gain", "STEPS", "Digital steps in one unit.", _TABLE)] = None
+    delimiter: Annotated[str | None, option("--delimiter", "MARK", "comma, semicolon, tab, space or |.", _TABLE)] = None
+    decimal: Annotated[str | None, option("--decimal", "MARK", "The decimal mark: a point or a comma.", _TABLE)] = None
+    skip_rows: Annotated[int | None, option("--skip-rows", "N", "Lines to ignore at the top.", _TABLE)] = None
+    time_column: Annotated[str | None, option("--time-column", "NAME", "Its name or number, or none.", _TABLE)] = None
+    time_unit: Annotated[str | None, option("--time-unit", "UNIT", "s, ms, us, ns, min, h or d.", _TABLE)] = None
+    date_order: Annotated[str | None, option("--date-order", "ORDER", "dmy or mdy.", _TABLE)] = None
+    keep_empty_rows: Annotated[bool, option("--keep-empty-rows", FLAG, "Take them as invalid samples.", _TABLE)] = False
+
+
+@dataclass(frozen=True)
+class SensingOptions(Group):
+    window: Annotated[int | None, option("--window", "N", "Samples in a window. Default: 512.", _ENCODER)] = None
+    ones: Annotated[int | None, option("--ones", "D", "Ones in a sparse matrix's column. Default: 2.", _ENCODER)] = None
+    seed: Annotated[int | None, option("--seed", "N", "The matrix's seed. Default: 0.", _ENCODER)] = None
+
+
+@dataclass(frozen=True)
+class EncoderOptions(SensingOptions):
+    cr: Annotated[float | None, option("--cr", "RATIO", "The compression ratio to reach, within 3 %.", _ENCODER)] = None
+    measurements: Annotated[
+        int | None, option("--measurements", "M", "Measurements in a window. Default: about 90 a second.", _ENCODER)
+    ] = None
+    matrix: Annotated[str | None, option("--matrix", "KIND", "sparse (default), gaussian or block.", _ENCODER)] = None
+    comments: Annotated[
+        bool, option("--comments", FLAG, "Keep the header's comments, which may identify the patient.", _ENCODER)
+    ] = False
+
+    def settings(self) -> "EncoderSettings":
+        from telecs.sensor import EncoderSettings
+
+        return EncoderSettings(**self.given())
+
+
+@dataclass(frozen=True)
+class SolverOptions(Group):
+    wavelet: Annotated[str | None, option("--wavelet", "NAME", "For that domain. Default: sym6.", _DECODER)] = None
+    block_size: Annotated[int | None, option("--block-size", "N", "Default: what suits the solver.", _DECODER)] = None
+    max_iter: Annotated[int | None, option("--max-iter", "N", "Default: what suits the solver.", _DECODER)] = None
+
+
+@dataclass(frozen=True)
+class DecoderOptions(SolverOptions):
+    solver: Annotated[str | None, option("--solver", "NAME", _SOLVER_HELP, _DECODER)] = None
+    domain: Annotated[str | None, option("--domain", "NAME", "time (default), dct or wavelet.", _DECODER)] = None
+    jobs: Annotated[int | None, option("--jobs", "N", "Threads. Default: one for each core.", _DECODER)] = None
+
+    def settings(self) -> "DecoderSettings":
+        from telecs.receiver.settings import DecoderSettings
+
+        return DecoderSettings(**self.given("jobs"))
+
+
+def flatten_groups(command: Callable[..., int | None]) -> Callable[..., int | None]:
+    """Return a command as Typer needs it, with a parameter for each field of its groups."""
+    parameters = dict(inspect.signature(command).parameters)
+    groups: dict[str, Any] = {name: p.annotation for name, p in parameters.items() if is_dataclass(p.annotation)}
+    flat = [p for name, p in parameters.items() if name not in groups]
+    for group in groups.values():
+        # The help lists a group's own options before those that it inherits.
+        flat += sorted(inspect.signature(group).parameters.values(), key=lambda p: p.name not in group.__annotations__)
+
+    def flattened(**values: Any) -> int | None:
+        grouped = {name: group(*(values.pop(f.name) for f in fields(group))) for name, group in groups.items()}
+        return command(**values, **grouped)
+
+    flattened.__doc__, flattened.__annotations__ = command.__doc__, {p.name: p.annotation for p in flat}
+    vars(flattened)["__signature__"] = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])
+    return flattened
+
+
+def open_input(record: str, part: PartOptions, table: TableOptions) -> "Recording | RowReader":
+    """Open a part of a record, or wait for the first row of a pipe."""
     from telecs.records import open_record, read_rows
 
-    channels = channel_list(values.get("channels"))
     if record != PIPE:
-        return open_record(record, channels=channels, **_given(values, ("start", "end")), **text_options(values))
-    if unusable := _given(values, ("start", "end", *_FOR_TABLES)):
+        return open_record(record, channels=part.channel_list, start=part.start, end=part.end, **table.given())
+    if unusable := part.given("channels") | table.given("fs", "gain", "units"):
         raise TelecsError(f"standard input: --{next(iter(unusable)).replace('_', '-')} needs a file")
-    if values.get("fs") is None:
+    if table.fs is None:
         raise TelecsError("standard input: the sampling rate is never guessed; give --fs")
     if sys.stdin is None:
         raise TelecsError("standard input: it is closed")
-    return read_rows(sys.stdin.buffer, values["fs"], channels=channels, **_given(values, _FOR_ROWS))
+    return read_rows(sys.stdin.buffer, table.fs, channels=part.channel_list, gain=table.gain, units=table.units)

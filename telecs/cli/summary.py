@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from telecs.cli import talk
+from telecs.cli import console
 from telecs.cli.options import PIPE
 from telecs.description import Channel
 from telecs.quality.assessment import Assessment
@@ -73,7 +73,7 @@ def damage(status: Status, faults: Sequence[str]) -> Summary:
 
 def label(entry: Summary) -> str:
     """Return what to call a channel of a summary."""
-    return talk.one_line(entry["name"])[:40] or f"channel {entry['number']}"
+    return console.one_line(entry["name"])[:40] or f"channel {entry['number']}"
 
 
 def route(source: str, target: str | None) -> str:
@@ -93,10 +93,10 @@ def size_phrase(summary: Summary) -> str:
 def show(summary: Summary, headline: str, *, as_json: bool, quiet: bool) -> None:
     """Print a summary in the form that was asked for."""
     if as_json:
-        talk.print_json(summary)
+        console.print_json(summary)
     elif not quiet:
         entries = [entry for entry in summary["channels"] if "prd" in entry]
-        talk.say(f"{headline}: {size_phrase(summary)}", *_quality_table(entries), *_doubts(entries))
+        console.message(f"{headline}: {size_phrase(summary)}", *_quality_table(entries), *_doubts(entries))
 
 
 def _quality_table(entries: Sequence[Summary]) -> list[str]:
@@ -107,7 +107,7 @@ def _quality_table(entries: Sequence[Summary]) -> list[str]:
     columns.append(["worst window", *(f"{w['prd']:.1f} % at {clock(w['start_s'])}" if w else "-" for w in worst)])
     columns.append(["lost windows", *(str(entry["windows_lost"] or "-") for entry in entries)])
     filled = [column for column in columns[1:] if set(column[1:]) - {"-"}]
-    return talk.table(list(zip(columns[0], *filled, strict=True))) if filled else []
+    return console.table(list(zip(columns[0], *filled, strict=True))) if filled else []
 
 
 def _doubts(entries: Sequence[Summary]) -> list[str]:

@@ -9,7 +9,6 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self
 
-from telecs.api.encoding import CR_TOLERANCE
 from telecs.errors import TelecsError
 from telecs.evaluation import store
 from telecs.evaluation.results import Evaluation
@@ -17,6 +16,7 @@ from telecs.evaluation.store import TrialResult
 from telecs.evaluation.sweep import OURS
 from telecs.records import atomic_output, csv_cell
 from telecs.records.strings import printable
+from telecs.sensor.encoder import CR_TOLERANCE
 
 _SETTING = ("record", "channel", "matrix", "solver", "domain", "cr_target")
 COLUMNS = (

@@ -24,6 +24,7 @@ from telecs.evaluation.results import Evaluation
 from telecs.evaluation.runners import Cluster, Local
 from telecs.evaluation.sweep import Sweep
 from telecs.evaluation.task import Task
+from telecs.receiver.pool import usable_cores
 from telecs.records import atomic_output
 from telecs.records.output import check_target
 
@@ -31,7 +32,7 @@ Source = str | PathLike[str]
 
 _OUR_PHASES = ("encoding", "decoding", "beat_detection")
 _BASELINE_PHASES = ("baseline_coding", "baseline_beat_detection")
-_NOTES_SPOKEN = 10
+_NOTES_WARNED = 10
 
 
 def evaluate(
@@ -105,7 +106,7 @@ def evaluate(
         (name, Task(source, reading, trials, sweep.annotator))
         for (name, source), trials in product(dataset.records.items(), groups)
     ]
-    runner = cluster or Local(min(jobs or _cores(), len(work)))
+    runner = cluster or Local(min(jobs or usable_cores(), len(work)))
     tasks = (dataclasses.replace(task, known=frozenset(kept.load(task.name))) for _, task in work)
     done: dict[int, tuple[list[str], list[str], list[str]]] = {}
     seconds: defaultdict[tuple[str, int], float] = defaultdict(float)
@@ -160,9 +161,9 @@ def evaluate(
     run |= {"failures": evaluation.failures, "notes": evaluation.notes}
     with atomic_output(folder / store.RUN, force=True) as draft:
         draft.write_text(json.dumps(run, indent=2, default=str) + "\n")
-    for note in evaluation.notes[:_NOTES_SPOKEN]:
+    for note in evaluation.notes[:_NOTES_WARNED]:
         warnings.warn(note, TelecsWarning, stacklevel=2)
-    if (more := len(evaluation.notes) - _NOTES_SPOKEN) > 0:
+    if (more := len(evaluation.notes) - _NOTES_WARNED) > 0:
         warnings.warn(f"the report lists {more} more such notes", TelecsWarning, stacklevel=2)
     return evaluation
 
@@ -176,10 +177,6 @@ def _claim(folder: Path, force: bool, inputs: list[Path]) -> None:
         for name in store.OUTPUTS:
             check_target(folder / name, force or ours, inputs)
         (folder / store.FOLDER).mkdir(parents=True, exist_ok=True)
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _cpu_seconds() -> float:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from telecs.api.encoding import CR_TOLERANCE, encoded, fit_ratio
+from telecs.api.encoding import encoded, fit_ratio
 from telecs.api.signals import Signals, part_of
 from telecs.errors import TelecsError
 from telecs.evaluation.kinds import kind_of
@@ -20,6 +20,7 @@ from telecs.quality.beats import Annotations, BeatScore, BeatScorer
 from telecs.quality.metrics import Energies, Floats, Tally, compression_ratio
 from telecs.receiver.decoder import Decoder
 from telecs.sensor import Encoder, EncoderSettings
+from telecs.sensor.encoder import CR_TOLERANCE
 from telecs.stream import parse_header
 
 _NOTHING = np.zeros((0, 0))

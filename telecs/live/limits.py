@@ -18,11 +18,8 @@ HEADERS_A_TOPIC = 8
 # New headers and records on one topic: a burst, and then one in this many seconds.
 RESTART_BURST, RESTART_EVERY_S = 64, 10.0
 
-# Invalid samples that one topic can make the receiver write: a store, which its good bytes fill again.
-GAP_SAMPLES, GAP_SAMPLES_A_BYTE = 2**23, 16
-
-# Packets that fit no known header wait for one, within these sizes.
-STRAY_BYTES_A_TOPIC, STRAY_BYTES = 2**21, 2**26
+# Bytes that fit no known header wait for one, within these sizes.
+UNMATCHED_BYTES_A_TOPIC, UNMATCHED_BYTES = 2**21, 2**26
 
 # What a packet is taken to cost on disk beside its own bytes, so that tiny ones count too.
 OVERHEAD_BYTES = 128

@@ -17,22 +17,22 @@ def shown(topic: str) -> str:
     return printable(topic[:120])
 
 
-class Complaints:
+class SensorWarnings:
     """Logs a cause once a minute for each topic, and a bounded number of lines in all."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._said: set[tuple[str, str]] = set()
+        self._logged: set[tuple[str, str]] = set()
         self._since = time.monotonic()
 
     def __call__(self, topic: str, cause: str) -> None:
         with self._lock:
             if time.monotonic() > self._since + _PERIOD_S:
-                self._said, self._since = set(), time.monotonic()
-            if (topic, cause) in self._said or len(self._said) >= _LINES_A_PERIOD:
+                self._logged, self._since = set(), time.monotonic()
+            if (topic, cause) in self._logged or len(self._logged) >= _LINES_A_PERIOD:
                 return
-            self._said.add((topic, cause))
-            last = len(self._said) == _LINES_A_PERIOD
+            self._logged.add((topic, cause))
+            last = len(self._logged) == _LINES_A_PERIOD
         log.warning("%s: %s", shown(topic), printable(cause))
         if last:
             log.warning("further warnings about sensors are left out for up to a minute")

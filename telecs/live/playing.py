@@ -10,7 +10,7 @@ from os import PathLike, fspath
 from telecs.errors import TelecsError
 from telecs.records import Recording, RowReader, open_record
 from telecs.sensor import Encoder, EncoderSettings
-from telecs.stream import Kind, Parser
+from telecs.sensor.encoder import Timed, timed_packets
 
 _HEADER_EVERY_S = 30.0
 
@@ -41,39 +41,18 @@ def play(
         settings = replace(settings, stream_id=secrets.randbits(32))
     encoder = Encoder(source.description, settings, lengths=source.lengths)
     # Rows from a pipe go out as they come.
-    return _paced(_packets(source, encoder), 0.0 if source.lengths is None else speed)
+    timed = (packet for _, packets in timed_packets(encoder, source.chunks()) for packet in packets)
+    return _paced(timed, 0.0 if source.lengths is None else speed)
 
 
-def _packets(source: Recording | RowReader, encoder: Encoder) -> Iterator[bytes]:
-    chunks = source.chunks()
-    while True:
-        try:
-            chunk = next(chunks, None)
-        except KeyboardInterrupt:
-            # Ctrl-C is how rows from a serial port end.
-            yield from encoder.close_packets()
-            raise
-        if chunk is None:
-            break
-        yield from encoder.push_packets(chunk)
-    yield from encoder.close_packets()
-
-
-def _paced(packets: Iterator[bytes], speed: float) -> Iterator[bytes]:
-    parser, header, repeated_s, began = Parser(), b"", 0.0, 0.0
-    for raw in packets:
-        (packet,) = parser.push(raw)
+def _paced(packets: Iterator[Timed], speed: float) -> Iterator[bytes]:
+    header, repeated_s, began = b"", 0.0, 0.0
+    for end_s, packet in packets:
         if not header:
-            header, began = raw, time.monotonic()
-        if packet.kind == Kind.WINDOW and parser.header is not None:
-            group = parser.header.groups[packet.group]
-            end = (packet.number + 1) * parser.header.sensings[group[0]].window
-            if parser.header.lengths is not None:
-                end = min(end, max(parser.header.lengths[c] for c in group))
-            end_s = end / parser.header.description.channels[group[0]].fs
-            while speed and (left := began + end_s / speed - time.monotonic()) > 0:
-                time.sleep(min(left, 3600.0))
-            if end_s >= repeated_s + _HEADER_EVERY_S:
-                repeated_s = end_s
-                yield header
-        yield raw
+            header, began = packet, time.monotonic()
+        while speed and (left := began + end_s / speed - time.monotonic()) > 0:
+            time.sleep(min(left, 3600.0))
+        if end_s >= repeated_s + _HEADER_EVERY_S:
+            repeated_s = end_s
+            yield header
+        yield packet

@@ -6,23 +6,24 @@ import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO, Self
 
 from telecs.errors import TelecsError
-from telecs.live.access import Access, parse_address
-from telecs.live.backlog import Backlog
-from telecs.live.decoding import Decoding
-from telecs.live.inlets import MqttInlet, PipeInlet
 from telecs.live.limits import Limits
-from telecs.live.link import require_paho
-from telecs.live.log import Complaints
+from telecs.live.log import SensorWarnings
+from telecs.live.monitor import SensorMonitor
 from telecs.live.router import Router
-from telecs.live.shelf import Shelf
-from telecs.live.spool import Spool
-from telecs.live.views import LiveWindow, SensorStatus
-from telecs.receiver.batches import WindowSolver
+from telecs.live.scheduler import Scheduler
+from telecs.live.status import LiveWindow, SensorStatus
+from telecs.live.store.backlog import Backlog
+from telecs.live.store.open_records import OpenRecords
+from telecs.live.store.spool import Spool
+from telecs.live.transport.access import Access, parse_address
+from telecs.live.transport.connection import require_paho
+from telecs.live.transport.pipe import PipeReader
+from telecs.live.transport.subscriber import Subscriber
+from telecs.receiver.pool import SolverPool
 from telecs.receiver.settings import DecoderSettings
 
 _WINDOWS_AHEAD = 256
@@ -73,19 +74,19 @@ def subscribe(
         address = parse_address(source, wildcards=True)
         require_paho()
     with ExitStack() as stack:
-        solver = WindowSolver(settings, jobs=jobs)
+        solver = SolverPool(settings, jobs=jobs)
         stack.callback(solver.close)
         spool = Spool(Path(stack.enter_context(tempfile.TemporaryDirectory()) if folder is None else folder))
         stack.callback(spool.close)
-        backlog, complain = Backlog(spool), Complaints()
-        router = Router(spool, backlog, limits, complain)
-        inlet: MqttInlet | PipeInlet
+        backlog, warn = Backlog(spool), SensorWarnings()
+        router = Router(spool, backlog, limits, warn)
+        reader: Subscriber | PipeReader
         if isinstance(source, str):
-            inlet = MqttInlet(address, access, spool, router, client_id, temporary=folder is None)
-            inlet.open()
+            reader = Subscriber(address, access, client_id, folder is None, router.store, spool.note)
+            reader.open()
         else:
-            inlet = PipeInlet(source, router, backlog)
-        return Subscription(inlet, router, backlog, spool, solver, limits, complain, stack.pop_all())
+            reader = PipeReader(source, router.store, backlog.size)
+        return Subscription(reader, router, backlog, spool, solver, limits, warn, stack.pop_all())
 
 
 class Subscription:
@@ -102,25 +103,26 @@ class Subscription:
 
     def __init__(
         self,
-        inlet: MqttInlet | PipeInlet,
+        source: Subscriber | PipeReader,
         router: Router,
         backlog: Backlog,
         spool: Spool,
-        solver: WindowSolver,
+        solver: SolverPool,
         limits: Limits,
-        complain: Complaints,
+        warn: SensorWarnings,
         resources: ExitStack,
     ) -> None:
         self.folder = spool.folder
-        self._inlet, self._router, self._backlog, self._resources = inlet, router, backlog, resources
+        self._source, self._router, self._backlog, self._resources = source, router, backlog, resources
         self._changed = threading.Condition()
         self._windows: deque[LiveWindow] = deque()
         self._error: BaseException | None = None
         self._stop_at: float | None = None
         self._exhausted = self._finished = self._error_raised = False
         self._busy_at = time.monotonic()
-        self._shelf = Shelf(spool, limits, complain, self._fail)
-        self._decoding = Decoding(backlog, self._shelf, solver, limits, complain)
+        self._records = OpenRecords(spool, limits, warn, self._fail)
+        self._monitor = SensorMonitor(backlog, limits)
+        self._scheduler = Scheduler(backlog, self._records, solver, self._monitor, warn)
         self._reader = self._start("telecs-receive", self._read)
         self._decoder = self._start("telecs-decode", self._decode)
 
@@ -150,21 +152,17 @@ class Subscription:
         return self._take(timeout, None)
 
     def status(self) -> list[SensorStatus]:
-        """Return how each sensor fares, by name."""
-        statuses, now = self._decoding.statuses(), time.time()
-        for topic, (count, oldest) in self._backlog.depths().items():
-            known = statuses.get(topic) or SensorStatus(sensor=topic, heard=oldest)
-            statuses[topic] = replace(known, waiting=count, lag_s=max(0.0, now - oldest))
-        return [statuses[topic] for topic in sorted(statuses)]
+        """Return each sensor's status, by name."""
+        return self._monitor.statuses()
 
     def close(self) -> None:
         """Stop receiving, decode for up to two more seconds, and save. What still waits stays in the spool."""
-        self._inlet.stop(self._reader)
+        self._source.stop(self._reader)
         with self._changed:
             self._stop_at = self._stop_at or time.monotonic() + _DRAIN_S
             self._windows.clear()
             self._changed.notify_all()
-        self._backlog.stirred.set()
+        self._backlog.changed.set()
         self._decoder.join()
         self._resources.close()
         self._raise_error()
@@ -216,12 +214,12 @@ class Subscription:
             self._error = self._error or error
             self._stop_at = self._stop_at or time.monotonic() + _DRAIN_S
             self._changed.notify_all()
-        self._backlog.stirred.set()
+        self._backlog.changed.set()
 
     def _read(self) -> None:
-        self._inlet.run()
-        self._exhausted = isinstance(self._inlet, PipeInlet) and self._stop_at is None
-        self._backlog.stirred.set()
+        self._source.run()
+        self._exhausted = isinstance(self._source, PipeReader) and self._stop_at is None
+        self._backlog.changed.set()
 
     def _decode(self) -> None:
         whole = False
@@ -230,10 +228,10 @@ class Subscription:
             whole = True
         except BaseException as error:
             self._fail(error)
-        self._decoding.close()
+        self._scheduler.close()
         try:
             # A record that failed halfway is left to the next start, which mends it from the spool.
-            self._shelf.close(save=whole, final=self._exhausted and not self._backlog)
+            self._records.close(save=whole, final=self._exhausted and not self._backlog)
         except BaseException as error:
             self._fail(error)
         with self._changed:
@@ -241,25 +239,25 @@ class Subscription:
             self._changed.notify_all()
 
     def _serve(self) -> None:
-        if isinstance(self._inlet, MqttInlet) and not self._backlog:
-            self._decoding.warm_up()
+        if isinstance(self._source, Subscriber) and not self._backlog:
+            self._scheduler.warm_up()
         while True:
-            self._backlog.stirred.clear()
+            self._backlog.changed.clear()
             ending = self._exhausted or self._stop_at is not None
             if (ending and not self._backlog) or (self._stop_at and time.monotonic() > self._stop_at):
                 return
             windows = None
             if self._backlog:
                 self._busy_at = float("inf")
-                windows = self._decoding.round() if len(self._windows) < _WINDOWS_AHEAD else None
+                windows = self._scheduler.round() if len(self._windows) < _WINDOWS_AHEAD else None
                 self._busy_at = time.monotonic()
             if windows and self._stop_at is None:
                 with self._changed:
                     self._windows += windows
                     self._changed.notify_all()
-            self._shelf.tidy()
+            self._records.flush()
             if len(self._windows) >= _WINDOWS_AHEAD:
                 with self._changed:
                     self._changed.wait_for(lambda: len(self._windows) < _WINDOWS_AHEAD, 0.1)
             elif windows is None:
-                self._backlog.stirred.wait(0.1 if self._shelf.untidy or ending else 1.0)
+                self._backlog.changed.wait(0.1 if self._records.unflushed or ending else 1.0)

@@ -3,10 +3,10 @@
 A figure that has no value, because its denominator is zero, is NaN. It is never infinite, and never warns.
 """
 
-import csv
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Protocol, Self, TextIO
 
 import numpy as np
@@ -22,6 +22,7 @@ COLUMNS = (
     *("channel", "window", "start_s", "bits", "nmse", "prd", "prdn", "snr_db", "prd_estimate"),
     *("channel_number", "samples", "lost"),
 )
+HEADING = ",".join(COLUMNS) + "\n"
 
 
 def nmse(original: ArrayLike, rebuilt: ArrayLike) -> float:
@@ -253,26 +254,32 @@ class MetricsWriter:
 
     def __init__(self, file: TextIO) -> None:
         self._file = file
-        self._cells: dict[str, str] = {}
         if not (file.seekable() and file.tell()):
-            csv.writer(file, lineterminator="\n").writerow(COLUMNS)
+            file.write(HEADING)
 
     def write(self, windows: Sequence[Decoded], energies: Energies | None = None) -> None:
-        """Add rows. Without `energies`, which has an element for each window, the measured cells are empty."""
-        measured = [",,,"] * len(windows)
-        if energies is not None:
-            figures = np.array([energies.nmse, energies.prd, energies.prdn, energies.snr_db]).T.tolist()
-            measured = [f"{a:.6g},{b:.6g},{c:.6g},{d:.6g}".replace("nan", "") for a, b, c, d in figures]
-        self._file.write("".join(map(self._row, windows, measured)))
+        self._file.write(metrics_rows(windows, energies))
 
-    def _row(self, w: Decoded, measured: str) -> str:
-        name = w.channel.name or str(w.channel_number)
-        if (cell := self._cells.get(name)) is None:
-            cell = csv_cell(name)
-            # Quotes keep a name whole in a spreadsheet that splits at semicolons, too.
-            cell = self._cells[name] = '"' + cell.replace('"', '""') + '"' if set(cell) & set(',;"') else cell
-        estimate = "" if w.prd_estimate is None else f"{w.prd_estimate:.4g}"
-        return (
-            f"{cell},{w.index},{w.first_sample / w.channel.fs:.6f},{w.bits},{measured},{estimate},"
-            f"{w.channel_number},{w.digital.size},{w.lost:d}\n"
-        )
+
+def metrics_rows(windows: Sequence[Decoded], energies: Energies | None = None) -> str:
+    """Return rows. Without `energies`, which has an element for each window, the measured cells are empty."""
+    measured = [",,,"] * len(windows)
+    if energies is not None:
+        figures = np.array([energies.nmse, energies.prd, energies.prdn, energies.snr_db]).T.tolist()
+        measured = [f"{a:.6g},{b:.6g},{c:.6g},{d:.6g}".replace("nan", "") for a, b, c, d in figures]
+    return "".join(map(_row, windows, measured))
+
+
+def _row(w: Decoded, measured: str) -> str:
+    estimate = "" if w.prd_estimate is None else f"{w.prd_estimate:.4g}"
+    return (
+        f"{_name_cell(w.channel.name or str(w.channel_number))},{w.index},{w.first_sample / w.channel.fs:.6f},"
+        f"{w.bits},{measured},{estimate},{w.channel_number},{w.digital.size},{w.lost:d}\n"
+    )
+
+
+@lru_cache(maxsize=1024)
+def _name_cell(name: str) -> str:
+    cell = csv_cell(name)
+    # Quotes keep a name whole in a spreadsheet that splits at semicolons, too.
+    return '"' + cell.replace('"', '""') + '"' if set(cell) & set(',;"') else cell

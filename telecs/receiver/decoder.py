@@ -5,26 +5,23 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from telecs.description import INVALID, Description
+from telecs.description import Description
 from telecs.errors import TelecsError, check_whole
-from telecs.receiver.batches import WindowSolver
-from telecs.receiver.ordering import HOLD, Gap, Sequencer
+from telecs.receiver.gaps import Gap
+from telecs.receiver.pool import SolverPool
+from telecs.receiver.sequencer import HOLD, Sequencer
 from telecs.receiver.settings import DecoderSettings
 from telecs.receiver.window import Window
-from telecs.stream import Header, Measured, Packet, Parser
-from telecs.stream.limits import MAX_WINDOW
+from telecs.stream import Header, Measured
 
 __all__ = ["Decoder", "Status", "Window"]
 
 _BATCH_SAMPLES_A_JOB = 2**16
-_NOTHING = np.full(MAX_WINDOW, INVALID, np.int32)
 
 
 @dataclass(frozen=True)
 class Status:
-    """How a stream has fared so far.
+    """What has been decoded, lost and skipped of a stream so far.
 
     Attributes
     ----------
@@ -81,11 +78,9 @@ class Decoder:
         if end is not None and not end > (start or 0):
             raise TelecsError(f"end must be after the start, {start or 0:g} s, not {end}")
         check_whole("hold", hold, 0, 2**32)
-        self._start, self._end, self._hold = start, end, hold
-        self._solver = WindowSolver(settings, jobs=jobs)
-        self._parser = Parser()
-        self._sequencer: Sequencer | None = None
-        self._packets: deque[Packet] = deque()
+        self._pool = SolverPool(settings, jobs=jobs)
+        self._sequencer = Sequencer(start=start, end=end, hold=hold)
+        self._parser = self._sequencer.parser
         self._good = self._lost = 0
         self._closed = False
 
@@ -102,7 +97,7 @@ class Decoder:
     @property
     def status(self) -> Status:
         """What has been decoded, lost and skipped so far."""
-        ended = self._sequencer is not None and self._sequencer.lengths is not None
+        ended = self._sequencer.lengths is not None
         return Status(self._good, self._lost, self._parser.bytes_skipped, self._parser.foreign_headers, ended)
 
     def push(self, data: bytes) -> list[Window]:
@@ -127,27 +122,21 @@ class Decoder:
         """
         if self._closed:
             raise TelecsError("the decoder is closed")
-        self._packets += self._parser.push(data)
-        return self._windows(final=False)
+        return self._windows(self._sequencer.push(data))
 
     def iter_close(self) -> Iterator[Window]:
         """Do as `close`, a few windows at a time."""
         if self._closed:
             return iter(())
         self._closed = True
-        self._packets += self._parser.close()
-        return self._windows(final=True)
+        return self._windows(self._sequencer.push(None))
 
-    def _windows(self, final: bool) -> Iterator[Window]:
-        if self.header is None:
-            return
-        if self._sequencer is None:
-            self._sequencer = Sequencer(self.header, start=self._start, end=self._end, hold=self._hold)
+    def _windows(self, items: Iterator[Measured | Gap]) -> Iterator[Window]:
         # One batch is solved while the caller works on the one before.
         running: deque[Iterator[Window]] = deque()
         try:
-            for batch in self._batches(self._sequencer, final):
-                solved = self._solver.start([item for item in batch if isinstance(item, Measured)])
+            for batch in self._batches(items):
+                solved = self._pool.start([item for item in batch if isinstance(item, Measured)])
                 running.append(self._merge(batch, solved))
                 if len(running) > 1:
                     yield from running.popleft()
@@ -159,48 +148,33 @@ class Decoder:
             raise
         finally:
             if self._closed:
-                self._solver.close()
+                self._pool.close()
 
-    def _batches(self, sequencer: Sequencer, final: bool) -> Iterator[list[Measured | Gap]]:
+    def _batches(self, items: Iterator[Measured | Gap]) -> Iterator[list[Measured | Gap]]:
         batch: list[Measured | Gap] = []
         samples = 0
-        for item in self._items(sequencer, final):
+        for item in items:
             batch.append(item)
             samples += item.sensing.window if isinstance(item, Measured) else 1
-            if samples >= _BATCH_SAMPLES_A_JOB * self._solver.jobs:
+            if samples >= _BATCH_SAMPLES_A_JOB * self._pool.jobs:
                 yield batch
                 batch, samples = [], 0
         if batch:
             yield batch
 
-    def _items(self, sequencer: Sequencer, final: bool) -> Iterator[Measured | Gap]:
-        while self._packets:
-            yield from sequencer.push(self._packets.popleft())
-        if final:
-            yield from sequencer.close()
-
     def _merge(self, batch: list[Measured | Gap], solved: Callable[[], list[Window]]) -> Iterator[Window]:
+        assert self.header is not None
         windows = iter(solved())
         for item in batch:
-            for window in self._lost_windows(item) if isinstance(item, Gap) else [self._trim(next(windows))]:
+            for window in item.windows(self.header) if isinstance(item, Gap) else [self._trim(next(windows))]:
                 self._lost += window.lost
                 self._good += not window.lost
                 yield window
 
     def _trim(self, window: Window) -> Window:
-        assert self._sequencer is not None
         start, stop = self._sequencer.spans[window.channel_number]
         first = window.first_sample
         if start <= first and first + window.digital.size <= stop:
             return window
         digital = window.digital[max(start - first, 0) : stop - first]
         return replace(window, first_sample=max(start, first), digital=digital)
-
-    def _lost_windows(self, gap: Gap) -> Iterator[Window]:
-        assert self.header is not None
-        number = gap.channel_number
-        channel, n = self.header.description.channels[number], self.header.sensings[number].window
-        for index in range(gap.start // n, -(-gap.stop // n)):
-            first = max(index * n, gap.start)
-            digital = _NOTHING[: min((index + 1) * n, gap.stop) - first].copy()
-            yield Window(number, channel, index, first, digital, 0, True, None)

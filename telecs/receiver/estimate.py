@@ -7,33 +7,37 @@ gain of its own energy over N, so the mean square of these, less the quantiser's
 import numpy as np
 from numpy.typing import NDArray
 
-from telecs.receiver.recipes import Recipe
+from telecs.receiver.parameters import SolverParameters
 from telecs.stream import Sensing
 
 _FEWEST_MEASUREMENTS, _LEAST_RATIO = 32, 0.14
 _SMOOTH_ITERATIONS = range(3, 13)
 # The γ were fitted to the left-out measurement too, and the smooth prior has many: a measured allowance for that,
 # by measurement ratio.
-_RATIOS, _SMOOTH_OPTIMISM = (0.25, 0.75), (1.35, 1.15)
+_RATIOS, _SMOOTH_CORRECTION = (0.25, 0.75), (1.35, 1.15)
 
 
-def _optimism(recipe: Recipe, sensing: Sensing) -> float:
+def _correction(parameters: SolverParameters, sensing: Sensing) -> float:
     """Return the true error over the plain estimate, or NaN where no one factor holds."""
     m, n = sensing.measurements, sensing.window
     # A block matrix cannot see what it averaged away, and too few measurements miss whole beats.
     if sensing.matrix == "block" or m < max(_FEWEST_MEASUREMENTS, _LEAST_RATIO * n):
         return np.nan
-    if recipe.rule == "smooth":
-        return float(np.interp(m / n, _RATIOS, _SMOOTH_OPTIMISM)) if recipe.max_iter in _SMOOTH_ITERATIONS else np.nan
-    few_gammas = recipe.layout == "bsbl" and 4 * n <= m * recipe.block_size
+    if parameters.rule == "smooth":
+        return (
+            float(np.interp(m / n, _RATIOS, _SMOOTH_CORRECTION))
+            if parameters.max_iter in _SMOOTH_ITERATIONS
+            else np.nan
+        )
+    few_gammas = parameters.layout == "bsbl" and 4 * n <= m * parameters.block_size
     return 1.0 if few_gammas else np.nan
 
 
 class ErrorEstimator:
     """Turns leave-one-out errors into each window's summed squared error. `energy` is that of all of Φ."""
 
-    def __init__(self, recipe: Recipe, sensing: Sensing, energy: float) -> None:
-        self._scale = _optimism(recipe, sensing) ** 2 * sensing.measurements * sensing.window / max(energy, 1)
+    def __init__(self, parameters: SolverParameters, sensing: Sensing, energy: float) -> None:
+        self._scale = _correction(parameters, sensing) ** 2 * sensing.measurements * sensing.window / max(energy, 1)
         self._rounding = sensing.window / 12  # the output is in whole ADC units
 
     def __call__(self, held_out: NDArray[np.float64], step: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -2,7 +2,7 @@
 
 import warnings
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
@@ -23,7 +23,10 @@ from telecs.stream.header import Header, check_channels
 from telecs.stream.packets import CRC_BYTES, Kind, frame, varint
 
 _PREVIEW_WINDOWS = 32
-_CR_TOLERANCE = 0.03
+CR_TOLERANCE = 0.03
+
+# A packet, after the second of the signal at which its window ends; 0 for the header and the end packet.
+Timed = tuple[float, bytes]
 
 
 class Encoder:
@@ -41,7 +44,7 @@ class Encoder:
     Attributes
     ----------
     header : telecs.stream.Header
-        Its stream id and its sensings are settled only once the first bytes are out.
+        Its stream id and its sensings are final only once the first bytes are out.
 
     Examples
     --------
@@ -123,6 +126,13 @@ class Encoder:
 
     def push_packets(self, samples: ArrayLike | Sequence[ArrayLike]) -> list[bytes]:
         """Do as `push`, but return each packet, the header among them, on its own."""
+        return [packet for _, packet in self._push(samples)]
+
+    def close_packets(self) -> list[bytes]:
+        """Do as `close`, but return each packet on its own."""
+        return [packet for _, packet in self._close()]
+
+    def _push(self, samples: ArrayLike | Sequence[ArrayLike]) -> list[Timed]:
         if self._closed:
             raise TelecsError("the encoder is closed")
         arrays = _per_channel(samples, len(self._lengths))
@@ -131,8 +141,7 @@ class Encoder:
             waiting += array.data
         return self._drain()
 
-    def close_packets(self) -> list[bytes]:
-        """Do as `close`, but return each packet on its own."""
+    def _close(self) -> list[Timed]:
         if self._closed:
             return []
         self._closed = True
@@ -140,17 +149,17 @@ class Encoder:
         end = frame(Kind.END, 0, b"".join(map(varint, self._lengths)), self._seed)
         self._bytes_out += len(end)
         self._warn_if_cr_missed()
-        return [*packets, end]
+        return [*packets, (0.0, end)]
 
-    def _drain(self) -> list[bytes]:
+    def _drain(self) -> list[Timed]:
         """Return packets in the order in which their windows end, up to the first that lacks samples."""
         if self._previewing:
             self._preview()
         if self._previewing:
             return []
-        packets = []
+        packets: list[Timed] = []
         if not self._header_bytes and self.settings.stream_id is not None:
-            packets.append(self._begin(()))
+            packets.append((0.0, self._begin(())))
         groups = list(self._groups)
         while groups:
             group = min(groups, key=Group.next_end) if len(groups) > 1 else groups[0]
@@ -162,14 +171,14 @@ class Encoder:
                 continue
             every = self.settings.header_every
             if not self._header_bytes:
-                packets.append(self._begin(windows))
+                packets.append((0.0, self._begin(windows)))
             elif every and group is self._fastest and group.sent and group.sent % every == 0:
-                packets.append(self._header_bytes)
-            packets.append(self._code(group, windows))
+                packets.append((0.0, self._header_bytes))
+            packets.append((group.end_s(windows), self._code(group, windows)))
             group.sent += 1
         if self._closed and not self._header_bytes:
-            packets.append(self._begin(()))
-        self._bytes_out += sum(map(len, packets))
+            packets.append((0.0, self._begin(())))
+        self._bytes_out += sum(len(packet) for _, packet in packets)
         return packets
 
     def _begin(self, windows: Sequence[Projected]) -> bytes:
@@ -195,10 +204,28 @@ class Encoder:
         channels, wanted = self.header.description.channels, self.settings.cr
         raw_bits = sum(sample_bits(c) * length for c, length in zip(channels, self._lengths, strict=True))
         reached = raw_bits / (8 * self._bytes_out)
-        if wanted and raw_bits and abs(reached / wanted - 1) > _CR_TOLERANCE:
+        if wanted and raw_bits and abs(reached / wanted - 1) > CR_TOLERANCE:
             why = "needs no more bits at the finest step" if reached > wanted else "is too short or too rough"
             message = f"the compression ratio is {reached:.2f}, not {wanted:g}: the recording {why}"
-            warnings.warn(message, TelecsWarning, stacklevel=4)
+            warnings.warn(message, TelecsWarning, stacklevel=5)
+
+
+def timed_packets(
+    encoder: Encoder, chunks: Iterable[Sequence[Digital]]
+) -> Iterator[tuple[Sequence[Digital], list[Timed]]]:
+    """Yield each chunk with the packets that it completes, and last no samples with the closing packets."""
+    chunks = iter(chunks)
+    while True:
+        try:
+            chunk = next(chunks, None)
+        except KeyboardInterrupt:
+            # Ctrl-C is how rows from a serial port end. Only here is the encoder sure to be in order.
+            yield (), encoder._close()
+            raise
+        if chunk is None:
+            break
+        yield chunk, encoder._push(chunk)
+    yield (), encoder._close()
 
 
 def _per_channel(samples: ArrayLike | Sequence[ArrayLike], channels: int) -> list[Digital]:

@@ -21,13 +21,17 @@ class Group:
         self.number, self.period, self.sent = number, period, 0
         self.packer = Packer(header, number, projectors)
         self.finenesses = [default_fineness(projector.sensing) for projector in projectors]
-        self._projectors = projectors
+        self._projectors, self._fs = projectors, header.description.channels[header.groups[number][0]].fs
         self._samples = [waiting[c] for c in header.groups[number]]
         self._ready: deque[tuple[Projected, ...]] = deque()
 
     def next_end(self) -> int:
         """Return when its next window ends, in the unit of `period`."""
         return (self.sent + 1) * self.period
+
+    def end_s(self, windows: tuple[Projected, ...]) -> float:
+        """Return the second of the signal at which its next windows end."""
+        return (self.sent * self._projectors[0].sensing.window + max(window.length for window in windows)) / self._fs
 
     def take(self, final: bool) -> tuple[Projected, ...] | None:
         """Return the next window of each channel, if there is one."""

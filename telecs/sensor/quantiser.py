@@ -11,7 +11,7 @@ from telecs.description import Digital
 from telecs.sensor.projection import Projected, Projector
 from telecs.stream.header import Header
 from telecs.stream.matrices import Sensing
-from telecs.stream.payload import max_payload
+from telecs.stream.payload import max_payloads
 from telecs.stream.rice import MAX_STEP_INDEX, put_runs, put_values, step_of
 
 # Logarithms are integers, with this much to a factor of two.
@@ -61,7 +61,7 @@ class Packer:
         self._projectors = projectors
         self._origins = [header.origins[c] for c in header.groups[group]]
         # The kernels check no bounds, and a trial with a poor parameter is longer than the limit allows.
-        self._out = np.zeros(2 * max_payload(header, group), np.uint8)
+        self._out = np.zeros(2 * max_payloads(header)[group], np.uint8)
         self._scratch = [np.empty(p.sensing.measurements, np.int64) for p in projectors]
 
     def pack(self, windows: Sequence[Projected], log_steps: Sequence[int]) -> bytes:

@@ -1,21 +1,131 @@
 """BSBL and EBSBL with the EM and BO rules (Zhang and Rao, IEEE Trans. Signal Processing 61(8), 2013)."""
 
-from functools import partial
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from telecs.solvers.checks import check_system
 from telecs.solvers.engine import state
-from telecs.solvers.engine.linalg import Array
-from telecs.solvers.priors import Prior
+from telecs.solvers.options import Options, block_prior
 from telecs.solvers.result import Result
 from telecs.solvers.reuse import laid_out
-from telecs.solvers.signature import Method, Options, public
 
 _NOISE_RULES = {"adjusted": state.ADJUSTED_NOISE, "robust": state.ROBUST_NOISE, "em": state.EM_NOISE}
 
 
-def _learn(phi: Any, y: Array, prior: Prior, options: Options, *, em: bool) -> Result:
+def bsbl_bo(
+    phi: Any,
+    y: ArrayLike,
+    block_size: int | Sequence[int],
+    *,
+    noise: float | None = None,
+    learn_correlation: bool = True,
+    prune: float = 0.7,
+    max_iter: int = 600,
+    tol: float = 1e-5,
+    noise_rule: str = "adjusted",
+    track_cost: bool = False,
+) -> Result:
+    """Recover x with known blocks, by bound optimisation.
+
+    Parameters
+    ----------
+    phi : ndarray or sparse matrix, shape (M, N)
+        Its columns need not have unit norm.
+    y : array_like, shape (M,)
+        The measurements, Φx plus noise.
+    block_size : int or sequence of int
+        The size of every block (the last may be shorter), or of each in turn.
+    noise : float, optional
+        The noise variance λ. None learns it, and 0 means noiseless.
+    learn_correlation : bool
+        Learn the correlation within blocks, or take B = I.
+    prune : float
+        Once x changes little, drop blocks whose samples each add less than this share of λ to the energy of y.
+        0 keeps every block.
+    max_iter, tol
+        Stop after `max_iter` iterations, or when one changes x by less than the share `tol` of its norm.
+    noise_rule : "adjusted", "robust" or "em"
+        The rule that learns λ. "adjusted" is the paper's EM rule, made to allow for the fitting of γ.
+    track_cost : bool
+        Keep the cost function of each iteration.
+
+    Raises
+    ------
+    ValueError
+        If an argument has the wrong shape or value; the message names it.
+
+    Examples
+    --------
+    >>> phi = np.random.default_rng(0).standard_normal((30, 64))
+    >>> x = np.repeat([0, 1, 0], [8, 8, 48])
+    >>> bool(np.allclose(bsbl_bo(phi, phi @ x, 4, noise=0).x, x, atol=1e-2))
+    True
+    """
+    options = Options(noise, learn_correlation, prune, max_iter, tol, noise_rule, track_cost)
+    return _learn(phi, y, block_size, options, em=False, sliding=False)
+
+
+def bsbl_em(
+    phi: Any,
+    y: ArrayLike,
+    block_size: int | Sequence[int],
+    *,
+    noise: float | None = None,
+    learn_correlation: bool = True,
+    prune: float = 0.7,
+    max_iter: int = 600,
+    tol: float = 1e-5,
+    noise_rule: str = "adjusted",
+    track_cost: bool = False,
+) -> Result:
+    """Recover x with known blocks, by expectation maximisation. The arguments are those of `bsbl_bo`."""
+    options = Options(noise, learn_correlation, prune, max_iter, tol, noise_rule, track_cost)
+    return _learn(phi, y, block_size, options, em=True, sliding=False)
+
+
+def ebsbl_bo(
+    phi: Any,
+    y: ArrayLike,
+    block_size: int,
+    *,
+    noise: float | None = None,
+    learn_correlation: bool = True,
+    prune: float = 0.7,
+    max_iter: int = 600,
+    tol: float = 1e-5,
+    noise_rule: str = "adjusted",
+    track_cost: bool = False,
+) -> Result:
+    """Do as `bsbl_bo` where the blocks are unknown: one of `block_size` starts at every sample."""
+    options = Options(noise, learn_correlation, prune, max_iter, tol, noise_rule, track_cost)
+    return _learn(phi, y, block_size, options, em=False, sliding=True)
+
+
+def ebsbl_em(
+    phi: Any,
+    y: ArrayLike,
+    block_size: int,
+    *,
+    noise: float | None = None,
+    learn_correlation: bool = True,
+    prune: float = 0.7,
+    max_iter: int = 600,
+    tol: float = 1e-5,
+    noise_rule: str = "adjusted",
+    track_cost: bool = False,
+) -> Result:
+    """Do as `bsbl_em` where the blocks are unknown: one of `block_size` starts at every sample."""
+    options = Options(noise, learn_correlation, prune, max_iter, tol, noise_rule, track_cost)
+    return _learn(phi, y, block_size, options, em=True, sliding=True)
+
+
+def _learn(phi: Any, y: Any, block_size: Any, options: Options, *, em: bool, sliding: bool) -> Result:
+    phi, y = check_system(phi, y)
+    prior = block_prior(block_size, phi.shape[1], sliding=sliding)
+    options.check(tuple(_NOISE_RULES))
     noise = options.noise
     rules = state.Rules(
         em=em,
@@ -39,12 +149,3 @@ def _learn(phi: Any, y: Array, prior: Prior, options: Options, *, em: bool) -> R
         converged=bool(summary[state.CONVERGED]),
         cost=out.cost[0, :n_iter] if options.track_cost else None,
     )
-
-
-_BO = Method(partial(_learn, em=False), max_iter=600, tol=1e-5, noise_rules=tuple(_NOISE_RULES))
-_EM = Method(partial(_learn, em=True), max_iter=600, tol=1e-5, noise_rules=tuple(_NOISE_RULES))
-
-bsbl_bo = public("bsbl_bo", "Recover x with known blocks, by bound optimisation.", _BO, sliding=False)
-bsbl_em = public("bsbl_em", "Recover x with known blocks, by expectation maximisation.", _EM, sliding=False)
-ebsbl_bo = public("ebsbl_bo", "Recover x with unknown blocks, by bound optimisation.", _BO, sliding=True)
-ebsbl_em = public("ebsbl_em", "Recover x with unknown blocks, by expectation maximisation.", _EM, sliding=True)

@@ -1,21 +1,61 @@
 """BSBL-ℓ1 and EBSBL-ℓ1: a few group lassos, each weighted by the one before (Zhang and Rao, section III-C)."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from telecs.solvers.engine.linalg import Array
+from telecs.solvers.checks import check_system
 from telecs.solvers.engine.state import NOISE_FLOOR
 from telecs.solvers.group.program import Program
-from telecs.solvers.priors import Prior
+from telecs.solvers.options import Options, block_prior
 from telecs.solvers.result import Result
-from telecs.solvers.signature import Method, Options, public
 
 _FIRST_PENALTY = 0.02  # as a share of the one that gives x = 0
 _PRUNE_BELOW = 0.05  # pruning begins once an iteration changes x by less than this share
 
 
-def _reweighted(phi: Any, y: Array, prior: Prior, options: Options) -> Result:
+def bsbl_l1(
+    phi: Any,
+    y: ArrayLike,
+    block_size: int | Sequence[int],
+    *,
+    noise: float | None = None,
+    learn_correlation: bool = True,
+    prune: float = 0.7,
+    max_iter: int = 30,
+    tol: float = 5e-3,
+    noise_rule: str = "adjusted",
+    track_cost: bool = False,
+) -> Result:
+    """Do as `bsbl_bo` by reweighted group lassos, one an iteration. The only `noise_rule` is the default."""
+    options = Options(noise, learn_correlation, prune, max_iter, tol, noise_rule, track_cost)
+    return _reweighted(phi, y, block_size, options, sliding=False)
+
+
+def ebsbl_l1(
+    phi: Any,
+    y: ArrayLike,
+    block_size: int,
+    *,
+    noise: float | None = None,
+    learn_correlation: bool = True,
+    prune: float = 0.7,
+    max_iter: int = 30,
+    tol: float = 5e-3,
+    noise_rule: str = "adjusted",
+    track_cost: bool = False,
+) -> Result:
+    """Do as `bsbl_l1` where the blocks are unknown: one of `block_size` starts at every sample."""
+    options = Options(noise, learn_correlation, prune, max_iter, tol, noise_rule, track_cost)
+    return _reweighted(phi, y, block_size, options, sliding=True)
+
+
+def _reweighted(phi: Any, y: Any, block_size: Any, options: Options, *, sliding: bool) -> Result:
+    phi, y = check_system(phi, y)
+    prior = block_prior(block_size, phi.shape[1], sliding=sliding)
+    options.check(["adjusted"])
     program = Program(phi, y, prior)
     scale, gamma = program.scale, program.gamma
     z = program.block_energy()
@@ -59,9 +99,3 @@ def _reweighted(phi: Any, y: Array, prior: Prior, options: Options) -> Result:
             converged=converged and solved,
             cost=np.array(costs) if options.track_cost else None,
         )
-
-
-_L1 = Method(_reweighted, max_iter=30, tol=5e-3, noise_rules=("adjusted",))
-
-bsbl_l1 = public("bsbl_l1", "Recover x with known blocks, by reweighted group lassos.", _L1, sliding=False)
-ebsbl_l1 = public("ebsbl_l1", "Recover x with unknown blocks, by reweighted group lassos.", _L1, sliding=True)

@@ -20,6 +20,9 @@ class Kind(IntEnum):
     OTHER = 0xD2
 
 
+_KINDS = {int(kind): kind for kind in Kind}
+
+
 class Packet(NamedTuple):
     """A whole packet whose CRC is good.
 
@@ -43,6 +46,11 @@ class Packet(NamedTuple):
     def payload(self) -> bytes:
         """The bytes inside the frame."""
         return self.raw[self.framing - CRC_BYTES : -CRC_BYTES]
+
+    @property
+    def crc(self) -> int:
+        """Its checksum. A header's is the seed of its stream's other checksums."""
+        return int.from_bytes(self.raw[-CRC_BYTES:], "little")
 
 
 def varint(value: int) -> bytes:
@@ -74,3 +82,18 @@ def with_crc(data: bytes, seed: int) -> bytes:
 def frame(kind: int, address: int, payload: bytes, seed: int) -> bytes:
     """Return a packet of the stream whose header has the CRC `seed`."""
     return with_crc(bytes((MAGIC[0], kind)) + varint(address) + varint(len(payload)) + payload, seed)
+
+
+def read_frame(data: bytes | bytearray, start: int) -> tuple[Kind, int, int, int]:
+    """Return the kind, the address, and the payload's start and size. Raise as `read_varint` does."""
+    kind = _KINDS.get(data[start + 1], Kind.OTHER)
+    address, at = (0, start + len(MAGIC) + 1) if kind == Kind.HEADER else read_varint(data, start + 2)
+    size, at = read_varint(data, at)
+    return kind, address, at, size
+
+
+def as_packet(raw: bytes, groups: int) -> Packet:
+    """Return bytes that are known to be one good packet of a stream with this many rate groups."""
+    kind, address, _, size = read_frame(raw, 0)
+    number, group = divmod(address, groups) if kind == Kind.WINDOW else (0, 0)
+    return Packet(kind, group, number, raw, len(raw) - size)

@@ -1,24 +1,17 @@
-"""Find the good packets in bytes that may be cut, damaged or hostile."""
-
-import re
+"""One stream's header and packets, from its bytes."""
 
 from telecs.errors import TelecsError
-from telecs.stream.crc import CrcBuffer
 from telecs.stream.header import Header, read_body
 from telecs.stream.limits import MAX_HEADER_BYTES, MAX_LEAD_IN
-from telecs.stream.packets import CRC_BYTES, MAGIC, VERSION, Kind, Packet, read_varint
-from telecs.stream.payload import max_payload
-
-_HEADER_SYNC = re.compile(re.escape(MAGIC))
-_ANY_SYNC = re.compile(b"\x89(?:TCS|[\xd0-\xdf])")
-_KINDS = {int(kind): kind for kind in Kind}
-_MAX_END_PAYLOAD = 8192
+from telecs.stream.packets import MAGIC, VERSION, Kind, Packet
+from telecs.stream.payload import max_payloads
+from telecs.stream.scanner import Scanner
 
 
 class Parser:
     """Split a stream into packets. How the bytes are cut into chunks never changes the result.
 
-    The first good header settles which stream this is. Packets before it are held until it comes.
+    The first good header decides which stream this is. Packets before it are held until it comes.
 
     Parameters
     ----------
@@ -37,17 +30,11 @@ class Parser:
 
     def __init__(self, header: bytes | None = None) -> None:
         self.header: Header | None = None
-        self.bytes_skipped = 0
-        self.foreign_headers = 0
-        self._buffer = CrcBuffer()
-        self._at = 0
-        self._header_bytes = b""
-        self._seed = 0
-        self._max_payloads: list[int] = []
+        self.header_bytes = b""
+        self.bytes_skipped = self.foreign_headers = 0
+        self._scanner, self._lead_in = Scanner({}), bytearray()
         if header is not None:
-            self._buffer.data += header
-            self._find_header(final=True)
-            self._buffer = CrcBuffer()
+            self._find_header(header, final=True)
 
     def push(self, data: bytes) -> list[Packet]:
         """Return the packets that `data` completes.
@@ -57,52 +44,52 @@ class Parser:
         TelecsError
             If the stream is not ours, is of a later version, or has a header that passes the limits.
         """
-        self._buffer.data += data
-        return self._scan(final=False)
+        return self._scan(data, final=False)
 
     def close(self) -> list[Packet]:
         """Stop waiting for bytes, and return the packets that a damaged length was hiding.
 
         The parser can go on afterwards, so where each message holds whole packets, call this after each.
         """
-        return self._scan(final=True)
+        return self._scan(b"", final=True)
 
-    def _scan(self, final: bool) -> list[Packet]:
-        if self.header is None and not self._find_header(final):
-            return []
-        data, packets = self._buffer.data, []
-        while True:
-            packet, start = self._next(_ANY_SYNC, final, len(data))
-            self.bytes_skipped += start - self._at
-            self._at = start
-            if packet is None:
-                break
-            self._at += len(packet.raw)
-            if packet.kind == Kind.HEADER and packet.raw != self._header_bytes:
+    def _scan(self, data: bytes, final: bool) -> list[Packet]:
+        if self.header is None:
+            data = self._find_header(data, final)
+        packets = []
+        for found in self._scanner.scan(data, final=final):
+            if isinstance(found, bytes):
+                self.bytes_skipped += len(found)
+            elif (packet := found[1]).kind == Kind.HEADER and packet.raw != self.header_bytes:
                 self.foreign_headers += 1
                 self.bytes_skipped += len(packet.raw)
             else:
                 packets.append(packet)
-        self._at -= self._buffer.drop(self._at)
         return packets
 
-    def _find_header(self, final: bool) -> bool:
-        packet, self._at = self._next(_HEADER_SYNC, final, MAX_LEAD_IN + len(MAGIC))
-        if packet is None:
-            if final or self._at > MAX_LEAD_IN:
-                raise TelecsError(self._why_no_header())
-            return False
+    def _find_header(self, data: bytes, final: bool) -> bytes:
+        """Return nothing until the header has come, and then all bytes so far, to be scanned with it."""
+        self._lead_in += data
+        for found in self._scanner.scan(data, final=final):
+            if not isinstance(found, bytes):
+                return self._begin(found[1])
+            self.bytes_skipped += len(found)
+            if self.bytes_skipped > MAX_LEAD_IN:
+                break
+        if final or self.bytes_skipped > MAX_LEAD_IN:
+            raise TelecsError(self._why_no_header())
+        return b""
+
+    def _begin(self, packet: Packet) -> bytes:
         if (version := packet.raw[len(MAGIC)]) != VERSION:
             raise TelecsError(f"the stream is of format version {version}; this telecs reads {VERSION}")
-        self.header = read_body(packet.payload)
-        self._header_bytes = packet.raw
-        self._seed = int.from_bytes(packet.raw[-CRC_BYTES:], "little")
-        self._max_payloads = [max_payload(self.header, group) for group in range(len(self.header.groups))]
-        self._at = 0
-        return True
+        self.header, self.header_bytes = read_body(packet.payload), packet.raw
+        self._scanner = Scanner({packet.crc: max_payloads(self.header)})
+        data, self._lead_in, self.bytes_skipped = bytes(self._lead_in), bytearray(), 0
+        return data
 
     def _why_no_header(self) -> str:
-        data = self._buffer.data
+        data = self._lead_in
         if not data:
             return "not a telecs stream: it is empty"
         if not data.startswith(MAGIC):
@@ -110,46 +97,6 @@ class Parser:
         if len(data) > len(MAGIC) and (version := data[len(MAGIC)]) > VERSION:
             return f"the stream is of format version {version}, or damaged; this telecs reads {VERSION}"
         return f"the stream's header is cut, damaged or over {MAX_HEADER_BYTES} bytes, and is not repeated"
-
-    def _next(self, sync: re.Pattern[bytes], final: bool, stop: int) -> tuple[Packet | None, int]:
-        """Return the next good packet and where it starts, or None and where to look again."""
-        data, at = self._buffer.data, self._at
-        while match := sync.search(data, at, stop):
-            at = match.start()
-            try:
-                if packet := self._packet_at(at):
-                    return packet, at
-            except OverflowError:
-                pass
-            except IndexError:
-                if not final:
-                    return None, at
-            at += 1
-        # The last bytes may be the start of a sync word.
-        return None, len(data) if final else max(at, len(data) - len(MAGIC) + 1)
-
-    def _packet_at(self, start: int) -> Packet | None:
-        """Return the packet that starts here, if it is good. Raise IndexError if it is too soon to tell."""
-        data = self._buffer.data
-        kind = _KINDS.get(data[start + 1], Kind.OTHER)
-        number = group = 0
-        if kind == Kind.HEADER:
-            at, seed, most = start + len(MAGIC) + 1, 0, MAX_HEADER_BYTES
-        else:
-            address, at = read_varint(data, start + 2)
-            seed, most = self._seed, _MAX_END_PAYLOAD
-            if kind == Kind.WINDOW:
-                number, group = divmod(address, len(self._max_payloads))
-                most = self._max_payloads[group]
-        size, at = read_varint(data, at)
-        if size > most:
-            return None
-        stop = at + size
-        if stop + CRC_BYTES > len(data):
-            raise IndexError
-        if self._buffer.crc(start, stop, seed) != int.from_bytes(data[stop : stop + CRC_BYTES], "little"):
-            return None
-        return Packet(kind, group, number, bytes(data[start : stop + CRC_BYTES]), at - start + CRC_BYTES)
 
 
 def split_packets(data: bytes) -> tuple[Header, list[Packet]]:

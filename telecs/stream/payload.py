@@ -51,10 +51,10 @@ def offset_weight(sensing: Sensing) -> int:
     return -(-sensing.window * ones // sensing.measurements)
 
 
-def max_payload(header: Header, group: int) -> int:
-    """Return the most bytes that a window packet of this rate group may hold."""
-    sensings = (header.sensings[number] for number in header.groups[group])
-    return sum(16 * s.measurements + s.window + 32 for s in sensings)
+def max_payloads(header: Header) -> tuple[int, ...]:
+    """Return the most bytes that a window packet of each rate group may hold."""
+    sizes = [16 * sensing.measurements + sensing.window + 32 for sensing in header.sensings]
+    return tuple(sum(sizes[c] for c in group) for group in header.groups)
 
 
 def unpack(header: Header, packet: Packet) -> list[Measured]:
@@ -101,9 +101,13 @@ def unpack_end(header: Header, packet: Packet) -> tuple[int, ...]:
     """Return each channel's length in samples, from the end packet. Raise TelecsError if it is malformed."""
     if packet.kind != Kind.END:
         raise TelecsError("not an end packet")
+    return read_lengths(packet, len(header.sensings))
+
+
+def read_lengths(packet: Packet, channels: int) -> tuple[int, ...]:
     payload, at, lengths = packet.payload, 0, []
     try:
-        for _ in header.sensings:
+        for _ in range(channels):
             length, at = read_varint(payload, at)
             lengths.append(length)
     except (IndexError, OverflowError):

@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 import telecs
-from telecs.cli import talk
-from telecs.cli.options import Domain, Matrix, Solver
+from telecs.cli import console
+from telecs.cli.options import DecoderOptions, EncoderOptions
 from telecs.receiver.settings import DOMAINS, SOLVERS
 from telecs.stream.matrices import MATRICES
 from tests.cli.commands import DEMO, start
@@ -115,8 +115,9 @@ assert not {{"telecs.solvers", "matplotlib", "pandas", "wfdb"}} & set(sys.module
 
 
 def test_the_help_lists_every_choice():
-    for option, choices in ((Solver, SOLVERS), (Domain, DOMAINS), (Matrix, MATRICES)):
-        assert all(choice in option.__metadata__[0].help for choice in choices)
+    annotations = DecoderOptions.__annotations__ | EncoderOptions.__annotations__
+    for name, choices in (("solver", SOLVERS), ("domain", DOMAINS), ("matrix", MATRICES)):
+        assert all(choice in annotations[name].__metadata__[0].help for choice in choices)
 
 
 def test_the_notice_shows_only_when_something_is_compiled(capsys):
@@ -124,9 +125,9 @@ def test_the_notice_shows_only_when_something_is_compiled(capsys):
 
     double = numba.njit(lambda x: 2 * x)
     for notices in (1, 0):
-        with talk.compiling_notice():
+        with console.compiling_notice():
             assert (double(1), double(1.5)) == (2, 3)
-        assert capsys.readouterr().err.count(talk.COMPILING) == notices
+        assert capsys.readouterr().err.count(console.COMPILING) == notices
 
 
 def test_a_quiet_compilation_that_fails_leaves_the_collector_running(capsys):
@@ -134,7 +135,7 @@ def test_a_quiet_compilation_that_fails_leaves_the_collector_running(capsys):
 
     import numba
 
-    with talk.compiling_notice(quiet=True), pytest.raises(numba.TypingError):
+    with console.compiling_notice(quiet=True), pytest.raises(numba.TypingError):
         numba.njit(lambda x: x.missing)(1)
     assert gc.isenabled()
     assert capsys.readouterr().err == ""

@@ -33,7 +33,7 @@ def ward(shell):
 
 def test_a_part_of_a_part_lines_up_with_the_whole_reference(shell, ward, monkeypatch):
     monkeypatch.setattr("telecs.records.recording.CHUNK", 1777)
-    monkeypatch.setattr("telecs.api.decoding.READ_BYTES", 500)
+    monkeypatch.setattr("telecs.api.reader.READ_BYTES", 500)
     shell.ok("compress", "ward", "--channels", "P,1", "--start", 7.1, "--end", 55, "--no-check")
     options = "--start", 10.4, "--end", 30.4, "--reference", "ward", "--json"
     said = shell.ok("reconstruct", "ward.tcs", "-o", "back", *options).json
@@ -90,7 +90,7 @@ def test_the_estimate_needs_no_reference_and_names_its_stretches(shell, stream):
 
 def test_neither_threads_nor_reads_change_the_files(shell, stream, monkeypatch):
     shell.ok("reconstruct", "a.tcs", "-o", "a/r", "--metrics", "a/m.csv", "--reference", DEMO, "--jobs", 2)
-    monkeypatch.setattr("telecs.api.decoding.READ_BYTES", 37)
+    monkeypatch.setattr("telecs.api.reader.READ_BYTES", 37)
     shell.ok("reconstruct", "a.tcs", "-o", "b/r", "--metrics", "b/m.csv", "--reference", DEMO, "--jobs", 1)
     files = shell.files()
     assert all(files[f"a/{name}"] == files[f"b/{name}"] for name in ("r.hea", "r.dat", "m.csv"))

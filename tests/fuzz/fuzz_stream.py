@@ -18,16 +18,17 @@ SEPARATOR = b"\xfe\xfd"
 
 
 def read(data, chunk):
-    from telecs.receiver.ordering import Gap, Sequencer
+    from telecs.receiver.gaps import Gap
+    from telecs.receiver.sequencer import Sequencer
     from telecs.stream import Parser
 
     parser = Parser()
     packets = [p for i in range(0, len(data), chunk) for p in parser.push(data[i : i + chunk])]
     packets += parser.close()
     assert parser.bytes_skipped + sum(len(p.raw) for p in packets) == len(data)
-    sequencer = Sequencer(parser.header, hold=2)
+    sequencer = Sequencer(hold=2)
     reached = [0] * len(parser.header.sensings)
-    for item in [item for p in packets for item in sequencer.push(p)] + list(sequencer.close()):
+    for item in [*sequencer.push(data), *sequencer.push(None)]:
         if isinstance(item, Gap):
             start, stop = item.start, item.stop
         else:
@@ -81,8 +82,10 @@ def main():
         # An index out of bounds in a kernel must raise; such kernels need a cache of their own.
         os.environ.update(NUMBA_BOUNDSCHECK="1", NUMBA_CACHE_DIR=cache)
         watched = [f"telecs.stream.{name}" for name in ("parser", "header", "payload", "packets", "crc")]
-        with atheris.instrument_imports(include=[*watched, "telecs.receiver.ordering"], exclude=["telecs.stream.rice"]):
-            import telecs.receiver.ordering  # noqa: F401
+        with atheris.instrument_imports(
+            include=[*watched, "telecs.receiver.sequencer"], exclude=["telecs.stream.rice"]
+        ):
+            import telecs.receiver.sequencer  # noqa: F401
         corpus = Path(sys.argv[1])
         corpus.mkdir(parents=True, exist_ok=True)
         for number, seed in enumerate(seeds()):

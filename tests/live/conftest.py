@@ -67,7 +67,7 @@ def start(tmp_path, stack):
     started = []
 
     def start(*arguments, **options):
-        command = Command(tmp_path / f"talk-{len(started)}.txt", *arguments, **options)
+        command = Command(tmp_path / f"log-{len(started)}.txt", *arguments, **options)
         started.append(command)
         stack.enter_context(command.process)
         stack.callback(command.process.kill)

@@ -102,32 +102,32 @@ def visible(folder):
 
 
 class Command:
-    """A `telecs` process whose talk goes to a file."""
+    """A `telecs` process whose messages go to a file."""
 
     def __init__(self, log, *arguments, **options):
-        self._log = log
+        self._path = log
         with log.open("wb") as file:
             self.process = subprocess.Popen([*TELECS, *map(str, arguments)], stderr=file, **options)
 
     @property
-    def talk(self):
-        return self._log.read_text()
+    def log(self):
+        return self._path.read_text()
 
     def until(self, condition):
         def holds():
             running = self.process.poll() is None
             result = condition()
-            assert result or running, self.talk
+            assert result or running, self.log
             return result
 
         return until(holds)
 
     def says(self, text):
-        return self.until(lambda: text in self.talk)
+        return self.until(lambda: text in self.log)
 
     def wait(self):
         status = self.process.wait(PATIENCE)
-        assert "Traceback" not in self.talk, self.talk
+        assert "Traceback" not in self.log, self.log
         return status
 
     def stop(self, number=signal.SIGTERM):

@@ -9,7 +9,7 @@ import pytest
 from telecs.cli import run
 from telecs.errors import TelecsError
 from telecs.live import Access, subscribe
-from telecs.live.access import PASSWORD_VARIABLE, Address, find_password, parse_address
+from telecs.live.transport.access import PASSWORD_VARIABLE, Address, find_password, parse_address
 from tests.live.support import DEMO, ended, gather
 
 SECRET = "s3cr3t pässword"

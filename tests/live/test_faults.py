@@ -14,8 +14,8 @@ import wfdb
 
 from telecs.description import INVALID
 from telecs.live import Limits, subscribe
-from telecs.live.names import stem_of
-from telecs.receiver.batches import WindowSolver
+from telecs.live.store.names import stem_of
+from telecs.receiver.pool import SolverPool
 from tests.live.support import PATIENCE, assert_holds, decoded, ended, gather, rows, samples, stream, until, visible
 from tests.stream.streams import packets_of
 
@@ -55,7 +55,7 @@ def test_a_killed_receiver_and_a_restarted_broker_lose_nothing(broker, url, publ
     publish(BED, packets[120:])
     receiver.says("ended, with 200 windows and 0 lost")
     assert receiver.stop() == 0
-    assert "not kept the session" not in receiver.talk
+    assert "not kept the session" not in receiver.log
     assert_holds(record, packets)
     assert len(visible(folder)) == 4
 
@@ -136,7 +136,7 @@ def test_a_sensor_restarts_or_changes_its_settings(url, publish, folder, record)
 
 def test_garbage_and_odd_topics_harm_nobody(broker, publish, folder, tmp_path, monkeypatch):
     # A single large message that the broker withheld would then stall the subscription.
-    monkeypatch.setattr("telecs.live.inlets._UNACKNOWLEDGED", 1)
+    monkeypatch.setattr("telecs.live.transport.subscriber._UNACKNOWLEDGED", 1)
     packets, rng = stream(3), random.Random(2)
     topics = ["../x", "../../x", "/x", "a/b", "a_b", "A/b", "a b", "..", "a\\..\\b", "con", "é/" * 200, "=1*1", "-rf"]
     garbage = [b"", b"\x89TCS\x01\xff\xff", b"\x89\xd0" * 5000, bytes(2**21), *(rng.randbytes(90) for _ in range(50))]
@@ -165,7 +165,7 @@ def test_the_limit_on_sensors_holds(url, publish, folder, caplog):
 @pytest.fixture
 def gate(monkeypatch):
     """Holds up the solves that `gate.holds` picks, until it is set."""
-    gate, solve = threading.Event(), WindowSolver.solve
+    gate, solve = threading.Event(), SolverPool.solve
 
     def held(self, measured):
         if any(map(gate.holds, measured)):
@@ -174,8 +174,8 @@ def gate(monkeypatch):
         return solve(self, measured)
 
     gate.holds, gate.reached = lambda item: True, threading.Event()
-    monkeypatch.setattr(WindowSolver, "solve", held)
-    monkeypatch.setattr("telecs.live.decoding.Decoding.warm_up", lambda self: None)
+    monkeypatch.setattr(SolverPool, "solve", held)
+    monkeypatch.setattr("telecs.live.scheduler.Scheduler.warm_up", lambda self: None)
     yield gate
     gate.set()
 
@@ -259,11 +259,11 @@ def test_a_full_disk_stops_the_receiver_and_acknowledges_nothing(url, publish, s
     receiver.says("subscribed")
     publish(BED, packets[:3])
     receiver.until(lambda: len(rows(record)) == 2)
-    # Too little for the spool's log to grow, and enough for the process's talk.
+    # Too little for the spool's log to grow, and enough for the process's console.
     resource.prlimit(receiver.process.pid, resource.RLIMIT_FSIZE, (8192, 8192))
     publish(BED, packets[3:])
     assert receiver.wait() == 1
-    assert "cannot store packets" in receiver.talk.splitlines()[-1]
+    assert "cannot store packets" in receiver.log.splitlines()[-1]
     with subscribe(url, folder) as subscription:
         gather(subscription, ended(BED))
     assert_holds(record, packets)

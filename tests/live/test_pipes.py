@@ -6,7 +6,7 @@ from pathlib import Path
 
 from rich.console import Console
 
-from telecs.cli import run, ward
+from telecs.cli import run, sensor_table
 from telecs.live import SensorStatus, subscribe
 from tests.live.support import DEMO, assert_holds, rows, stream
 
@@ -25,7 +25,7 @@ def test_rows_of_a_serial_port_come_out_window_by_window(start, folder):
         receiver.until(lambda count=count: len(rows(folder / "stdin-0001")) == count)
     sender.process.stdin.close()
     assert (sender.wait(), receiver.wait()) == (0, 0)
-    assert receiver.talk.endswith("1 sensor, 2 windows, 0 lost\n")
+    assert receiver.log.endswith("1 sensor, 2 windows, 0 lost\n")
 
 
 def test_a_closed_pipe_ends_the_sender_quietly(start):
@@ -33,7 +33,7 @@ def test_a_closed_pipe_ends_the_sender_quietly(start):
     assert sender.process.stdout.read(4) == b"\x89TCS"
     sender.process.stdout.close()
     assert sender.wait() == 141
-    assert all("compiling" in line for line in sender.talk.splitlines())
+    assert all("compiling" in line for line in sender.log.splitlines())
 
 
 def test_exit_statuses(monkeypatch, capsys, folder):
@@ -63,7 +63,7 @@ def test_the_table_fits_the_terminal_and_shows_the_sensors_in_trouble():
     name = "[red]\x1b[2J:smile:"
     sensors.append(SensorStatus(sensor=name, lost=2, bits_per_second=558.2, prd_estimate=6.31, waiting=40, lag_s=12))
     console = Console(file=io.StringIO(), width=80)
-    console.print(ward.table(sensors, 0, height=12))
+    console.print(sensor_table.table(sensors, 0, height=12))
     lines = console.file.getvalue().splitlines()
     assert len(lines) < 12
     assert " ".join(lines[2].split()) == "[red] [2J:smile: 0 2 558 6.3 % 12.0 s 40 wait"

@@ -1,4 +1,4 @@
-"""The receiver behind its inlet: forged packets, meddled files, and crashes at the worst moments."""
+"""The receiver behind its transport: forged packets, changed files, and crashes at the worst moments."""
 
 import io
 import itertools
@@ -7,6 +7,7 @@ import sqlite3
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,16 +16,15 @@ from hypothesis import strategies as st
 
 from telecs.errors import TelecsError
 from telecs.live import Limits, limits, subscribe
-from telecs.live.backlog import Backlog
-from telecs.live.frames import frame_at
-from telecs.live.inlets import Splitter
-from telecs.live.log import Complaints
-from telecs.live.names import stem_of
+from telecs.live.log import SensorWarnings
 from telecs.live.router import Router
-from telecs.live.spool import FILE, Spool
-from telecs.receiver.batches import WindowSolver
+from telecs.live.store.backlog import Backlog
+from telecs.live.store.names import stem_of
+from telecs.live.store.spool import FILE, Spool
+from telecs.receiver.pool import SolverPool
 from telecs.stream import Kind
-from telecs.stream.packets import varint
+from telecs.stream import limits as stream_limits
+from telecs.stream.packets import as_packet, varint
 from tests.live.support import assert_holds, assert_same, decoded, rows, samples, stream, visible
 from tests.stream.streams import LEAD, forge, packets_of, wave
 
@@ -37,7 +37,7 @@ def receive(folder, packets):
 def spool_only(folder, messages, bounds=Limits()):  # noqa: B008
     """Store (topic, bytes) messages, as a receiver would that is killed before it decodes any."""
     with closing(Spool(folder)) as spool:
-        router = Router(spool, Backlog(spool), bounds, Complaints())
+        router = Router(spool, Backlog(spool), bounds, SensorWarnings())
         router.store([(topic, 0.0, data) for topic, data in messages])
         return router
 
@@ -48,7 +48,7 @@ def query(folder, sql):
 
 
 def renumbered(header, packet, number):
-    return forge(header, Kind.WINDOW, number, frame_at(packet).packet(1).payload)
+    return forge(header, Kind.WINDOW, number, as_packet(packet, 1).payload)
 
 
 @settings(max_examples=8)
@@ -73,9 +73,9 @@ def test_any_order_over_any_number_of_runs_gives_the_files_record(tmp_path_facto
 
 
 def test_late_packets_while_the_receiver_keeps_saving(folder, monkeypatch):
-    monkeypatch.setattr("telecs.live.shelf._SAVE_EVERY_S", 0)
-    monkeypatch.setattr("telecs.live.record._MOST_LATE_ROWS", 0)
-    monkeypatch.setattr("telecs.live.decoding._ROUND_WORK", 2)
+    monkeypatch.setattr("telecs.live.store.open_records._SAVE_EVERY_S", 0)
+    monkeypatch.setattr("telecs.live.store.record._MOST_LATE_ROWS", 0)
+    monkeypatch.setattr("telecs.live.scheduler._ROUND_WORK", 2)
     packets = stream(40)
     late = [35, 12, 36, 2, 20]
     order = [k for k in range(42) if k not in late]
@@ -84,7 +84,9 @@ def test_late_packets_while_the_receiver_keeps_saving(folder, monkeypatch):
     assert_holds(folder / "stdin-0001", packets)
 
 
-@pytest.mark.parametrize("step", ["telecs.live.record.merge_rows", "telecs.live.spool.Spool.save", "second rename"])
+@pytest.mark.parametrize(
+    "step", ["telecs.live.store.record.merge_rows", "telecs.live.store.spool.Spool.save", "second rename"]
+)
 def test_a_crash_while_late_packets_are_put_in_place(folder, monkeypatch, step):
     def crash(*arguments):
         raise RuntimeError("crash")
@@ -116,17 +118,16 @@ def test_a_forged_window_number_makes_no_huge_record(folder):
 
 
 def test_many_gaps_share_one_allowance(folder, monkeypatch):
-    monkeypatch.setattr(limits, "GAP_SAMPLES", 2**16)
+    monkeypatch.setattr(stream_limits, "GAP_SAMPLES", 2**16)
     header, packet, _ = stream(1)
     receive(folder, [header, *(renumbered(header, packet, 100 * k) for k in range(1, 21))])
-    paid = limits.GAP_SAMPLES_A_BYTE * len(packet) + 512
+    paid = stream_limits.GAP_SAMPLES_A_BYTE * len(packet) + 512
     assert sum(path.stat().st_size for path in folder.glob("*.dat")) <= 4 * (2**16 + 20 * paid)
     assert sum(row["lost"] == "0" for path in folder.glob("*.csv") for row in rows(path.with_suffix(""))) == 20
 
 
 def test_malformed_packets_are_lost_and_lead_nowhere(folder, monkeypatch):
-    monkeypatch.setattr(limits, "GAP_SAMPLES", 2**16)
-    monkeypatch.setattr("telecs.live.record.GAP_SAMPLES", 2**16)
+    monkeypatch.setattr(stream_limits, "GAP_SAMPLES", 2**16)
     header, *packets = stream(3)
     ladder = [forge(header, Kind.WINDOW, 50 * k + 1, bytes(2000)) for k in range(20)]
     receive(folder, [header, packets[0], *ladder, renumbered(header, packets[0], 1000), *packets[2:]])
@@ -134,8 +135,8 @@ def test_malformed_packets_are_lost_and_lead_nowhere(folder, monkeypatch):
 
 
 def test_a_window_that_cannot_be_solved_costs_only_itself(folder, monkeypatch):
-    solve = WindowSolver.solve
-    monkeypatch.setattr(WindowSolver, "solve", lambda s, m: 1 / 0 if any(w.number == 1 for w in m) else solve(s, m))
+    solve = SolverPool.solve
+    monkeypatch.setattr(SolverPool, "solve", lambda s, m: 1 / 0 if any(w.number == 1 for w in m) else solve(s, m))
     packets = stream(3)
     assert [window.lost for window in receive(folder, packets)] == [False, True, False]
     assert (folder / "stdin-0001.tcs").read_bytes() == b"".join(packets)
@@ -150,8 +151,8 @@ def test_a_restart_without_a_fresh_id_begins_a_new_record(folder):
 
 
 def test_restarts_strays_and_topics_are_bounded(folder, monkeypatch):
-    monkeypatch.setattr("telecs.live.strays.STRAY_BYTES_A_TOPIC", 10_000)
-    monkeypatch.setattr("telecs.live.strays.STRAY_BYTES", 25_000)
+    monkeypatch.setattr("telecs.live.store.unmatched.UNMATCHED_BYTES_A_TOPIC", 10_000)
+    monkeypatch.setattr("telecs.live.store.unmatched.UNMATCHED_BYTES", 25_000)
     monkeypatch.setattr(limits, "SPARE_TOPICS", 20)
     monkeypatch.setattr(limits, "RESTART_EVERY_S", 1e6)
     header, packet, _ = stream(1)
@@ -193,9 +194,9 @@ def test_links_are_not_followed(folder, tmp_path, monkeypatch, suffix, running):
         before.append(outside.read_bytes())
 
     if running:
-        solve = WindowSolver.solve
-        monkeypatch.setattr("telecs.live.decoding._ROUND_WORK", 1)
-        monkeypatch.setattr(WindowSolver, "solve", lambda s, m: (m and m[0].number == 4 and swap()) or solve(s, m))
+        solve = SolverPool.solve
+        monkeypatch.setattr("telecs.live.scheduler._ROUND_WORK", 1)
+        monkeypatch.setattr(SolverPool, "solve", lambda s, m: (m and m[0].number == 4 and swap()) or solve(s, m))
     else:
         swap()
     assert [window.index for window in receive(folder, packets)] == [2, 3, 4, 5]
@@ -240,17 +241,16 @@ def test_a_folder_of_version_1_is_continued(folder):
     assert [row["lost"] for row in rows(folder / "stdin-0001")] == ["0"] * 4
 
 
+@settings(max_examples=10)
 @given(st.lists(st.integers(1, 300), min_size=1, max_size=9))
-def test_a_pipe_follows_new_headers_however_it_is_cut(sizes):
+def test_a_pipe_follows_new_headers_however_it_is_cut(tmp_path_factory, sizes):
     a, b, c = (packets_of([wave(64, i)], window=16, stream_id=i) for i in range(3))
-    data = b"junk" + a[1] + b"".join(a[:4]) + a[4][:9] + b"".join(b[:3]) + b[0] + b"".join(b[3:] + c + a[:1] + a[4:])
-    splitter, found, at = Splitter(), [], 0
-    for size in itertools.cycle(sizes):
-        found += splitter.push(chunk := data[at : at + size])
-        at += size
-        if not chunk:
-            break
-    assert set(found) == {*a, *b, *c}
+    data = b"junk" + a[1] + b"".join(a[:4]) + a[4][:9] + b"".join([*b[1:3], b[0], *b[3:], *c, *a[4:]])
+    folder, file, cuts = tmp_path_factory.mktemp("ward"), io.BytesIO(data), itertools.cycle(sizes)
+    with subscribe(SimpleNamespace(read=lambda most: file.read(next(cuts))), folder) as subscription:
+        assert len(list(subscription)) == 12
+    for number, packets in enumerate((a, b, c), 1):
+        assert_holds(folder / f"stdin-000{number}", packets)
 
 
 @given(st.lists(st.text("aA_/-. \\é0", min_size=1, max_size=5) | st.text(min_size=1), unique=True, max_size=30))

@@ -7,9 +7,10 @@ import pytest
 
 from telecs.description import INVALID
 from telecs.errors import TelecsError
-from telecs.receiver.batches import WindowSolver
 from telecs.receiver.decoder import Decoder, Status
-from telecs.receiver.reconstructor import Reconstructor
+from telecs.receiver.model import WindowModel
+from telecs.receiver.pool import SolverPool
+from telecs.receiver.settings import DecoderSettings
 from telecs.stream import split_packets, unpack
 from tests.stream.streams import LEAD, ecg, encode, forge, packets_of, wave
 
@@ -85,7 +86,7 @@ def test_overshoot_neither_wraps_nor_turns_invalid():
 
 
 def test_a_failed_solve_is_a_lost_window(monkeypatch):
-    monkeypatch.setattr(Reconstructor, "solve", lambda self, y, step: (np.full((len(y), 512), np.nan), step))
+    monkeypatch.setattr(WindowModel, "solve", lambda self, y, step: (np.full((len(y), 512), np.nan), step))
     (window,), status = decode(encode([ECG[:512]]))
     assert window.lost and (window.digital == INVALID).all() and status.windows_lost == 1
 
@@ -95,8 +96,8 @@ def test_start_and_end_solve_only_what_they_need(start, end, monkeypatch):
     stream = encode([ECG], known=True)
     first = math.ceil((start or 0) * 360)
     wanted = joined(decode(stream)[0])[first : end and round(end * 360)]
-    solve, solved = Reconstructor.solve, []
-    monkeypatch.setattr(Reconstructor, "solve", lambda self, y, step: solved.extend(step) or solve(self, y, step))
+    solve, solved = WindowModel.solve, []
+    monkeypatch.setattr(WindowModel, "solve", lambda self, y, step: solved.extend(step) or solve(self, y, step))
     windows, status = decode(stream, start=start, end=end)
     np.testing.assert_array_equal(joined(windows), wanted)
     assert windows[0].first_sample == first
@@ -113,7 +114,7 @@ def test_windows_of_many_streams_are_solved_together():
     streams = [encode([wave(1024, seed)], seed=seed % 2) for seed in range(3)]
     measured = [unpack(h, p[i])[0] for i in (1, 2) for h, p in map(split_packets, streams)]
     alone = [decode(stream)[0][i] for i in (0, 1) for stream in streams]
-    assert facts(WindowSolver(jobs=2).solve(measured)) == facts(alone)
+    assert facts(SolverPool(DecoderSettings(), jobs=2).solve(measured)) == facts(alone)
 
 
 def test_a_long_gap_is_given_lazily():

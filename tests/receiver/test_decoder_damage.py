@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from telecs.description import INVALID, Description
 from telecs.errors import TelecsError
 from telecs.receiver.decoder import Decoder
-from telecs.receiver.ordering import HOLD
+from telecs.receiver.sequencer import HOLD
 from telecs.stream import Header, Kind, Sensing, split_packets
 from telecs.stream.packets import varint
 from tests.receiver.test_decoder import decode, facts, joined

@@ -53,7 +53,7 @@ def test_a_part_is_a_slice_of_the_whole(formats, name):
         assert_array_equal(got, samples[channel.source][channel.first_sample :][:length])
 
 
-@pytest.mark.filterwarnings("ignore::telecs.records.TelecsWarning")
+@pytest.mark.filterwarnings("ignore::telecs.TelecsWarning")
 @pytest.mark.parametrize("suffix", [".edf", ".bdf", ".csv"])
 @pytest.mark.parametrize("name", [*RECORDS, "test_generator_2.edf"])
 def test_other_formats_keep_rates_lengths_and_holes(formats, name, suffix, tmp_path):

@@ -15,7 +15,7 @@ from telecs.errors import TelecsError, TelecsWarning
 from telecs.records import RowWriter, open_record, read_rows
 from tests.records.support import digital, physical, write
 
-pytestmark = pytest.mark.filterwarnings("error::telecs.records.TelecsWarning")
+pytestmark = pytest.mark.filterwarnings("error::telecs.TelecsWarning")
 
 HEAD = "time,I (µV),II [mV]\n"
 BODY = "0.000,-0.145,1.5\n0.004,0.12,\n0.008,1.005,-2\n0.012,0,3.25\n"

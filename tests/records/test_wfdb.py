@@ -69,7 +69,7 @@ def test_bad_headers(tmp_path, old, new, cause):
         open_record(record(tmp_path, HEADER.replace(old, new)))
 
 
-@pytest.mark.filterwarnings("ignore::telecs.records.TelecsWarning")
+@pytest.mark.filterwarnings("ignore::telecs.TelecsWarning")
 @given(st.integers(0, len(HEADER)), st.integers(0, 4), st.text("0129 -+.x:/()\n#~e", max_size=12))
 def test_a_changed_header_is_read_or_refused(tmp_path_factory, place, cut, text):
     path = record(tmp_path_factory.mktemp("h"), HEADER[:place] + text + HEADER[place + cut :])

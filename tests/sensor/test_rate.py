@@ -10,7 +10,7 @@ from telecs.errors import TelecsError, TelecsWarning
 from telecs.stream import Kind, parse_header, split_packets, unpack
 from tests.stream.streams import LEAD, ecg, encode
 
-pytestmark = pytest.mark.filterwarnings("error::telecs.description.TelecsWarning")
+pytestmark = pytest.mark.filterwarnings("error::telecs.TelecsWarning")
 ECG = ecg()
 
 

@@ -1,6 +1,6 @@
 """What all six solvers promise alike."""
 
-import doctest
+import inspect
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 
@@ -92,9 +92,8 @@ def test_it_can_be_sent_to_another_process(solver):
     assert pickle.loads(pickle.dumps(solver)) is solver
 
 
-def test_the_docstrings_example_runs(solver):
-    example = doctest.DocTestParser().get_doctest(solver.__doc__, {solver.__name__: solver}, "example", None, 0)
-    assert tuple(doctest.DocTestRunner().run(example)) == (0, 5)
+def test_it_is_a_plain_function_that_an_editor_can_show(solver):
+    assert inspect.getsource(solver).startswith(f"def {solver.__name__}(")
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""The receiver's memory on disk: an SQLite database in its folder.
+"""The SQLite database in the receiver's folder, and all the SQL.
 
 A packet is committed here before it is acknowledged, with one fsync for all that came together. It is deleted
 only once the files that it went into have been synced, and their state saved beside it. SQLite's write-ahead log
@@ -10,18 +10,19 @@ import sqlite3
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from telecs.errors import TelecsError, file_errors
 from telecs.live.limits import OVERHEAD_BYTES
-from telecs.live.names import SUFFIXES, stem_of
+from telecs.live.store.names import SUFFIXES, stem_of
 
 FILE = ".telecs-spool"
 VERSION = 1
 _PRUNED_AT_ONCE = 20_000
 
-# Packets have no index by stream: it would make each of them dirty a page of its own.
+# Packets have no index by stream: it would make each of them dirty a page of its own. `strays` are unmatched bytes.
 _SCHEMA = f"""
 BEGIN;
 CREATE TABLE notes (key TEXT PRIMARY KEY, value TEXT);
@@ -58,6 +59,17 @@ class Saved(NamedTuple):
     version: int
     cursor: int
     state: str
+
+
+@dataclass(slots=True)
+class Part:
+    """A stretch of a stream that has a record of its own, from the tick `origin`. Most streams have one."""
+
+    id: int
+    origin: int
+    reach: int
+    first_crc: int | None
+    saved_reach: int = 0
 
 
 class Stream(NamedTuple):
@@ -111,46 +123,111 @@ class Spool:
             raise SpoolError(f"{self._path}: cannot store packets in it: {error}") from None
 
     @contextmanager
-    def transaction(self) -> Iterator[sqlite3.Connection]:
-        """Yield the database. What the block wrote is on the disk when it ends, or none of it is."""
+    def transaction(self) -> Iterator[None]:
+        """What the block wrote is on the disk when it ends, or none of it is."""
         with self._lock, self._explained():
             self._db.execute("BEGIN")
             try:
-                yield self._db
+                yield
                 self._db.execute("COMMIT")
             except BaseException:
                 with suppress(sqlite3.Error):
                     self._db.execute("ROLLBACK")
                 raise
 
-    def query(self, sql: str, *values: object) -> list[Any]:
+    def _query(self, sql: str, *values: object) -> list[Any]:
         with self._lock, self._explained():
             return self._db.execute(sql, values).fetchall()
 
     def note(self, key: str, value: str | None = None) -> str | None:
         """Return what was last noted under `key`, and note `value` if it is given."""
-        before = self.query("SELECT value FROM notes WHERE key = ?", key)
+        before = self._query("SELECT value FROM notes WHERE key = ?", key)
         if value is not None:
-            self.query("REPLACE INTO notes VALUES (?, ?)", key, value)
+            self._query("REPLACE INTO notes VALUES (?, ?)", key, value)
         return before[0][0] if before else None
 
+    def topics(self) -> list[str]:
+        """Return the topics that have a header or unmatched bytes, oldest first."""
+        rows = self._query("SELECT topic FROM strays ORDER BY id")
+        return list(dict.fromkeys(row[0] for row in rows + self._query("SELECT topic FROM headers ORDER BY rowid")))
+
+    def headers(self, topic: str) -> list[tuple[int, bytes]]:
+        """Return the seed and the bytes of each header of a topic, oldest first."""
+        return self._query("SELECT seed, raw FROM headers WHERE topic = ? ORDER BY rowid", topic)
+
+    def add_header(self, topic: str, seed: int, raw: bytes) -> None:
+        self._query("REPLACE INTO headers VALUES (?, ?, ?)", topic, seed, raw)
+
+    def delete_headers(self, topic: str, seed: int | None = None) -> None:
+        self._query("DELETE FROM headers WHERE topic = ? AND seed = coalesce(?, seed)", topic, seed)
+
+    def unmatched(self) -> list[tuple[int, str, int]]:
+        """Return the id, topic and length of each run of unmatched bytes, oldest first."""
+        return self._query("SELECT id, topic, length(raw) FROM strays ORDER BY id")
+
+    def add_unmatched(self, number: int, topic: str, arrived: float, raw: bytes) -> None:
+        self._query("INSERT INTO strays VALUES (?, ?, ?, ?)", number, topic, arrived, raw)
+
+    def pop_unmatched(self, number: int) -> tuple[float, bytes]:
+        ((arrived, raw),) = self._query("SELECT arrived, raw FROM strays WHERE id = ?", number)
+        self._query("DELETE FROM strays WHERE id = ?", number)
+        return arrived, raw
+
+    def parts(self, topic: str, seed: int, most: int) -> list[Part]:
+        """Return the latest parts of a stream, oldest first."""
+        sql = "SELECT id, origin, reach, first_crc FROM streams WHERE topic = ? AND seed = ? ORDER BY id DESC LIMIT ?"
+        return [Part(*row) for row in reversed(self._query(sql, topic, seed, most))]
+
+    def add_part(self, topic: str, seed: int, origin: int) -> Part:
+        with self._lock:
+            self._query(
+                "INSERT INTO streams (topic, seed, origin, reach, name, header) "
+                "SELECT topic, seed, ?, ?, ?, raw FROM headers WHERE topic = ? AND seed = ?",
+                *(origin, origin, self.free_name(topic), topic, seed),
+            )
+            return Part(self._query("SELECT last_insert_rowid()")[0][0], origin, origin, None)
+
+    def save_part(self, part: Part) -> None:
+        self._query("UPDATE streams SET reach = ?, first_crc = ? WHERE id = ?", part.reach, part.first_crc, part.id)
+        part.saved_reach = part.reach
+
+    def close_parts(self, topic: str, seed: int) -> None:
+        """Let no further packet into the parts that a stream has now."""
+        self._query("UPDATE streams SET seed = NULL WHERE topic = ? AND seed = ?", topic, seed)
+
+    def last_packet_id(self) -> int:
+        sql = "SELECT coalesce(max(id), 0) FROM (SELECT max(id) id FROM packets UNION SELECT max(cursor) FROM streams)"
+        return int(self._query(sql)[0][0])
+
+    def add_packets(self, packets: Iterable[Spooled]) -> None:
+        """Use it inside a transaction."""
+        self._db.executemany("INSERT INTO packets VALUES (?, ?, ?, ?)", packets)
+
+    def queues(self) -> list[tuple[str, float, int, int, int, int]]:
+        """Return each topic that has packets, with their first arrival, number, size, and first and last id."""
+        return self._query(
+            "SELECT topic, min(arrived), count(*), sum(length(raw) + ?), min(packets.id), max(packets.id) "
+            "FROM packets JOIN streams ON streams.id = stream GROUP BY topic",
+            OVERHEAD_BYTES,
+        )
+
     def stream(self, number: int) -> Stream:
-        return Stream(*self.query(f"SELECT {', '.join(Stream._fields)} FROM streams WHERE id = ?", number)[0])
+        return Stream(*self._query(f"SELECT {', '.join(Stream._fields)} FROM streams WHERE id = ?", number)[0])
 
     def free_name(self, topic: str) -> str:
         """Return the name of a topic's next record, past any that is promised or that the folder holds."""
-        stem, ((number,),) = stem_of(topic), self.query("SELECT count(*) FROM streams WHERE topic = ?", topic)
+        stem, ((number,),) = stem_of(topic), self._query("SELECT count(*) FROM streams WHERE topic = ?", topic)
         while True:
             number += 1
             name = f"{stem}-{number:04}"
             taken = any(os.path.lexists(self.folder / (name + suffix)) for suffix in SUFFIXES)
-            if not taken and not self.query("SELECT 1 FROM streams WHERE name = ?", name):
+            if not taken and not self._query("SELECT 1 FROM streams WHERE name = ?", name):
                 return name
 
     def rename(self, stream: Stream, state: str) -> Stream:
         """Move a stream to a new record, and make the saves of the old one void."""
         with self._lock:
-            self.query(
+            self._query(
                 "UPDATE streams SET name = ?, state = ?, version = ? WHERE id = ?",
                 *(self.free_name(stream.topic), state, stream.version + 1, stream.id),
             )
@@ -166,7 +243,7 @@ class Spool:
                 (first, last, topic),
             )
             for row in map(Spooled._make, rows):
-                most_bytes -= weight(row.raw)
+                most_bytes -= stored_size(row.raw)
                 if found and most_bytes < 0:
                     break
                 found.append(row)
@@ -175,8 +252,8 @@ class Spool:
 
     def save(self, states: Iterable[Saved]) -> None:
         """Note states whose files are synced. Their packets may then be pruned."""
-        with self.transaction() as db:
-            db.executemany(
+        with self.transaction():
+            self._db.executemany(
                 "UPDATE streams SET version = :version, cursor = :cursor, state = :state "
                 "WHERE id = :stream AND version < :version",
                 [state._asdict() for state in states],
@@ -184,10 +261,10 @@ class Spool:
 
     def prune(self) -> None:
         """Delete the packets that are safe in their files, a few at a time so that new ones are not held up."""
-        ((stop,),), done = self.query("SELECT coalesce(max(cursor), 0) FROM streams"), 0
-        while rows := self.query("SELECT id FROM packets WHERE id > ? AND id <= ? ORDER BY id LIMIT 1", done, stop):
+        ((stop,),), done = self._query("SELECT coalesce(max(cursor), 0) FROM streams"), 0
+        while rows := self._query("SELECT id FROM packets WHERE id > ? AND id <= ? ORDER BY id LIMIT 1", done, stop):
             first, done = rows[0][0], rows[0][0] + _PRUNED_AT_ONCE
-            self.query(
+            self._query(
                 "DELETE FROM packets WHERE id BETWEEN ? AND ? "
                 "AND id <= (SELECT cursor FROM streams WHERE streams.id = packets.stream)",
                 *(first, done),
@@ -198,6 +275,6 @@ class Spool:
             self._db.close()
 
 
-def weight(raw: bytes) -> int:
+def stored_size(raw: bytes) -> int:
     """Return what a packet counts for against a limit in bytes."""
     return len(raw) + OVERHEAD_BYTES

@@ -1,4 +1,4 @@
-"""What the commands say. Talk goes to standard error, and data to standard output."""
+"""What the commands print. Messages go to standard error, and data to standard output."""
 
 import gc
 import json
@@ -11,22 +11,23 @@ from contextlib import contextmanager, suppress
 from typing import Any, TextIO
 
 from telecs.cli.status import check_stopped
+from telecs.errors import TelecsWarning
 
 COMPILING = "compiling for this machine; later runs will use the cache"
 
 
-def _harmless(text: str) -> str:
+def _without_controls(text: str) -> str:
     return "".join(c if c.isprintable() else " " for c in text)
 
 
 def one_line(text: object) -> str:
     """Return text that cannot move a terminal's cursor or change its colours."""
-    return _harmless(str(text)).strip()
+    return _without_controls(str(text)).strip()
 
 
-def say(*lines: str) -> None:
+def message(*lines: str) -> None:
     """Print lines on standard error, as plain text."""
-    text = "".join(_harmless(line).rstrip() + "\n" for line in lines)
+    text = "".join(_without_controls(line).rstrip() + "\n" for line in lines)
     if sys.stderr is sys.__stderr__ and is_terminal(sys.stderr) and os.environ.get("TERM", "dumb") != "dumb":
         # Another command of the pipeline may have its bar on this line.
         text = "\r\x1b[K" + text
@@ -36,14 +37,14 @@ def say(*lines: str) -> None:
         sys.stderr.flush()
 
 
-def warn(message: object) -> None:
+def warn(text: object) -> None:
     """Print a warning on one line."""
-    say(f"telecs: warning: {one_line(message)}")
+    message(f"telecs: warning: {one_line(text)}")
 
 
-def complain(message: object) -> None:
+def error(text: object) -> None:
     """Print an error on one line."""
-    say(f"telecs: error: {one_line(message)}")
+    message(f"telecs: error: {one_line(text)}")
 
 
 def print_json(value: Any) -> None:
@@ -79,9 +80,9 @@ def is_terminal(stream: TextIO | None) -> bool:
 
 @contextmanager
 def progress(label: str, total: float | None, *, quiet: bool = False) -> Iterator[Callable[[float], None]]:
-    """Show a bar on a terminal while the block runs, and yield a function that advances it by an amount."""
+    """Show a bar on a terminal while the block runs, and yield a function that takes the amount done."""
     if quiet or not is_terminal(sys.stderr):
-        yield lambda amount: check_stopped()
+        yield lambda done: check_stopped()
         return
     from rich import progress as bars
     from rich.console import Console
@@ -96,18 +97,16 @@ def progress(label: str, total: float | None, *, quiet: bool = False) -> Iterato
     with bars.Progress(*columns, console=console, transient=True, redirect_stdout=False, refresh_per_second=5) as bar:
         task = bar.add_task(one_line(label), total=total or None)
 
-        def advance(amount: float) -> None:
+        def show(done: float) -> None:
             check_stopped()
-            bar.advance(task, amount)
+            bar.update(task, completed=done)
 
-        yield advance
+        yield show
 
 
 @contextmanager
 def one_line_warnings() -> Iterator[None]:
     """Print each distinct warning once, without the file and line of code that it came from."""
-    from telecs.errors import TelecsWarning
-
     seen: set[str] = set()
 
     def show(message: Warning | str, *where: Any, **more: Any) -> None:
@@ -140,7 +139,7 @@ def compiling_notice(*, quiet: bool = False) -> Iterator[None]:
             gc.disable()
             if not self.given:
                 self.given = True
-                say(f"telecs: {COMPILING}")
+                message(f"telecs: {COMPILING}")
 
         def on_end(self, ended: event.Event) -> None:
             self.depth -= 1

@@ -6,9 +6,9 @@ These signals are not sparse, so nothing is pruned, and λ is fixed by the quant
 from dataclasses import dataclass, replace
 
 from telecs.receiver.settings import DecoderSettings
-from telecs.solvers.checks import check_partition
 from telecs.solvers.engine.state import Rules
-from telecs.solvers.priors import Prior, partition_prior, sliding_prior
+from telecs.solvers.options import block_prior
+from telecs.solvers.priors import Prior
 from telecs.solvers.smooth import smooth_prior
 
 _MAINS_HZ = (50, 60)
@@ -26,7 +26,7 @@ _ITERATIONS = {"smooth": 6, "bo": 10, "em": 30, "l1": 6}
 
 
 @dataclass(frozen=True)
-class Recipe:
+class SolverParameters:
     layout: str  # "bsbl" or "ebsbl"
     rule: str  # "smooth", "bo", "em" or "l1"
     domain: str
@@ -35,7 +35,7 @@ class Recipe:
     max_iter: int
 
     @classmethod
-    def of(cls, settings: DecoderSettings) -> "Recipe":
+    def of(cls, settings: DecoderSettings) -> "SolverParameters":
         layout, rule = str(settings.solver).split("-")
         size, correlation = (24, 0.0) if rule == "smooth" else _BLOCKS[layout, settings.domain]
         size, iterations = settings.block_size or size, settings.max_iter or _ITERATIONS[rule]
@@ -49,10 +49,7 @@ class Recipe:
     def prior(self, n: int, fs: float) -> Prior:
         if self.rule == "smooth":
             return smooth_prior(n, self.block_size, [hz / fs for hz in _MAINS_HZ if 2 * hz < fs])
-        if self.layout == "ebsbl":
-            prior = sliding_prior(n, min(self.block_size, n))
-        else:
-            prior = partition_prior(check_partition(self.block_size, n))
+        prior = block_prior(self.block_size, n, sliding=self.layout == "ebsbl")
         if self.domain == "time":
             return prior
         # Power falls with frequency. Starting γ that way saves the iterations that would find it out.

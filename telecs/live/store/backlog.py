@@ -5,8 +5,7 @@ from collections import OrderedDict, deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from telecs.live.limits import OVERHEAD_BYTES
-from telecs.live.spool import Spool, Spooled, weight
+from telecs.live.store.spool import Spool, Spooled, stored_size
 
 _HEAD_BYTES = 2**14
 
@@ -26,20 +25,14 @@ class Backlog:
 
     Attributes
     ----------
-    stirred : threading.Event
+    changed : threading.Event
         Set when packets are added.
     """
 
     def __init__(self, spool: Spool) -> None:
-        self.stirred = threading.Event()
+        self.changed = threading.Event()
         self._spool, self._lock = spool, threading.Lock()
-        self._queues: OrderedDict[str, _Queue] = OrderedDict()
-        for topic, *values in spool.query(
-            "SELECT topic, min(arrived), count(*), sum(length(raw) + ?), min(packets.id), max(packets.id) "
-            "FROM packets JOIN streams ON streams.id = stream GROUP BY topic",
-            OVERHEAD_BYTES,
-        ):
-            self._queues[topic] = _Queue(*values)
+        self._queues = OrderedDict((row[0], _Queue(*row[1:])) for row in spool.queues())
 
     def __bool__(self) -> bool:
         return bool(self._queues)
@@ -50,13 +43,13 @@ class Backlog:
             for topic, item in arrivals:
                 if (queue := self._queues.get(topic)) is None:
                     queue = self._queues[topic] = _Queue(item.arrived, unread=item.id)
-                queue.size += weight(item.raw)
+                queue.size += stored_size(item.raw)
                 if len(queue.head) == queue.count and queue.size <= _HEAD_BYTES:
                     queue.head.append(item)
                     queue.unread = item.id + 1
                 queue.count += 1
                 queue.last = item.id
-        self.stirred.set()
+        self.changed.set()
 
     def size(self, topic: str) -> int:
         """Return the bytes that a sensor has waiting."""
@@ -83,7 +76,7 @@ class Backlog:
         """Remove the packet that `peek` gave."""
         with self._lock:
             queue = self._queues[topic]
-            queue.size -= weight(queue.head.popleft().raw)
+            queue.size -= stored_size(queue.head.popleft().raw)
             queue.count -= 1
             if queue.count:
                 self._queues.move_to_end(topic)

@@ -1,12 +1,12 @@
-"""Packets that fit no known header. They are damaged, or early, and nothing tells which until a header comes."""
+"""Bytes that fit no known header. They are damaged, or early, and nothing tells which until a header comes."""
 
 from collections import OrderedDict, deque
 
-from telecs.live.limits import OVERHEAD_BYTES, STRAY_BYTES, STRAY_BYTES_A_TOPIC
-from telecs.live.spool import Spool
+from telecs.live.limits import OVERHEAD_BYTES, UNMATCHED_BYTES, UNMATCHED_BYTES_A_TOPIC
+from telecs.live.store.spool import Spool
 
 
-class Strays:
+class UnmatchedBytes:
     """Keeps the latest in the spool. Use it inside a transaction."""
 
     def __init__(self, spool: Spool) -> None:
@@ -14,27 +14,20 @@ class Strays:
         self._all: OrderedDict[int, tuple[str, int]] = OrderedDict()
         self._ids: dict[str, deque[int]] = {}
         self._sizes: dict[str, int] = {}
-        for row in spool.query("SELECT id, topic, length(raw) FROM strays ORDER BY id"):
+        for row in spool.unmatched():
             self._count(*row)
-
-    def topics(self) -> list[str]:
-        return list(self._ids)
 
     def add(self, topic: str, arrived: float, raw: bytes) -> None:
         self._count(self._last + 1, topic, len(raw))
-        self._spool.query("INSERT INTO strays VALUES (?, ?, ?, ?)", self._last, topic, arrived, raw)
-        while self._sizes[topic] > STRAY_BYTES_A_TOPIC:
+        self._spool.add_unmatched(self._last, topic, arrived, raw)
+        while self._sizes[topic] > UNMATCHED_BYTES_A_TOPIC:
             self._remove_oldest(topic)
-        while self._total > STRAY_BYTES:
+        while self._total > UNMATCHED_BYTES:
             self._remove_oldest(next(iter(self._all.values()))[0])
 
     def take(self, topic: str) -> list[tuple[float, bytes]]:
-        """Remove a topic's strays, and return when each came and its bytes."""
-        taken = []
-        while topic in self._ids:
-            taken += self._spool.query("SELECT arrived, raw FROM strays WHERE id = ?", self._ids[topic][0])
-            self._remove_oldest(topic)
-        return taken
+        """Remove a topic's bytes, and return each run of them after its time of arrival."""
+        return [self._remove_oldest(topic) for _ in range(len(self._ids.get(topic, ())))]
 
     def _count(self, number: int, topic: str, length: int) -> None:
         size = length + OVERHEAD_BYTES + len(topic)
@@ -43,11 +36,11 @@ class Strays:
         self._sizes[topic] = self._sizes.get(topic, 0) + size
         self._total += size
 
-    def _remove_oldest(self, topic: str) -> None:
+    def _remove_oldest(self, topic: str) -> tuple[float, bytes]:
         number = self._ids[topic].popleft()
         _, size = self._all.pop(number)
         self._total -= size
         self._sizes[topic] -= size
         if not self._ids[topic]:
             del self._ids[topic], self._sizes[topic]
-        self._spool.query("DELETE FROM strays WHERE id = ?", number)
+        return self._spool.pop_unmatched(number)

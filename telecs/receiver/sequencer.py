@@ -1,60 +1,60 @@
-"""Packets in any order to each channel's windows in order, once, with the gaps named."""
+"""A stream's bytes to each channel's windows, unsolved: in order, once, and with the gaps named."""
 
 import math
+from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from typing import NamedTuple
 
 from telecs.errors import TelecsError
-from telecs.stream import Header, Kind, Measured, Packet, limits, unpack, unpack_end
+from telecs.receiver.gaps import Gap, GapAllowance, lost_window_cost
+from telecs.stream import Header, Kind, Measured, Packet, Parser, limits, unpack, unpack_end
 
 HOLD = 32
 NO_END = 2**80
 
 
-class Gap(NamedTuple):
-    """Lost samples `start` to `stop` of a channel."""
-
-    channel_number: int
-    start: int
-    stop: int
-
-
 class Sequencer:
-    """Puts a stream's windows in order, without solving them.
-
-    Parameters
-    ----------
-    start, end : float, optional
-        Seconds. Only windows and gaps that touch this stretch are given.
-    hold : int
-        A hole is given up when more than this many later packets of its rate group are waiting.
+    """Puts a stream's windows in order. The parameters are those of `Decoder`.
 
     Attributes
     ----------
+    parser : Parser
     spans : list of (int, int)
-        The samples of each channel that are wanted.
+        The samples of each channel that are wanted; empty until the header has come.
     lengths : tuple of int, or None
         From the end packet, once it has come.
     """
 
-    def __init__(
-        self, header: Header, *, start: float | None = None, end: float | None = None, hold: int = HOLD
-    ) -> None:
-        self._header, self._hold = header, hold
-        self.spans = [
-            (_sample(start or 0, c.fs), NO_END if end is None else _sample(end, c.fs))
-            for c in header.description.channels
-        ]
+    def __init__(self, *, start: float | None = None, end: float | None = None, hold: int = HOLD) -> None:
+        self._start, self._end, self._hold = start, end, hold
+        self.parser = Parser()
+        self.spans: list[tuple[int, int]] = []
         self.lengths: tuple[int, ...] | None = None
+        self._packets: deque[Packet] = deque()
+        self._ended: set[int] = set()  # channels whose last window has been seen
+        self._allowance = GapAllowance()
+
+    def push(self, data: bytes | None) -> Iterator[Measured | Gap]:
+        """Parse bytes, or None at their end. The iterator raises TelecsError if the gaps pass their limit."""
+        self._packets += self.parser.close() if data is None else self.parser.push(data)
+        if self.parser.header is not None and not self.spans:
+            self._begin(self.parser.header)
+        return self._items(final=data is None)
+
+    def _begin(self, header: Header) -> None:
+        self._header = header
+        self.spans = sample_spans(header, self._start, self._end)
         self._windows = [header.sensings[group[0]].window for group in header.groups]
         self._next = [self.spans[g[0]][0] // n for g, n in zip(header.groups, self._windows, strict=True)]
         self._waiting: list[dict[int, Packet]] = [{} for _ in header.groups]
-        self._ended: set[int] = set()  # channels whose last window has been seen
-        self._gap_allowance = limits.GAP_SAMPLES
 
-    def push(self, packet: Packet) -> Iterator[Measured | Gap]:
-        """Yield what `packet` sets free. Raise TelecsError if the gaps pass their limit."""
+    def _items(self, final: bool) -> Iterator[Measured | Gap]:
+        while self._packets:
+            yield from self._take(self._packets.popleft())
+        if final:
+            yield from self._flush()
+
+    def _take(self, packet: Packet) -> Iterator[Measured | Gap]:
         if packet.kind == Kind.WINDOW:
             group, waiting = packet.group, self._waiting[packet.group]
             if packet.number >= self._next[group]:
@@ -65,7 +65,7 @@ class Sequencer:
             with suppress(TelecsError):
                 self.lengths = unpack_end(self._header, packet)
 
-    def close(self) -> Iterator[Measured | Gap]:
+    def _flush(self) -> Iterator[Measured | Gap]:
         """Yield the windows that were held, and the gaps before and after them."""
         for group, waiting in enumerate(self._waiting):
             for number in sorted(waiting):
@@ -75,7 +75,7 @@ class Sequencer:
         groups = enumerate(self._header.groups)
         tails = [gap for group, channels in groups for gap in self._gaps(group, channels, NO_END, lengths)]
         # The header's lengths are only what was expected: a stream cut far short of them is still good.
-        if self.lengths is not None or self._cost(tails) <= self._gap_allowance:
+        if self.lengths is not None or self._cost(tails) <= self._allowance.left:
             yield from self._charged(tails)
 
     def _release(self, group: int, number: int) -> Iterator[Measured | Gap]:
@@ -95,7 +95,7 @@ class Sequencer:
             yield from self._charged(self._gaps(group, channels, lost_until * window, None))
         self._next[group] = number + 1
         if found:
-            self._gap_allowance += limits.GAP_SAMPLES_A_BYTE * len(packet.raw)
+            self._allowance.earn(packet)
         for item in found:
             if item.channel_number not in self._ended:
                 if item.length < window:
@@ -119,15 +119,12 @@ class Sequencer:
         return gaps
 
     def _cost(self, gaps: list[Gap]) -> int:
-        cost = 0
-        for channel, start, stop in gaps:
-            window = self._header.sensings[channel].window
-            cost += -(-(stop - start) // window) * max(window, limits.GAP_WINDOW_FLOOR)
-        return cost
+        sizes = [(gap.stop - gap.start, self._header.sensings[gap.channel_number].window) for gap in gaps]
+        return sum(-(-samples // window) * lost_window_cost(window) for samples, window in sizes)
 
     def _charged(self, gaps: list[Gap]) -> list[Gap]:
         cost = self._cost(gaps)
-        if cost > self._gap_allowance:
+        if cost > self._allowance.left:
             channel, start, stop = gaps[0]
             fs = self._header.description.channels[channel].fs
             raise TelecsError(
@@ -135,8 +132,14 @@ class Sequencer:
                 f"({limits.GAP_SAMPLES} over all channels and gaps); "
                 "give a start or an end to decode either side of it"
             )
-        self._gap_allowance -= cost
+        self._allowance.left -= cost
         return gaps
+
+
+def sample_spans(header: Header, start: float | None, end: float | None) -> list[tuple[int, int]]:
+    """Return each channel's first sample between two moments, and the one after its last."""
+    rates = [channel.fs for channel in header.description.channels]
+    return [(_sample(start or 0, fs), NO_END if end is None else _sample(end, fs)) for fs in rates]
 
 
 def _sample(seconds: float, fs: float) -> int:

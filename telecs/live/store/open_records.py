@@ -1,4 +1,4 @@
-"""The records that are being written: opening them, keeping them tidy, and making them durable."""
+"""The records that are being written: opening them, flushing them, and making them durable."""
 
 import errno
 import threading
@@ -8,46 +8,48 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 from telecs.errors import TelecsError
-from telecs.live.limits import GAP_SAMPLES, Limits
-from telecs.live.log import Complaints, log, shown
-from telecs.live.record import Record, sync_folder
-from telecs.live.spool import Saved, Spool, SpoolError
+from telecs.live.limits import Limits
+from telecs.live.log import SensorWarnings, log, shown
+from telecs.live.store.files import RecordFiles, sync_folder
+from telecs.live.store.record import Record
+from telecs.live.store.spool import Saved, Spool, SpoolError
 from telecs.receiver.window import Window
 from telecs.stream import Packet
+from telecs.stream.limits import GAP_SAMPLES
 
 # This bounds what is decoded again after a crash.
 _SAVE_EVERY_S = 10.0
 _SYNCS_AT_ONCE = 8
-# Tidying takes at most this share of the time, so that under load it is the WFDB headers that lag, not the windows.
-_TIDY_SHARE, _TIDY_BURST_S = 0.1, 0.03
+# Flushing takes at most this share of the time, so that under load it is the WFDB headers that lag, not the windows.
+_FLUSH_SHARE, _FLUSH_BURST_S = 0.1, 0.03
 # An open record takes about a kB a channel, and as much as this many channels beside.
 _RECORD_CHANNELS = 8
-_MEDDLING = (errno.ENOENT, errno.ELOOP, errno.EACCES, errno.EPERM, errno.EISDIR, errno.EEXIST)
+_CHANGED_FILES = (errno.ENOENT, errno.ELOOP, errno.EACCES, errno.EPERM, errno.EISDIR, errno.EEXIST)
 
 
-class Shelf:
+class OpenRecords:
     """Used by the decoding thread. A thread of its own waits for the disk, and calls `fail` if that goes wrong."""
 
     def __init__(
-        self, spool: Spool, bounds: Limits, complain: Complaints, fail: Callable[[BaseException], None]
+        self, spool: Spool, bounds: Limits, warn: SensorWarnings, fail: Callable[[BaseException], None]
     ) -> None:
-        self._spool, self._complain, self._fail = spool, complain, fail
+        self._spool, self._warn, self._fail = spool, warn, fail
         self._open: OrderedDict[int, Record] = OrderedDict()
         self._room = 16 * bounds.max_sensors + 4096
-        self._untidy: OrderedDict[int, Record] = OrderedDict()
+        self._unflushed: OrderedDict[int, Record] = OrderedDict()
         self._due: set[int] = set()
-        self._credit, self._credited_at, self._swept_at = 0.0, time.monotonic(), time.monotonic()
+        self._credit, self._credited_at, self._scheduled_at = 0.0, time.monotonic(), time.monotonic()
         self._snapshots: dict[int, tuple[Record, Saved]] = {}
         self._changed, self._closing = threading.Condition(), False
         self._saver = threading.Thread(target=self._save_snapshots, name="telecs-save", daemon=True)
         self._saver.start()
 
     @property
-    def untidy(self) -> bool:
-        return bool(self._untidy)
+    def unflushed(self) -> bool:
+        return bool(self._unflushed)
 
     def record(self, stream: int) -> Record:
-        """Return a stream's record. It stays open at least until the next `tidy`."""
+        """Return a stream's record. It stays open at least until the next `flush`."""
         if (record := self._open.get(stream)) is None:
             record = self._open[stream] = Record(self._spool, self._spool.stream(stream))
             self._room -= len(record.header.sensings) + _RECORD_CHANNELS
@@ -64,26 +66,26 @@ class Shelf:
                 record = self._begin_again(record, error, decoded[0][0])
                 windows = self._add(record, decoded)
         record.cursor = cursor
-        self._untidy[stream] = record
-        if record.crowded:
-            self._tidy(record)
+        self._unflushed[stream] = record
+        if record.must_flush:
+            self._flush(record)
         return windows
 
-    def tidy(self) -> None:
+    def flush(self) -> None:
         """Do as much of the waiting upkeep as its share of the time allows."""
         now = time.monotonic()
-        self._credit = min(self._credit + _TIDY_SHARE * (now - self._credited_at), _TIDY_BURST_S)
+        self._credit = min(self._credit + _FLUSH_SHARE * (now - self._credited_at), _FLUSH_BURST_S)
         self._credited_at = now
-        if now > self._swept_at + _SAVE_EVERY_S:
-            self._swept_at = now
-            self._sweep()
+        if now > self._scheduled_at + _SAVE_EVERY_S:
+            self._scheduled_at = now
+            self._schedule_saves()
         while self._room < 0:
-            self._put_away([next(iter(self._open.values()))])
+            self._close([next(iter(self._open.values()))])
         began = time.monotonic()
-        while self._untidy and time.monotonic() - began < self._credit:
-            self._tidy(next(iter(self._untidy.values())))
+        while self._unflushed and time.monotonic() - began < self._credit:
+            self._flush(next(iter(self._unflushed.values())))
         # The debt is capped, so that one slow disk write does not stop all upkeep for long.
-        self._credit = max(self._credit - (time.monotonic() - began), -10 * _TIDY_BURST_S)
+        self._credit = max(self._credit - (time.monotonic() - began), -10 * _FLUSH_BURST_S)
 
     def close(self, *, save: bool, final: bool = False) -> None:
         """End the saving thread. With `save`, bring every file up to date and empty the spool of what they hold."""
@@ -92,16 +94,16 @@ class Shelf:
             self._changed.notify()
         self._saver.join()
         if save:
-            self._put_away(list(self._open.values()), final)
+            self._close(list(self._open.values()), final)
             self._spool.prune()
 
     def _add(self, record: Record, decoded: Sequence[tuple[Packet, list[Window]]]) -> list[Window]:
-        new, ended = not record.ledger.sizes, record.ledger.ended
-        windows, ledger = record.add(decoded), record.ledger
+        new, ended = not record.state.sizes, record.state.ended
+        windows, state = record.add(decoded), record.state
         if new:
             log.info("%s: recording to %s", shown(record.stream.topic), record.path)
-        if ledger.ended and not ended:
-            log.info("%s: ended, with %d windows and %d lost", shown(record.stream.topic), ledger.windows, ledger.lost)
+        if state.ended and not ended:
+            log.info("%s: ended, with %d windows and %d lost", shown(record.stream.topic), state.windows, state.lost)
         return windows
 
     def _begin_again(self, record: Record, error: Exception, first: Packet | None) -> Record:
@@ -109,23 +111,23 @@ class Shelf:
         if isinstance(error, SpoolError):
             raise error
         cause = error.__cause__ or error
-        if isinstance(cause, OSError) and cause.errno not in _MEDDLING:
+        if isinstance(cause, OSError) and cause.errno not in _CHANGED_FILES:
             raise TelecsError(f"{record.path}: cannot write it: {cause.strerror}") from None
-        self._complain(record.stream.topic, f"{record.path} has been moved or changed; a new record takes its place")
+        self._warn(record.stream.topic, f"{record.path} has been moved or changed; a new record takes its place")
         axis, tick = record.axis, record.reach
         if first is not None:
             tick = max(axis.tick(first), tick - int(GAP_SAMPLES / axis.weight))
-        state = record.empty_ledger(tick - tick % axis.stride).dumps()
+        state = record.empty_state(tick - tick % axis.stride).dumps()
         stream = self._spool.rename(record.stream._replace(version=record.version), state)
         fresh = self._open[stream.id] = Record(self._spool, stream)
         fresh.cursor = record.cursor
         return fresh
 
-    def _tidy(self, record: Record, final: bool = False) -> Record:
+    def _flush(self, record: Record, final: bool = False) -> Record:
         stream = record.stream.id
-        self._untidy.pop(stream, None)
+        self._unflushed.pop(stream, None)
         try:
-            record.tidy(final=final)
+            record.flush(final=final)
         except (OSError, TelecsError) as error:
             record = self._begin_again(record, error, None)
         if stream in self._due:
@@ -135,31 +137,31 @@ class Shelf:
                 self._changed.notify()
         return record
 
-    def _sweep(self) -> None:
+    def _schedule_saves(self) -> None:
         """Ask for a snapshot of each record that has changed, and close those that have ended."""
         for stream, record in list(self._open.items()):
             if record.cursor != record.saved_cursor:
                 self._due.add(stream)
-                self._untidy[stream] = record
-            elif record.ledger.ended and stream not in self._untidy:
+                self._unflushed[stream] = record
+            elif record.state.ended and stream not in self._unflushed:
                 self._forget(record)
 
-    def _put_away(self, records: Sequence[Record], final: bool = False) -> None:
-        changed = [self._tidy(r, final) for r in records if final or r.cursor != r.saved_cursor]
+    def _close(self, records: Sequence[Record], final: bool = False) -> None:
+        changed = [self._flush(r, final) for r in records if final or r.cursor != r.saved_cursor]
         self._save([(record, record.snapshot()) for record in changed])
         for record in records:
             self._forget(record)
 
     def _forget(self, record: Record) -> None:
         del self._open[record.stream.id]
-        self._untidy.pop(record.stream.id, None)
+        self._unflushed.pop(record.stream.id, None)
         self._due.discard(record.stream.id)
         self._room += len(record.header.sensings) + _RECORD_CHANNELS
 
     def _save(self, snapshots: Sequence[tuple[Record, Saved]]) -> None:
         # A file system commits the syncs that wait at one time together.
         with ThreadPoolExecutor(_SYNCS_AT_ONCE, "telecs-sync") as pool:
-            list(pool.map(Record.sync, [record for record, _ in snapshots]))
+            list(pool.map(RecordFiles.sync, [record.files for record, _ in snapshots]))
         sync_folder(self._spool.folder)
         self._spool.save(saved for _, saved in snapshots)
         for record, saved in snapshots:

@@ -6,7 +6,6 @@ solved on a thread of its own instead, one at a time, so that costly sensors del
 
 import threading
 import time
-from collections import OrderedDict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -14,16 +13,16 @@ from functools import lru_cache
 
 import numpy as np
 
-from telecs.description import INVALID, Channel, Description
+from telecs.description import Channel, Description
 from telecs.errors import TelecsError
-from telecs.live.backlog import Backlog
-from telecs.live.limits import Limits
-from telecs.live.log import Complaints
-from telecs.live.record import Record
-from telecs.live.shelf import Shelf
-from telecs.live.spool import Spooled
-from telecs.live.views import LiveWindow, SensorStatus
-from telecs.receiver.batches import WindowSolver
+from telecs.live.log import SensorWarnings
+from telecs.live.monitor import SensorMonitor
+from telecs.live.status import LiveWindow
+from telecs.live.store.backlog import Backlog
+from telecs.live.store.open_records import OpenRecords
+from telecs.live.store.spool import Spooled
+from telecs.receiver.pool import SolverPool
+from telecs.receiver.rebuild import failed_window
 from telecs.receiver.window import Window
 from telecs.sensor import Encoder
 from telecs.stream import Header, Kind, Measured, Packet, Sensing, split_packets, unpack
@@ -60,24 +59,17 @@ class _Task:
     windows: list[Window] = field(default_factory=list)
 
 
-class Decoding:
-    """Used by one thread, except for `statuses`."""
+class Scheduler:
+    """Used by one thread."""
 
     def __init__(
-        self, backlog: Backlog, shelf: Shelf, solver: WindowSolver, bounds: Limits, complain: Complaints
+        self, backlog: Backlog, records: OpenRecords, solver: SolverPool, monitor: SensorMonitor, warn: SensorWarnings
     ) -> None:
-        self._backlog, self._shelf, self._solver, self._complain = backlog, shelf, solver, complain
-        self._inline = WindowSolver(solver.settings, jobs=1)
-        self._most_statuses = bounds.max_sensors
-        self._statuses: OrderedDict[str, SensorStatus] = OrderedDict()
-        self._lock = threading.Lock()
+        self._backlog, self._records, self._solver, self._warn = backlog, records, solver, warn
+        self._monitor, self._inline = monitor, SolverPool(solver.settings, jobs=1)
         self._costly: _Task | None = None
         self._costly_done = threading.Event()
         self._closed = False
-
-    def statuses(self) -> dict[str, SensorStatus]:
-        with self._lock:
-            return dict(self._statuses)
 
     def warm_up(self) -> None:
         """Load the compiled code and the commonest model, which would otherwise delay every sensor's first window."""
@@ -113,7 +105,7 @@ class Decoding:
                 continue
             share = total + _ROUND_WORK / len(turns)
             while total < share and (item := self._backlog.peek(topic)):
-                record = self._shelf.record(item.stream)
+                record = self._records.record(item.stream)
                 task = _Task(topic, item, record.header, record.packet(item.raw))
                 is_window = task.packet is not None and task.packet.kind == Kind.WINDOW
                 work = packet_work(record.header, task.packet.group) if task.packet and is_window else 0.25
@@ -137,7 +129,7 @@ class Decoding:
                         task.windows.append(self._solve_alone(task.topic, measured))
             finally:
                 self._costly_done.set()
-                self._backlog.stirred.set()
+                self._backlog.changed.set()
 
         self._costly = task
         self._costly_done.clear()
@@ -149,7 +141,7 @@ class Decoding:
                 task.measured = unpack(task.header, task.packet)
             except TelecsError:
                 task.packet = None
-                self._complain(task.topic, "a packet is malformed, and its windows are lost")
+                self._warn(task.topic, "a packet is malformed, and its windows are lost")
 
     def _solve(self, tasks: Sequence[_Task]) -> None:
         with suppress(Exception):
@@ -166,16 +158,17 @@ class Decoding:
         try:
             return self._inline.solve([item])[0]
         except Exception as error:
-            self._complain(topic, f"a window could not be solved, and is only in the .tcs: {error!r}")
-            first, samples = item.number * item.sensing.window, np.full(item.length, INVALID, np.int32)
-            return Window(item.channel_number, item.channel, item.number, first, samples, item.bits, True, None)
+            self._warn(topic, f"a window could not be solved, and is only in the .tcs: {error!r}")
+            return failed_window(item)
 
     def _store(self, tasks: Sequence[_Task]) -> list[LiveWindow]:
         topic, last = tasks[-1].topic, tasks[-1].item
         decoded = [(task.packet, task.windows) for task in tasks if task.packet is not None]
-        new = set(self._shelf.store(last.stream, decoded, last.id))
-        record, now = self._shelf.record(last.stream), time.time()
-        self._note(record, last.arrived, now, next((windows for _, windows in reversed(decoded) if windows), []))
+        new = set(self._records.store(last.stream, decoded, last.id))
+        record, now = self._records.record(last.stream), time.time()
+        self._monitor.update(
+            record, last.arrived, now, next((windows for _, windows in reversed(decoded) if windows), [])
+        )
         return [
             LiveWindow(
                 *(w.channel_number, w.channel, w.index, w.first_sample, w.digital, w.bits, w.lost, w.prd_estimate),
@@ -185,22 +178,3 @@ class Decoding:
             for w in task.windows
             if w in new
         ]
-
-    def _note(self, record: Record, arrived: float, now: float, latest: Sequence[Window]) -> None:
-        topic, ledger = record.stream.topic, record.ledger
-        with self._lock:
-            before = self._statuses.pop(topic, None)
-            estimate = max((w.prd_estimate for w in latest if w.prd_estimate is not None), default=None)
-            self._statuses[topic] = SensorStatus(
-                sensor=topic,
-                record=record.path,
-                windows=ledger.windows,
-                lost=ledger.lost,
-                bits_per_second=sum(b / s for b, s in zip(ledger.bits, ledger.seconds, strict=True) if s),
-                prd_estimate=before.prd_estimate if before and not latest else estimate,
-                lag_s=max(0.0, now - arrived),
-                heard=arrived,
-                ended=ledger.ended,
-            )
-            if len(self._statuses) > self._most_statuses:
-                self._statuses.popitem(last=False)

@@ -4,17 +4,18 @@ import itertools
 from collections.abc import Callable, Iterable
 from typing import BinaryIO
 
-from telecs.api.decoding import FILE_HOLD, blocks
+from telecs.api.reader import FILE_HOLD, blocks
 from telecs.errors import TelecsError, prefix_errors
 from telecs.receiver.decoder import Status
-from telecs.receiver.ordering import Gap, Sequencer
-from telecs.stream import Header, Measured, Parser
+from telecs.receiver.gaps import Gap
+from telecs.receiver.sequencer import Sequencer
+from telecs.stream import Header, Measured
 
 GAPS_KEPT = 100
 
 
-class Survey:
-    """Reads a stream to its end. `advance` is told the size of each block of it.
+class StreamContents:
+    """Reads a stream to its end. `progress` is told the bytes read so far.
 
     Attributes
     ----------
@@ -30,34 +31,32 @@ class Survey:
         Why the decoder would stop before the end. The counts go as far as it would.
     """
 
-    def __init__(self, file: BinaryIO, label: str, advance: Callable[[float], None] = lambda size: None) -> None:
-        parser, sequencer = Parser(), None
-        self.size = 0
+    def __init__(self, file: BinaryIO, label: str, progress: Callable[[float], None] = lambda size: None) -> None:
+        sequencer = Sequencer(hold=FILE_HOLD)
+        parser, self.size = sequencer.parser, 0
         self.refusal: str | None = None
+        self.lengths: list[int] = []
         for data in itertools.chain(blocks(file, label), [None]):
-            with prefix_errors(label):
-                packets = parser.close() if data is None else parser.push(data)
             self.size += len(data or b"")
-            advance(len(data or b""))
-            if parser.header is None or self.refusal:
+            progress(self.size)
+            if self.refusal:
                 continue
-            sequencer = sequencer or self._begin(parser.header)
+            with prefix_errors(label):
+                items = sequencer.push(data)
+            if parser.header is not None and not self.lengths:
+                self._begin(parser.header)
             try:
-                for packet in packets:
-                    self._count(sequencer.push(packet))
-                if data is None:
-                    self._count(sequencer.close())
+                self._count(items)
             except TelecsError as error:
                 self.refusal = str(error)
-        ended = bool(self.refusal or (sequencer and sequencer.lengths is not None))
+        ended = bool(self.refusal or sequencer.lengths is not None)
         lost = sum(self.lost)
         self.status = Status(sum(self.windows) - lost, lost, parser.bytes_skipped, parser.foreign_headers, ended)
 
-    def _begin(self, header: Header) -> Sequencer:
+    def _begin(self, header: Header) -> None:
         self.header = header
         self.lengths, self.windows, self.lost, self.invalid = ([0] * len(header.sensings) for _ in range(4))
         self.gaps: list[list[tuple[int, int]]] = [[] for _ in header.sensings]
-        return Sequencer(header, hold=FILE_HOLD)
 
     def _count(self, items: Iterable[Measured | Gap]) -> None:
         for item in items:
@@ -67,7 +66,7 @@ class Survey:
                 self.lengths[number] += item.length
                 self.invalid[number] += 0 if item.invalid is None else int(item.invalid.sum())
                 continue
-            count = -(-(item.stop - item.start) // self.header.sensings[number].window)
+            count = len(item.indices(self.header))
             self.windows[number] += count
             self.lost[number] += count
             self.lengths[number] += item.stop - item.start

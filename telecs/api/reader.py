@@ -1,7 +1,7 @@
 """A stream to batches of windows, from a file or a pipe, and the account of what it lacked."""
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from typing import BinaryIO
 
 import numpy as np
@@ -10,7 +10,7 @@ from telecs.api.signals import part_of
 from telecs.description import Digital
 from telecs.errors import TelecsError, file_errors, prefix_errors
 from telecs.receiver.decoder import Decoder, Status, Window
-from telecs.receiver.ordering import HOLD, NO_END, Sequencer
+from telecs.receiver.sequencer import HOLD, NO_END, sample_spans
 from telecs.receiver.settings import DecoderSettings
 
 # The threads idle at the end of each read, so reads are long.
@@ -53,39 +53,6 @@ def faults(status: Status) -> list[str]:
     return found
 
 
-class Rebuilder:
-    """Decodes what is fed to it, in batches of windows, so that the work on them is done on whole arrays.
-
-    Attributes
-    ----------
-    decoder : Decoder
-    size : int
-        Bytes so far.
-    """
-
-    def __init__(self, label: str, decoder: Decoder) -> None:
-        self.label, self.decoder, self.size = label, decoder, 0
-
-    def push(self, data: bytes | None) -> Iterator[list[Window]]:
-        """Take bytes, or None at their end. The header is up to date on return; the solving waits for the caller."""
-        self.size += len(data or b"")
-        with prefix_errors(self.label):
-            return self._batches(self.decoder.iter_close() if data is None else self.decoder.iter_push(data))
-
-    def _batches(self, windows: Iterable[Window]) -> Iterator[list[Window]]:
-        batch: list[Window] = []
-        samples, fewest = 0, 8 * len(self.decoder.header.sensings if self.decoder.header else ())
-        with prefix_errors(self.label):
-            for window in windows:
-                batch.append(window)
-                samples += window.digital.size
-                if samples >= _BATCH_SAMPLES and len(batch) >= fewest:
-                    yield batch
-                    batch, samples = [], 0
-        if batch:
-            yield batch
-
-
 class StreamReader:
     """A stream that is open for decoding. Making one reads as far as the header, and solves nothing.
 
@@ -98,13 +65,13 @@ class StreamReader:
         That part, in samples of the stream.
     expected : tuple of int, or None
         Its lengths, if the header tells.
-    lengths : list of int
-        The samples handed out so far.
+    lengths, size
+        The samples handed out so far, and the bytes read.
     """
 
     def __init__(
         self,
-        file: BinaryIO,
+        source: BinaryIO | Generator[bytes, None, None],
         label: str,
         settings: DecoderSettings,
         *,
@@ -112,39 +79,35 @@ class StreamReader:
         start: float | None = None,
         end: float | None = None,
     ) -> None:
-        self.label, self.start, self.end = label, start, end
-        self.hold = FILE_HOLD if file.seekable() else HOLD
-        self._rebuilder = Rebuilder(label, Decoder(settings, jobs=jobs, start=start, end=end, hold=self.hold))
-        self._blocks = itertools.chain(blocks(file, label), [None])
+        self.label, self.start, self.end, self.size = label, start, end, 0
+        self.hold = HOLD if isinstance(source, Generator) or not source.seekable() else FILE_HOLD
+        self._decoder = Decoder(settings, jobs=jobs, start=start, end=end, hold=self.hold)
+        self._blocks = itertools.chain(source if isinstance(source, Generator) else blocks(source, label), [None])
         self._opening: list[bytes | None] = []
-        while (header := self._rebuilder.decoder.header) is None:
+        while (header := self._decoder.header) is None:
             self._opening.append(next(self._blocks))
-            self._first_batches = self._rebuilder.push(self._opening[-1])
-        self.header = header
-        self.spans = Sequencer(header, start=start, end=end).spans
+            self._first_windows = self._push(self._opening[-1])
+        self.header, self.spans = header, sample_spans(header, start, end)
         self.lengths = [0] * len(self.spans)
         part = part_of(label, header.description, header.lengths or [NO_END] * len(self.spans), start=start, end=end)
         self.description, self.expected = part.description, header.lengths and part.lengths
 
     @property
-    def size(self) -> int:
-        """Bytes read so far."""
-        return self._rebuilder.size
-
-    @property
     def status(self) -> Status:
-        return self._rebuilder.decoder.status
+        return self._decoder.status
 
     def batches(self, inspect: Callable[[bytes | None], None] = lambda data: None) -> Iterator[list[Window]]:
         """Yield the windows, none of them later than its packet allows. `inspect` sees the bytes first."""
         for data in self._opening:
             inspect(data)
         self._opening.clear()
-        yield from self._counted(self._first_batches)
+        yield from self._batched(self._first_windows)
         # A live stream may never end, and the rest of a long file is of no use.
-        while not self._complete() and (data := next(self._blocks, b"")) != b"":
+        for data in () if self._complete() else self._blocks:
             inspect(data)
-            yield from self._counted(self._rebuilder.push(data))
+            yield from self._batched(self._push(data))
+            if self._complete():
+                break
         if not any(self.lengths):
             where = "between the start and the end" if self.start or self.end else "in it"
             raise TelecsError(f"{self.label}: there is no window {where}")
@@ -159,8 +122,22 @@ class StreamReader:
     def _complete(self) -> bool:
         return all(first + length >= stop for (first, stop), length in zip(self.spans, self.lengths, strict=True))
 
-    def _counted(self, batches: Iterable[list[Window]]) -> Iterator[list[Window]]:
-        for batch in batches:
-            for window in batch:
+    def _push(self, data: bytes | None) -> Iterator[Window]:
+        self.size += len(data or b"")
+        with prefix_errors(self.label):
+            return self._decoder.iter_close() if data is None else self._decoder.iter_push(data)
+
+    def _batched(self, windows: Iterable[Window]) -> Iterator[list[Window]]:
+        """Group windows, so that the work on them is done on whole arrays."""
+        batch: list[Window] = []
+        samples = 0
+        with prefix_errors(self.label):
+            for window in windows:
+                batch.append(window)
+                samples += window.digital.size
                 self.lengths[window.channel_number] += window.digital.size
+                if samples >= _BATCH_SAMPLES and len(batch) >= 8 * len(self.lengths):
+                    yield batch
+                    batch, samples = [], 0
+        if batch:
             yield batch

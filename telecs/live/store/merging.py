@@ -12,13 +12,7 @@ _CHUNK = 2**16
 _WINDOW, _CHANNEL = (COLUMNS.index(name) - len(COLUMNS) for name in ("window", "channel_number"))
 
 
-def copy_start(old: BinaryIO, new: BinaryIO, size: int) -> None:
-    """Copy the bytes in which nothing changes."""
-    for done in range(0, size, _CHUNK):
-        new.write(old.read(min(_CHUNK, size - done)))
-
-
-def merge_packets(old: BinaryIO, new: BinaryIO, header: bytes, late: Sequence[Packet]) -> None:
+def merge_packets(header: bytes, late: Sequence[Packet], old: BinaryIO, new: BinaryIO) -> None:
     """Copy the rest of a stream, with each late packet before the first later one of its rate group."""
     queues: dict[int, deque[Packet]] = {}
     for packet in sorted(late, key=lambda packet: packet.number):
@@ -36,7 +30,7 @@ def merge_packets(old: BinaryIO, new: BinaryIO, header: bytes, late: Sequence[Pa
     new.write(b"".join(packet.raw for queue in queues.values() for packet in queue) + end)
 
 
-def merge_rows(old: BinaryIO, new: BinaryIO, late: Iterable[bytes]) -> None:
+def merge_rows(late: Iterable[bytes], old: BinaryIO, new: BinaryIO) -> None:
     """Copy the rest of the metrics, with each late row in place of the one that called its window lost."""
     rows = {_key(row): row for row in late}
     new.writelines(rows.pop(_key(row), row) if rows else row for row in old)

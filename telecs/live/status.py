@@ -27,7 +27,7 @@ class LiveWindow(Window):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class SensorStatus:
-    """How a sensor fares, in the record that it last wrote to.
+    """A sensor's figures, in the record that it last wrote to.
 
     Attributes
     ----------

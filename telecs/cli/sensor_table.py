@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from telecs.cli import talk
+from telecs.cli import console
 
 if TYPE_CHECKING:
     from rich.table import Table
@@ -50,7 +50,7 @@ def table(sensors: Sequence["SensorStatus"], dropped: int, height: int) -> "Tabl
         result.add_column(heading, justify="right", no_wrap=True)
     result.add_column("state", no_wrap=True)
     for s in sorted(urgent, key=lambda s: s.sensor):
-        name = talk.one_line(s.sensor)
+        name = console.one_line(s.sensor)
         result.add_row(
             Text(name if len(name) <= 22 else "…" + name[-21:]),
             str(s.windows),
@@ -78,17 +78,17 @@ def _duration(seconds: float) -> str:
 @contextmanager
 def watching(subscription: "Subscription", log: logging.Logger, quiet: bool) -> Iterator[Callable[[], None]]:
     """Yield a function to call often, which shows the sensors when that is due."""
-    if quiet or not talk.is_terminal(sys.stderr):
-        yield _every(_LINE_EVERY_S, _liner(subscription, log))
+    if quiet or not console.is_terminal(sys.stderr):
+        yield _every(_LINE_EVERY_S, _summary_logger(subscription, log))
         return
     from rich.console import Console
     from rich.live import Live
 
-    console = Console(stderr=True, soft_wrap=False, markup=False, emoji=False, highlight=False)
-    with Live(console=console, auto_refresh=False, redirect_stdout=False) as live:
+    terminal = Console(stderr=True, soft_wrap=False, markup=False, emoji=False, highlight=False)
+    with Live(console=terminal, auto_refresh=False, redirect_stdout=False) as live:
 
         def draw() -> None:
-            live.update(table(subscription.status(), subscription.dropped, console.height), refresh=True)
+            live.update(table(subscription.status(), subscription.dropped, terminal.height), refresh=True)
 
         draw()
         try:
@@ -97,7 +97,7 @@ def watching(subscription: "Subscription", log: logging.Logger, quiet: bool) -> 
             draw()
 
 
-def _liner(subscription: "Subscription", log: logging.Logger) -> Callable[[], None]:
+def _summary_logger(subscription: "Subscription", log: logging.Logger) -> Callable[[], None]:
     last = summary([], 0)
 
     def write() -> None:

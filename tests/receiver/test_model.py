@@ -6,9 +6,9 @@ import wfdb
 from numpy.testing import assert_allclose, assert_array_equal
 
 from telecs.errors import TelecsError
-from telecs.receiver import reconstructor
+from telecs.receiver import model
 from telecs.receiver.domains import synthesis_matrix
-from telecs.receiver.reconstructor import Reconstructor
+from telecs.receiver.model import WindowModel
 from telecs.receiver.settings import DOMAINS, SOLVERS, DecoderSettings
 from telecs.stream import Sensing, sensing_matrix
 
@@ -26,7 +26,7 @@ def rebuild(x, sensing=SPARSE, steps=8, fs=360, **settings):
     x = x - x.mean(axis=1, keepdims=True)
     y = x @ sensing_matrix(sensing).T
     step = np.abs(y).mean(axis=1, keepdims=True) / steps
-    model = Reconstructor(DecoderSettings(**settings), sensing, fs)
+    model = WindowModel(DecoderSettings(**settings), sensing, fs)
     return x, *model.solve(np.round(y / step) * step, step[:, 0])
 
 
@@ -62,7 +62,7 @@ def test_nothing_depends_on_the_gain(ecg):
 def test_single_precision_is_used_only_where_it_holds(ecg, monkeypatch, matrix, solver, steps):
     case = ecg[::30], Sensing(matrix, 512, 256), steps
     mixed = prdn(*case, solver=solver)
-    monkeypatch.setattr(reconstructor, "_SINGLE_FROM", np.inf)
+    monkeypatch.setattr(model, "_SINGLE_FROM", np.inf)
     assert mixed == pytest.approx(prdn(*case, solver=solver), rel=0.01)
 
 

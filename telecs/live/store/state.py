@@ -8,7 +8,7 @@ from typing import Self
 
 
 @dataclass(slots=True)
-class Ledger:
+class RecordState:
     """Window numbers and samples count from the record's origin.
 
     Attributes

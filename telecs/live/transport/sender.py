@@ -7,10 +7,10 @@ from collections import deque
 from typing import Any, Self
 
 from telecs.errors import TelecsError, check_whole
-from telecs.live.access import Access, parse_address
 from telecs.live.limits import MAX_MESSAGE_BYTES
-from telecs.live.link import Link
 from telecs.live.log import log
+from telecs.live.transport.access import Access, parse_address
+from telecs.live.transport.connection import Connection
 from telecs.stream.packets import MAGIC
 
 _IN_FLIGHT = 20
@@ -75,12 +75,12 @@ class Sender:
         self._error: BaseException | None = None
         self._closed = self._dropping = False
         address = parse_address(url, wildcards=False)
-        self._link = Link(address, access, f"telecs{secrets.token_hex(8)}", self._connected)
-        self._link.client.on_publish = self._acknowledged
+        self._connection = Connection(address, access, f"telecs{secrets.token_hex(8)}", self._connected)
+        self._connection.client.on_publish = self._acknowledged
         try:
-            self._link.open()
+            self._connection.open()
         except BaseException:
-            self._link.close()
+            self._connection.close()
             raise
         self._thread = threading.Thread(target=self._run, name="telecs-send", daemon=True)
         self._thread.start()
@@ -108,7 +108,7 @@ class Sender:
             elif len(self._queue) >= self._room:
                 self._drop_oldest()
             self._queue.append((self._header, packet))
-        self._link.wake()
+        self._connection.wake()
 
     def close(self, linger: float | None = None) -> None:
         """Wait until the broker has every packet, or has been silent for `linger` seconds, and disconnect."""
@@ -120,7 +120,7 @@ class Sender:
                 self._wait_while(lambda: self._queue or self._in_flight, self._linger if linger is None else linger)
         finally:
             self._closed = True
-            self._link.wake()
+            self._connection.wake()
             self._thread.join()
             self.dropped += sum(self._in_flight.values()) + sum(p is not header for header, p in self._queue)
 
@@ -142,18 +142,20 @@ class Sender:
             self.dropped += 1
             if not self._dropping:
                 self._dropping = True
-                log.warning("%s: the queue of %d packets is full; dropping the oldest", self._link.address, self._room)
+                log.warning(
+                    "%s: the queue of %d packets is full; dropping the oldest", self._connection.address, self._room
+                )
 
     def _run(self) -> None:
         try:
             while not self._closed and self._error is None:
-                while self._link.connected and self._queue and len(self._in_flight) < self._window:
+                while self._connection.connected and self._queue and len(self._in_flight) < self._window:
                     self._publish_next()
-                self._link.pump(5.0)
+                self._connection.poll(5.0)
         except BaseException as error:
             self._error = error
         finally:
-            self._link.close()
+            self._connection.close()
             with self._changed:
                 self._changed.notify_all()
 
@@ -167,7 +169,7 @@ class Sender:
             else:
                 self._queue.popleft()
             retain = packet is header and self._retain
-            message = self._link.client.publish(self._link.address.topic, packet, qos=1, retain=retain)
+            message = self._connection.client.publish(self._connection.address.topic, packet, qos=1, retain=retain)
             self._in_flight[message.mid] = packet is not header
 
     def _connected(self, had_session: bool, offered: Any) -> None:
@@ -176,7 +178,7 @@ class Sender:
         self._retain = bool(getattr(offered, "RetainAvailable", True))
 
     def _acknowledged(self, client: Any, data: Any, mid: int, reason: Any, more: Any) -> None:
-        address = self._link.address
+        address = self._connection.address
         with self._changed:
             counts = self._in_flight.pop(mid, False)
             self._progress = time.monotonic()

@@ -12,8 +12,8 @@ from contextlib import suppress
 from typing import Any
 
 from telecs.errors import TelecsError
-from telecs.live.access import Access, Address, find_password, tls_context
 from telecs.live.log import log
+from telecs.live.transport.access import Access, Address, find_password, tls_context
 
 _KEEPALIVE_S = 30
 _ANSWER_S = 10.0
@@ -52,7 +52,7 @@ def require_paho() -> Any:
     return client
 
 
-class Link:
+class Connection:
     """Only `wake` may be called from a second thread.
 
     Parameters
@@ -86,9 +86,9 @@ class Link:
         self.client.on_connect = lambda client, data, *answer: self._answers.append(answer)
         self._answers: list[Any] = []
         self._pause, self._retry_at, self._last_failure = _FIRST_PAUSE_S, 0.0, ""
-        self._bell, self._button = socket.socketpair()
-        self._bell.setblocking(False)
-        self._button.setblocking(False)
+        self._wake_reader, self._wake_writer = socket.socketpair()
+        self._wake_reader.setblocking(False)
+        self._wake_writer.setblocking(False)
 
     def open(self) -> None:
         """Make the first connection, or raise TelecsError."""
@@ -101,7 +101,7 @@ class Link:
                     raise TelecsError(f"{self.address}: {refusal}") from None
             time.sleep(2 * _FIRST_PAUSE_S)
 
-    def pump(self, timeout: float) -> None:
+    def poll(self, timeout: float) -> None:
         """Wait for the broker or for `wake`, and do what is due: read a little, write, ping, or connect again."""
         if self.connected:
             self._exchange(timeout)
@@ -114,9 +114,9 @@ class Link:
             self._reconnect()
 
     def wake(self) -> None:
-        """End the wait in `pump`."""
+        """End the wait in `poll`."""
         with suppress(OSError):
-            self._button.send(b"\0")
+            self._wake_writer.send(b"\0")
 
     def close(self, *, forget: bool = False) -> None:
         """Say goodbye. With `forget`, the broker drops the session too."""
@@ -131,7 +131,7 @@ class Link:
                 while twin.recv(2**16) and time.monotonic() < deadline:
                     pass
         self.connected = False
-        for end in (self.client.socket(), self._bell, self._button):
+        for end in (self.client.socket(), self._wake_reader, self._wake_writer):
             if end is not None:
                 end.close()
 
@@ -151,10 +151,10 @@ class Link:
     def _connect(self) -> None:
         self._answers.clear()
         clean = "SessionExpiryInterval" not in self._session
-        wishes = _properties("CONNECT", **self._session)
+        requested = _properties("CONNECT", **self._session)
         host, port = self.address.host, self.address.port
         try:
-            self.client.connect(host, port, _KEEPALIVE_S, clean_start=clean, properties=wishes)
+            self.client.connect(host, port, _KEEPALIVE_S, clean_start=clean, properties=requested)
         except ssl.SSLCertVerificationError as error:
             why = f"the broker's certificate is not trusted: {error.verify_message.rstrip('.')}"
             raise _Refused(f"{why}; see --ca-file", lasting=True) from None
@@ -189,10 +189,10 @@ class Link:
     def _wait(self, sock: socket.socket | None, timeout: float) -> bool:
         """Return whether `sock` has something to read."""
         with _Selector() as selector:
-            selector.register(self._bell, selectors.EVENT_READ)
+            selector.register(self._wake_reader, selectors.EVENT_READ)
             if sock is not None:
                 selector.register(sock, selectors.EVENT_READ | selectors.EVENT_WRITE * self.client.want_write())
             ready = {key.fileobj for key, events in selector.select(timeout) if events & selectors.EVENT_READ}
-        if self._bell in ready:
-            self._bell.recv(4096)
+        if self._wake_reader in ready:
+            self._wake_reader.recv(4096)
         return sock in ready

@@ -1,0 +1,1 @@
+"""Keeps packets and records in the receiver's folder."""

@@ -1,0 +1,119 @@
+"""A record's four files. None of them stays open, and none is reached through a link.
+
+The .tcs and the metrics only grow, or are replaced by whole copies. After a crash they are cut back to their saved
+sizes, and the spool's packets are decoded again, so each row is there once.
+"""
+
+import os
+import stat
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from telecs.description import Description
+from telecs.errors import TelecsError
+from telecs.live.store.names import SUFFIXES
+from telecs.live.store.state import RecordState
+from telecs.quality.metrics import HEADING
+from telecs.records import GrowingRecord
+
+_FLAGS = sum(getattr(os, name, 0) for name in ("O_NOFOLLOW", "O_NONBLOCK", "O_BINARY"))
+_CHUNK = 2**16
+
+
+class RecordFiles:
+    """Methods raise TelecsError or OSError if the files are not as they were left. `samples` is None until `open`."""
+
+    def __init__(self, path: Path, state: RecordState, header: bytes, description: Description) -> None:
+        self._path, self._state, self._description = path, state, description
+        self._paths = [path.parent / (path.name + suffix) for suffix in SUFFIXES]
+        self._starts = header, HEADING.encode()
+        self.samples: GrowingRecord | None = None
+        if state.merges:
+            with suppress(OSError):  # the first write finds out
+                self.adopt_copies()
+
+    def open(self) -> GrowingRecord:
+        """Return the WFDB record, which would follow a link. Make or repair the files on first use."""
+        if self.samples is None:
+            self._repair()
+            self.samples = GrowingRecord(self._path, self._description)
+        if not stat.S_ISREG(os.lstat(self._paths[2]).st_mode):
+            raise TelecsError(f"{self._paths[2]}: it has been replaced")
+        return self.samples
+
+    def append(self, packets: bytes, rows: bytes) -> None:
+        for i, data in enumerate((packets, rows)):
+            descriptor = os.open(self._paths[i], os.O_WRONLY | _FLAGS)
+            try:
+                if os.lseek(descriptor, 0, os.SEEK_END) != self._state.sizes[i]:
+                    raise TelecsError(f"{self._paths[i]}: it has been changed")
+                self._state.sizes[i] += len(data)
+                while data:
+                    data = data[os.write(descriptor, data) :]
+            finally:
+                os.close(descriptor)
+
+    def write_copies(self, kept: Sequence[int] | None, *rewrites: Callable[[BinaryIO, BinaryIO], None]) -> None:
+        """Copy the first `kept` bytes of the .tcs and of the metrics to hidden files, and let `rewrites` go on."""
+        self.append(b"", b"")  # checks that both files are still ours
+        self._state.merges += 1
+        for i, size in enumerate(kept or map(len, self._starts)):
+            copy = self._copy(i, self._state.merges)
+            copy.unlink(missing_ok=True)
+            with self._paths[i].open("rb") as old, copy.open("xb") as new:
+                new.writelines(old.read(min(_CHUNK, size - done)) for done in range(0, size, _CHUNK))
+                rewrites[i](old, new)
+                self._state.sizes[i] = new.tell()
+            _sync(copy, os.O_RDWR)
+        self.sync()
+        sync_folder(self._path.parent)
+
+    def adopt_copies(self) -> None:
+        """Put the copies in place, once the state that names them is saved."""
+        for i in range(2):
+            with suppress(FileNotFoundError):
+                self._copy(i, self._state.merges).replace(self._paths[i])
+
+    def sync(self) -> None:
+        """Wait until the files are on the disk. Any thread may call this."""
+        for path in self._paths:
+            # A file that the user has taken away is found out by the next write.
+            with suppress(FileNotFoundError, PermissionError):
+                if not path.is_symlink():
+                    _sync(path, os.O_RDWR | _FLAGS)
+
+    def _copy(self, which: int, merges: int) -> Path:
+        return self._path.with_name(f".{self._paths[which].name}.{merges}.part")
+
+    def _repair(self) -> None:
+        state = self._state
+        if link := next((path for path in self._paths if path.is_symlink()), None):
+            raise TelecsError(f"{link}: it is a link")
+        if state.sizes:
+            sizes = [path.lstat().st_size for path in self._paths]  # raises if any is gone
+            for i, size in enumerate(state.sizes):
+                self._copy(i, state.merges + 1).unlink(missing_ok=True)
+                if sizes[i] > size:
+                    os.truncate(self._paths[i], size)
+            return
+        for path in self._paths:  # from a run that died before its first save
+            path.unlink(missing_ok=True)
+        for path, start in zip(self._paths, self._starts, strict=False):
+            with path.open("xb") as file:
+                state.sizes.append(file.write(start))
+
+
+def sync_folder(folder: Path) -> None:
+    """Wait until a folder's names are on the disk, where the system has a way to."""
+    with suppress(OSError):
+        _sync(folder, os.O_RDONLY)
+
+
+def _sync(path: Path, flags: int) -> None:
+    descriptor = os.open(path, flags)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

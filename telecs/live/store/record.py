@@ -1,0 +1,195 @@
+"""One stream's record: the packets as a .tcs, the samples as a WFDB record, and a row of metrics for each window.
+
+Packets and rows are in order, with a row for each window that is missing. A late packet's samples are stored at once,
+and `flush` then puts the packet and its rows in their places.
+"""
+
+import datetime as dt
+import heapq
+import time
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+from telecs.description import Description
+from telecs.live.log import shown
+from telecs.live.store.axis import TimeAxis
+from telecs.live.store.files import RecordFiles
+from telecs.live.store.merging import merge_packets, merge_rows
+from telecs.live.store.spool import Saved, Spool, Stream
+from telecs.live.store.state import RecordState
+from telecs.quality.metrics import metrics_rows
+from telecs.receiver.gaps import Gap
+from telecs.receiver.window import Window
+from telecs.stream import Kind, Packet, limits, parse_header, unpack_end
+from telecs.stream.packets import as_packet
+
+_MOST_LATE_ROWS = 512
+_MARKS = 8
+
+
+class _Mark(NamedTuple):
+    """A moment in the files' growth. Windows from `next` on lie after `sizes`."""
+
+    next: tuple[int, ...]
+    sizes: tuple[int, ...]
+
+
+class Record:
+    """Methods raise TelecsError or OSError if the files are not as they were left; the object is then of no more use.
+
+    Attributes
+    ----------
+    path : Path
+        The files' name, without an extension.
+    cursor, saved_cursor : int
+        The id of the last packet that has been dealt with, and of the last that the spool need not keep.
+    """
+
+    def __init__(self, spool: Spool, stream: Stream) -> None:
+        self.stream, self.path, self._spool = stream, spool.folder / stream.name, spool
+        self.header = parse_header(stream.header)
+        self.axis = TimeAxis(self.header)
+        self.state = RecordState.loads(stream.state) if stream.state else self.empty_state(stream.origin)
+        self.cursor = self.saved_cursor = stream.cursor
+        self.version = stream.version
+        self._firsts = [self.state.origin * c // n for c, n in zip(self.axis.counts, self.axis.windows, strict=True)]
+        self._late: list[Packet] = []
+        self._late_rows: list[bytes] = []
+        self._marks: deque[_Mark] = deque(maxlen=_MARKS)
+        self._unfinished = False
+        self.files = RecordFiles(self.path, self.state, stream.header, self._description())
+
+    def empty_state(self, origin: int) -> RecordState:
+        return RecordState.empty(origin, len(self.header.groups), len(self.header.sensings))
+
+    def packet(self, raw: bytes) -> Packet | None:
+        """Return spooled bytes as a packet, or None if the record has it already."""
+        packet = as_packet(raw, len(self._firsts))
+        return None if self._has(packet) else packet
+
+    def add(self, decoded: Sequence[tuple[Packet, list[Window]]]) -> list[Window]:
+        """Store packets with their windows, and return the windows that are new."""
+        samples, state = self.files.open(), self.state
+        packets, rows, new = bytearray(), bytearray(), []
+        for packet, windows in decoded:
+            if self._has(packet) or self._is_out_of_reach(packet):
+                continue
+            if packet.kind == Kind.END:
+                rows += self._end(packet)
+                packets += packet.raw
+                continue
+            group, number = packet.group, packet.number - self._firsts[packet.group]
+            first = number * self.axis.windows[group]
+            for window in windows:
+                c = window.channel_number
+                samples.put(c, first, window.digital)
+                state.windows += not window.lost
+                state.lost += window.lost - (first < state.extents[c] and number < state.next[group])
+            if number < state.next[group]:
+                self._late.append(packet)
+                self._late_rows += metrics_rows(windows).encode().splitlines(keepends=True)
+            else:
+                if number > state.next[group]:
+                    rows += self._lost_rows(group, [packet.number * self.axis.windows[group]] * len(state.extents))
+                rows += metrics_rows(windows).encode()
+                packets += packet.raw
+                state.next[group] = number + 1
+            for window in windows:
+                c = window.channel_number
+                state.extents[c] = max(state.extents[c], first + window.digital.size)
+            state.mark(group, number)
+            state.bits[group] += 8 * len(packet.raw)
+            state.seconds[group] += max(window.digital.size for window in windows) / windows[0].channel.fs
+            new += windows
+            self._unfinished = state.ended
+        self.files.append(bytes(packets), bytes(rows))
+        return new
+
+    @property
+    def reach(self) -> int:
+        """The tick of the stream up to which the record goes."""
+        axis = self.axis
+        ticks = (k * n // count for k, n, count in zip(self.state.next, axis.windows, axis.counts, strict=True))
+        return self.state.origin + max(ticks)
+
+    @property
+    def must_flush(self) -> bool:
+        """Whether so many late packets are in memory that `flush` should not wait."""
+        return len(self._late_rows) > _MOST_LATE_ROWS
+
+    def flush(self, *, final: bool = False) -> None:
+        """Bring every file up to date. With `final`, finish the record even though its end has not come."""
+        if self.files.samples is None:
+            return
+        samples = self.files.open()
+        if self._unfinished or final:
+            samples.finish(self.state.extents)
+            self._unfinished = False
+        else:
+            samples.flush()
+        if self._late:
+            self._merge()
+
+    def snapshot(self) -> Saved:
+        """Return the state of a flushed record, which may be saved once its files are synced."""
+        # By the clock, so that it also passes any snapshot that an earlier object left on its way to the spool.
+        self.version = max(self.version + 1, time.time_ns())
+        self._marks.append(_Mark(tuple(self.state.next), tuple(self.state.sizes)))
+        return Saved(self.stream.id, self.version, self.cursor, self.state.dumps())
+
+    def _has(self, packet: Packet) -> bool:
+        if packet.kind == Kind.END:
+            return self.state.ended
+        number = packet.number - self._firsts[packet.group]
+        return number < 0 or self.state.has(packet.group, number)
+
+    def _is_out_of_reach(self, packet: Packet) -> bool:
+        """The router limits each gap, but malformed packets can lead it across many that are written as one."""
+        if packet.kind == Kind.WINDOW and packet.number - self._firsts[packet.group] == self.state.next[packet.group]:
+            return False
+        return self.axis.gap_cost(self.reach, self.axis.tick(packet)) > 2 * limits.GAP_SAMPLES
+
+    def _end(self, packet: Packet) -> bytes:
+        lengths = unpack_end(self.header, packet)
+        self.state.ended = self._unfinished = True
+        return b"".join(self._lost_rows(group, lengths) for group in range(len(self._firsts)))
+
+    def _lost_rows(self, group: int, stops: Sequence[int]) -> bytes:
+        """Count a group's next windows as lost, up to a sample of each channel's stream, and return their rows."""
+        state, first, n = self.state, self._firsts[group], self.axis.windows[group]
+        start, rows = (first + state.next[group]) * n, bytearray()
+        gaps = [Gap(c, start, stops[c]) for c in self.header.groups[group] if stops[c] > start]
+        for window in heapq.merge(*(gap.windows(self.header) for gap in gaps), key=lambda window: window.index):
+            state.lost += 1
+            state.next[group] = window.index - first + 1
+            state.extents[window.channel_number] = window.first_sample - first * n + window.digital.size
+            rows += metrics_rows([window]).encode()
+        return bytes(rows)
+
+    def _merge(self) -> None:
+        """Write the copies, save the state that names them, and only then put them in place."""
+        late, rows, marks = self._late, self._late_rows, self._marks
+        while marks and any(p.number - self._firsts[p.group] < marks[-1].next[p.group] for p in late):
+            marks.pop()
+        rewrites = partial(merge_packets, self.stream.header, late), partial(merge_rows, rows)
+        self.files.write_copies(marks[-1].sizes if marks else None, *rewrites)
+        self._late, self._late_rows = [], []
+        # With the old cursor, so that after a crash the spool still has packets that make us open this record.
+        self._spool.save([self.snapshot()._replace(cursor=self.saved_cursor)])
+        self.files.adopt_copies()
+
+    def _description(self) -> Description:
+        description, seconds = self.header.description, self.state.origin / self.axis.fs
+        comments = [*description.comments, f"topic: {shown(self.stream.topic)}"]
+        clock, date = description.start_time, description.start_date
+        if seconds:
+            comments.append(f"begins {seconds!r} s into its stream")
+            try:
+                moment = dt.datetime.combine(date or dt.date.min, clock or dt.time()) + dt.timedelta(seconds=seconds)
+                clock, date = clock and moment.time(), date and moment.date()
+            except OverflowError:
+                clock = date = None
+        return replace(description, comments=tuple(comments), start_time=clock, start_date=date)

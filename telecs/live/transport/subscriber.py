@@ -1,0 +1,123 @@
+"""The receiver's side of MQTT. One thread runs it."""
+
+import secrets
+import threading
+import time
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from telecs.errors import TelecsError
+from telecs.live.limits import MAX_MESSAGE_BYTES
+from telecs.live.log import log
+from telecs.live.transport.access import Access, Address
+from telecs.live.transport.connection import Connection
+
+_UNACKNOWLEDGED = 1024
+# Well over our own limit: mosquitto 2.0.11 loses a place for an unacknowledged message with each that it withholds.
+_LARGEST_DELIVERY = 16 * MAX_MESSAGE_BYTES
+_GROUP_BYTES = 2**20
+# Sensors share an fsync and a call of the solver: a group grows until it is old, or large, or the line is quiet.
+_GATHER_S, _LARGE_GROUP, _QUIET_S = 0.04, 128, 0.01
+_SESSION_S, _TEMPORARY_SESSION_S = 7 * 86400, 3600
+_ANSWER_S = 30.0
+
+_Store = Callable[[Iterable[tuple[str, float, bytes]]], None]
+_Note = Callable[..., str | None]
+
+
+class Subscriber:
+    """Subscribes with QoS 1 in a persistent session, and acknowledges a message only once `store` has returned.
+
+    `note` is `Spool.note`, through which the session belongs to the folder, as what it has acknowledged does.
+    """
+
+    def __init__(
+        self, address: Address, access: Access, client_id: str | None, temporary: bool, store: _Store, note: _Note
+    ) -> None:
+        self._address, self._temporary, self._store, self._note = address, temporary, store, note
+        self._client_id = client_id or note("client id") or f"telecs{secrets.token_hex(8)}"
+        self._connection = Connection(
+            *(address, access, self._client_id, self._connected),
+            SessionExpiryInterval=_TEMPORARY_SESSION_S if temporary else _SESSION_S,
+            ReceiveMaximum=_UNACKNOWLEDGED,
+            MaximumPacketSize=_LARGEST_DELIVERY,
+        )
+        self._connection.client.on_message = self._message
+        self._connection.client.on_subscribe = self._subscribed
+        self._messages: list[tuple[str, float, bytes]] = []
+        self._receipts: list[tuple[int, int]] = []
+        self._bytes = 0
+        self._granted: Any = None
+        self._stopping = False
+
+    def open(self) -> None:
+        """Connect, and wait until the subscription stands."""
+        try:
+            self._note("client id", self._client_id)
+            self._connection.open()
+            deadline = time.monotonic() + _ANSWER_S
+            while self._granted is None:
+                if time.monotonic() > deadline:
+                    raise TelecsError(f"{self._address}: the broker does not answer the subscription")
+                self._step()
+        except BaseException:
+            self._connection.close(forget=self._temporary)
+            raise
+
+    def run(self) -> None:
+        try:
+            while not self._stopping:
+                self._step()
+        finally:
+            self._connection.close(forget=self._temporary)
+
+    def stop(self, thread: threading.Thread) -> None:
+        self._stopping = True
+        self._connection.wake()
+        thread.join()
+
+    def _step(self) -> None:
+        self._connection.poll(1.0)
+        if self._granted is not None and self._granted.value != 1:
+            why = str(self._granted).lower()
+            raise TelecsError(f"{self._address}: the broker refused {self._address.topic} with QoS 1: {why}")
+        if not self._receipts:
+            return
+        deadline, count = time.monotonic() + _GATHER_S, 0
+        self._read_on()
+        while count < len(self._receipts) < _LARGE_GROUP and time.monotonic() < deadline:
+            count = len(self._receipts)
+            time.sleep(_QUIET_S)
+            self._read_on()
+        self._store(self._messages)
+        # Nothing here reconnects, so these ids are still those of the connection that brought them.
+        for mid, qos in self._receipts:
+            self._connection.client.ack(mid, qos)
+        self._messages, self._receipts, self._bytes = [], [], 0
+
+    def _read_on(self) -> None:
+        count = -1
+        while count < len(self._receipts) < _UNACKNOWLEDGED and self._bytes < _GROUP_BYTES:
+            count = len(self._receipts)
+            self._connection.client.loop_read()
+
+    def _connected(self, had_session: bool, offered: Any) -> None:
+        topic = self._address.topic
+        before = self._note("filter")
+        if before is not None and not had_session:
+            log.warning("%s: the broker has not kept the session; what it held is lost", self._address)
+        self._connection.client.subscribe(topic, qos=1)
+        if before not in (None, topic):
+            self._connection.client.unsubscribe(before)
+        self._note("filter", topic)
+
+    def _subscribed(self, client: Any, data: Any, mid: int, reasons: list[Any], more: Any) -> None:
+        self._granted = reasons[0]
+
+    def _message(self, client: Any, data: Any, message: Any) -> None:
+        self._receipts.append((message.mid, message.qos))
+        self._bytes += len(message.payload)
+        try:
+            self._messages.append((message.topic, time.time(), message.payload))
+        except UnicodeDecodeError:
+            log.debug("a topic that is not UTF-8 is ignored")

@@ -1,0 +1,36 @@
+"""The arguments that the six solvers share, checked."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from telecs.solvers.checks import check_amount, check_count, check_partition
+from telecs.solvers.priors import Prior, partition_prior, sliding_prior
+
+
+@dataclass
+class Options:
+    noise: float | None
+    learn_correlation: bool
+    prune: float
+    max_iter: int
+    tol: float
+    noise_rule: str
+    track_cost: bool
+
+    def check(self, noise_rules: Sequence[str]) -> None:
+        """Refuse what a solver with these rules for λ cannot use, and give the rest the types that kernels expect."""
+        if not isinstance(self.noise_rule, str) or self.noise_rule not in noise_rules:
+            rules = " or ".join(f'"{rule}"' for rule in noise_rules)
+            raise ValueError(f"noise_rule must be {rules}, not {self.noise_rule!r}")
+        self.noise = None if self.noise is None else check_amount("noise", self.noise)
+        self.prune, self.tol = check_amount("prune", self.prune), check_amount("tol", self.tol)
+        self.max_iter = check_count("max_iter", self.max_iter)
+        self.learn_correlation, self.track_cost = bool(self.learn_correlation), bool(self.track_cost)
+
+
+def block_prior(block_size: Any, n: int, *, sliding: bool) -> Prior:
+    """Return EBSBL's blocks, one of which starts at every sample, or BSBL's partition."""
+    if sliding:
+        return sliding_prior(n, min(check_count("block_size", block_size), n))
+    return partition_prior(check_partition(block_size, n))
