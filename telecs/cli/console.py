@@ -130,6 +130,8 @@ def compiling_notice(*, quiet: bool = False) -> Iterator[None]:
     """
     from numba.core import event
 
+    from telecs import compilation
+
     class Notice(event.Listener):
         given, depth = quiet, 0
 
@@ -137,7 +139,7 @@ def compiling_notice(*, quiet: bool = False) -> Iterator[None]:
             # The collector's passes over the compiler's many objects would take a tenth of the time.
             self.depth += 1
             gc.disable()
-            if not self.given:
+            if not (self.given or compilation.cache_failed):
                 self.given = True
                 message(f"telecs: {COMPILING}")
 

@@ -8,6 +8,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from telecs.compilation import cached
+
 Bytes = NDArray[np.uint8]
 Integers = NDArray[np.int64]
 
@@ -21,7 +23,7 @@ _MAX_OFFSET = 2**34
 _FIELD_K, _PARAMETER_K = 4, 2
 _PREDICTOR_QUARTERS = (0, 2, 3, 4)
 
-_kernel = numba.njit(nogil=True, cache=True)
+_kernel = cached()
 # Numba compiles a function again for each literal argument, unless it is given its types.
 _BUFFER = numba.types.uint8[::1]
 _DATA = numba.types.Array(numba.types.uint8, 1, "C", readonly=True)
@@ -77,7 +79,7 @@ def _carry(previous: int, weights: Integers, i: int) -> int:
     return _nearest(previous * weights[i], weights[i - 1])
 
 
-@numba.njit(_INT(_BUFFER, _INT, _INT, _INT), nogil=True, cache=True)
+@cached(_INT(_BUFFER, _INT, _INT, _INT))
 def _put_bits(out: Bytes, at: int, value: int, count: int) -> int:
     """Write the low `count` bits of `value`, and clear the rest of the last byte."""
     while count > 0:
@@ -90,7 +92,7 @@ def _put_bits(out: Bytes, at: int, value: int, count: int) -> int:
     return at
 
 
-@numba.njit(_INT(_BUFFER, _INT, _INT, _INT), nogil=True, cache=True)
+@cached(_INT(_BUFFER, _INT, _INT, _INT))
 def _put(out: Bytes, at: int, value: int, k: int) -> int:
     high, low = value >> k, value & ((1 << k) - 1)
     if high < _ESCAPE:
@@ -102,7 +104,7 @@ def _put(out: Bytes, at: int, value: int, k: int) -> int:
     return _put_bits(out, at, high << k | low, _ESCAPE + 2 * extra + 1 + k)
 
 
-@numba.njit(_PAIR(_DATA, _INT, _INT), nogil=True, cache=True)
+@cached(_PAIR(_DATA, _INT, _INT))
 def _get_bits(data: Bytes, at: int, count: int) -> tuple[int, int]:
     if at < 0 or count > _MAX_CODE_BITS or at + count > 8 * data.size:
         return 0, -1
@@ -112,7 +114,7 @@ def _get_bits(data: Bytes, at: int, count: int) -> tuple[int, int]:
     return value, at + count
 
 
-@numba.njit(_PAIR(_DATA, _INT, _INT), nogil=True, cache=True)
+@cached(_PAIR(_DATA, _INT, _INT))
 def _get(data: Bytes, at: int, k: int) -> tuple[int, int]:
     first = at
     while 0 <= at < 8 * data.size and not (data[at >> 3] >> (7 - (at & 7))) & 1:

@@ -6,9 +6,10 @@ Each window is coded alone. The probabilities are fixed for a recording, and tra
 from itertools import pairwise
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from telecs.compilation import cached
 
 Integers = NDArray[np.int64]
 Bytes = NDArray[np.uint8]
@@ -28,7 +29,7 @@ _PRECISION = 12
 _TOP = 1 << 24
 
 _COUNT, _WRITE, _READ = range(3)
-_kernel = numba.njit(nogil=True, cache=True)
+_kernel = cached()
 
 
 class ContextMap(NamedTuple):
@@ -49,7 +50,7 @@ _CHANCES = probabilities(np.arange(256).astype(np.uint8))[:256] / 4096
 _COSTS = -np.log2([_CHANCES, 1 - _CHANCES])
 
 
-@numba.njit(nogil=True, cache=True, inline="always")
+@cached(inline="always")
 def _bit(
     mode: int, bit: int, context: int, low: int, span: int, at: int, data: Bytes, end: int, model: Integers
 ) -> tuple[int, int, int, int]:
@@ -87,7 +88,7 @@ def _carry(data: Bytes, at: int) -> None:
     data[at] += 1
 
 
-@numba.njit(nogil=True, cache=True, inline="always")
+@cached(inline="always")
 def _walk(
     mode: int, q: Integers, band: Integers, parent: Integers, data: Bytes, at: int, end: int, model: Integers
 ) -> tuple[int, int]:

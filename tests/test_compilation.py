@@ -1,0 +1,89 @@
+"""The cache of compiled code, which may be empty, read-only, full or damaged, and never changes a sample."""
+
+import errno
+import importlib
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from numba.core.caching import IndexDataCacheFile
+
+import telecs
+from telecs import compilation
+from tests.permissions import obeying_permissions
+
+
+def reconstruct(folder, name, prefix=(), **environment):
+    """Return the rebuilt samples and the metrics, and the lines on standard error."""
+    inherited = {key: value for key, value in os.environ.items() if not key.startswith(("NUMBA_CACHE", "XDG_"))}
+    command = [*prefix, sys.executable, "-m", "telecs", "reconstruct", "a.tcs", "-o", name, "--metrics", f"{name}.csv"]
+    done = subprocess.run(command, cwd=folder, env=inherited | environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return [(folder / f"{name}.{suffix}").read_bytes() for suffix in ("dat", "csv")], done.stderr.splitlines()
+
+
+def test_compiled_cached_and_uncached_runs_give_the_same_samples(tmp_path):
+    (tmp_path / "a.tcs").write_bytes(telecs.encode(telecs.demo_record(), cr=8))
+    site, cache = tmp_path / "site", str(tmp_path / "cache")
+    shutil.copytree(Path(telecs.__file__).parent, site / "telecs", ignore=shutil.ignore_patterns("__pycache__"))
+    folders = [site, *filter(Path.is_dir, site.rglob("*"))]
+    for folder in folders:
+        folder.chmod(0o555)
+    try:
+        uncached, lines = reconstruct(tmp_path, "u", obeying_permissions(), PYTHONPATH=str(site), HOME=str(site))
+    finally:
+        for folder in folders:
+            folder.chmod(0o755)
+    (line,) = [line for line in lines if line.startswith("telecs:")]
+    assert "NUMBA_CACHE_DIR" in line
+
+    compiled, lines = reconstruct(tmp_path, "a", NUMBA_CACHE_DIR=cache)
+    assert "compiling" in lines[0]
+    loaded, lines = reconstruct(tmp_path, "b", NUMBA_CACHE_DIR=cache)
+    assert "compiling" not in lines[0]
+    assert uncached == compiled == loaded
+
+
+@pytest.fixture
+def release(tmp_path, monkeypatch):
+    """Writes a module with one cached function, and returns that function as a new run would find it."""
+    monkeypatch.setattr(compilation, "cache_failed", False)
+    monkeypatch.setattr("numba.config.CACHE_DIR", "")
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.syspath_prepend(tmp_path)
+    path = tmp_path / "one_kernel.py"
+
+    def release(value):
+        text = f"from telecs.compilation import cached\n@cached()\ndef kernel():\n    return {value}\n"
+        if not path.exists() or path.read_text() != text:
+            path.write_text(text)
+        importlib.invalidate_caches()
+        sys.modules.pop("one_kernel", None)
+        return importlib.import_module("one_kernel").kernel
+
+    return release
+
+
+def test_a_full_disk_is_named_and_leaves_no_older_code_in_use(release, monkeypatch):
+    def full(*arguments):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    assert release(1)() == 1
+    with monkeypatch.context() as patch:
+        patch.setattr(IndexDataCacheFile, "_save_data", full)
+        with pytest.warns(telecs.TelecsWarning, match="No space left.*NUMBA_CACHE_DIR"):
+            assert release(22)() == 22
+    assert release(22)() == 22
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_cache_is_made_again(release, tmp_path, suffix):
+    assert release(1)() == 1
+    (file,) = tmp_path.rglob(f"*.{suffix}")
+    file.write_bytes(file.read_bytes()[:30])
+    for hits in (0, 1):
+        kernel = release(1)
+        assert (kernel(), len(kernel.stats.cache_hits)) == (1, hits)
