@@ -10,7 +10,7 @@ from telecs.records.recording import Recording
 from telecs.records.strings import csv_cell
 from telecs.records.text.rows import RowReader, read_rows
 from telecs.records.text.writer import RowWriter
-from telecs.records.wfdb.writer import GrowingRecord
+from telecs.records.wfdb.growing import GrowingRecord
 from telecs.records.writer import RecordWriter
 
 __all__ = [

@@ -4,6 +4,8 @@ wfdb's downloader waits without limit, and asks physionet.org for versions even 
 files are fetched here. ``TELECS_PHYSIONET_URL`` names another server, and ``TELECS_CACHE`` another folder.
 """
 
+import contextlib
+import errno
 import hashlib
 import http.client
 import os
@@ -15,12 +17,14 @@ import urllib.error
 import urllib.parse
 import urllib.request
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 
 from telecs.errors import TelecsError, file_errors
 from telecs.records.output import atomic_output
 from telecs.records.wfdb.header import read_header
 
+_UNWRITABLE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EACCES, errno.ENOTDIR)
 _ANSWER_SECONDS = 5.0
 _STALL_SECONDS = 30.0
 _LARGEST_INDEX = 2**23
@@ -48,7 +52,7 @@ class _Database:
         if not self._server.startswith(("http://", "https://")):
             raise TelecsError("TELECS_PHYSIONET_URL must begin with http:// or https://")
         self.name, *rest = self._parts(source.removeprefix("physionet:").strip("/"))
-        caches = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+        caches = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111 (never raises)
         server = re.sub(r"[^\w.-]", "_", self._server.partition("://")[2].rpartition("@")[2])
         folder = Path(os.environ.get("TELECS_CACHE") or caches / "telecs") / server / self.name
         self.pinned = bool(rest and _VERSION.fullmatch(rest[0]))
@@ -180,9 +184,20 @@ class _Database:
         return names
 
 
+@contextlib.contextmanager
+def _cache_errors(source: str) -> Iterator[None]:
+    try:
+        with file_errors(source, "cache"):
+            yield
+    except TelecsError as error:
+        if getattr(error.__cause__, "errno", None) not in _UNWRITABLE:
+            raise
+        raise TelecsError(f"{error}; set TELECS_CACHE to a folder with room for PhysioNet's records") from None
+
+
 def fetch_record(source: str) -> Path:
     """Return the cached header, or EDF file, of a record such as ``physionet:mitdb/100``."""
-    with file_errors(source, "cache"):
+    with _cache_errors(source):
         database = _Database(source)
         record = database.record()
         return database.fetch(record) if record.endswith((".edf", ".bdf")) else database.fetch_wfdb(record)
@@ -190,7 +205,7 @@ def fetch_record(source: str) -> Path:
 
 def list_physionet(database: str) -> list[str]:
     """Return the records of a database such as ``physionet:mitdb``, as sources for `open_record`."""
-    with file_errors(database, "cache"):
+    with _cache_errors(database):
         found = _Database(database)
         prefix = f"physionet:{found.name}/{found.version + '/' if found.pinned else ''}"
         return [prefix + name for name in found.records(found.rest + "/" if found.rest else "")]
@@ -201,7 +216,7 @@ def fetch_annotations(source: str, extension: str = "atr") -> Path | None:
 
     The file lies beside the record's cached header, where ``wfdb.rdann`` expects it.
     """
-    with file_errors(source, "cache"):
+    with _cache_errors(source):
         database = _Database(source)
         try:
             return database.fetch(f"{database.record()}.{extension}")

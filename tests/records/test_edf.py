@@ -84,3 +84,15 @@ def test_values_beyond_sixteen_bits(tmp_path):
         assert_allclose(through([-500000, 500000], 24), [-500000, 500000], atol=8)
     with pytest.raises(TelecsError, match="does not fit"), pytest.warns(TelecsWarning):
         through([-(2**30), 2**30], 32)
+
+
+@pytest.mark.parametrize(
+    ("year", "reserved"), [(1984, "EDF+C"), (1985, ""), (2084, ""), (2085, "EDF+C"), (2180, "EDF+C")]
+)
+@pytest.mark.filterwarnings("ignore:Different values in startdate")
+def test_a_date_that_two_digits_cannot_hold_makes_it_edf_plus(tmp_path, year, reserved):
+    description = Description(channels=(Channel(fs=10),), start_date=dt.date(year, 3, 4), start_time=dt.time(5))
+    write(tmp_path / "a.edf", description, [np.arange(30)])
+    edf = edfio.read_edf(tmp_path / "a.edf")
+    assert (edf.reserved, edf.startdate) == (reserved, description.start_date)
+    assert open_record(tmp_path / "a.edf").description.start_date == description.start_date

@@ -1,3 +1,4 @@
+import errno
 import hashlib
 import http.server
 import os
@@ -111,3 +112,12 @@ def test_wfdbs_mirror_is_followed(site, monkeypatch):
     # Checked first, so that a fault here cannot send the request past loopback.
     assert physionet._server().startswith("http://127.0.0.1:")
     assert_array_equal(digital(open_record("physionet:db/100")), [[1, 2, 3]])
+
+
+def test_a_full_cache_names_the_variable_that_moves_it(site, monkeypatch):
+    def full(descriptor):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(TelecsError, match="No space left on device; set TELECS_CACHE"):
+        open_record("physionet:db/100")

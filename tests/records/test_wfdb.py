@@ -204,3 +204,36 @@ os.kill(os.getpid(), 9)"""
     assert stored.checksum[0] % 2**16 == stored.calc_checksum()[0]
     with pytest.raises(TelecsError, match="another record"):
         GrowingRecord(tmp_path / "r", replace(description, start_time=dt.time(1)))
+
+
+@pytest.mark.parametrize("growing", [False, True])
+@pytest.mark.parametrize(("baseline", "steps"), [(2**31, 1), (-3e9 - 0.25, 1), (4.2e9, 1), (-1e10, 3), (1e12, 233)])
+def test_a_baseline_past_32_bits_is_stored_as_one_within_them(tmp_path, recwarn, growing, baseline, steps):
+    channel, samples = Channel(fs=9, gain=200, baseline=baseline), np.array([-30000, INVALID, 7, 30000], np.int32)
+    if growing:
+        record = GrowingRecord(tmp_path / "r", Description(channels=(channel,)))
+        record.put(0, 0, samples)
+        record.finish()
+    else:
+        write(tmp_path / "r", Description(channels=(channel,)), [samples])
+    theirs, ours = wfdb.rdrecord(tmp_path / "r"), open_record(tmp_path / "r")
+    assert max(abs(theirs.baseline[0]), abs(theirs.adc_zero[0])) < 2**31
+    for values in theirs.p_signal[:, 0], physical(ours)[0]:
+        np.testing.assert_allclose(values, channel.physical(samples), rtol=0, atol=0.51 * steps / 200)
+    told = [str(warning.message) for warning in recwarn if warning.category is TelecsWarning]
+    if steps == 1:
+        assert_array_equal(digital(ours), [samples])
+        assert (ours.description.channels[0].baseline, told) == (baseline, [])
+    else:
+        assert f"its steps are {steps} times as large" in told[0]
+
+
+@given(st.lists(st.tuples(st.integers(0, 1), st.integers(0, 30), st.integers(-(2**31), 2**31 - 1)), max_size=8))
+def test_a_growing_records_checksums_are_right_at_each_flush(tmp_path_factory, puts):
+    path = tmp_path_factory.mktemp("g") / "r"
+    growing = GrowingRecord(path, TWO)
+    for channel, first, value in puts:
+        growing.put(channel, first, np.full(5, value, np.int32))
+        growing.flush()
+        stored = wfdb.rdrecord(path, physical=False, smooth_frames=False)
+        assert [checksum % 2**16 for checksum in stored.checksum] == stored.calc_checksum(expanded=True)

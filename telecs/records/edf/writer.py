@@ -97,7 +97,7 @@ def _seconds(value: Fraction | float) -> str:
 
 
 class EdfWriter(RecordWriter):
-    """Writes EDF, or EDF+ if there are invalid samples, padding or a fraction of a second to note."""
+    """Writes EDF, or EDF+ if there are invalid samples, padding, a fraction of a second or a century to note."""
 
     _bits = 16
 
@@ -133,7 +133,9 @@ class EdfWriter(RecordWriter):
         origin = Fraction((self._description.start_time or dt.time()).microsecond, 10**6)
         marks = list(self._marks(counts, records, float(duration), float(origin)))
         each, room = -(-len(marks) // records), 0
-        if marks or origin:
+        date = self._description.start_date
+        # Plain EDF's two digits stand for 1985 to 2084, and readers look at the full date only in EDF+.
+        if marks or origin or (date and not 1985 <= date.year <= 2084):
             longest = len(str(math.ceil(records * duration))) + 12 + each * max(map(len, marks), default=0)
             room = -(-longest // 6) * 6
         with drafts[0].open("wb") as file:

@@ -21,6 +21,7 @@ from telecs.errors import TelecsError, TelecsWarning
 from telecs.records.recording import CHUNK, check_gain, check_rate
 from telecs.records.strings import open_text, plain, printable
 from telecs.records.wfdb.samples import WIDTHS
+from telecs.records.wfdb.scaling import Scaling
 from telecs.records.writer import Frame
 
 _LARGEST = 2**24
@@ -33,7 +34,10 @@ _NOTE = re.compile(r"telecs signal (\d{1,6}): (\{.*\})")
 
 @dataclass(frozen=True, kw_only=True)
 class Signal:
-    """A signal line. `short` is the number of samples by which the signal ends before the last frame does."""
+    """A signal line. `short` is the number of samples by which the signal ends before the last frame does.
+
+    `shift` is added to the stored samples, and `channel` describes the sums.
+    """
 
     channel: Channel
     file: str
@@ -43,6 +47,7 @@ class Signal:
     offset: int
     initial: int
     short: int = 0
+    shift: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -167,6 +172,10 @@ def _with_note(signal: Signal, text: str) -> Signal:
     for key, kind, written in (("name", str, plain), ("units", str, _units), ("baseline", float, np.rint)):
         if isinstance(note.get(key), kind) and written(note[key]) == getattr(channel, key):
             channel = replace(channel, **{key: note[key]})
+    # The samples and the baseline move together, so no shift changes a physical value.
+    if isinstance(shift := note.get("shift"), int) and abs(shift) <= 2**32 and abs(channel.adc_zero + shift) <= 2**32:
+        channel = replace(channel, baseline=channel.baseline + shift, adc_zero=channel.adc_zero + shift)
+        signal = replace(signal, shift=shift)
     return replace(signal, channel=channel, short=short if isinstance(short, int) and short > 0 else 0)
 
 
@@ -197,14 +206,14 @@ class Checks:
     def add(self, channels: Sequence[np.ndarray]) -> None:
         self.initial = self.initial or [int(samples.flat[0]) for samples in channels]
         for c, samples in enumerate(channels):
-            self.sums[c] = (self.sums[c] + int(samples.sum(dtype=np.int64)) + 2**15) % 2**16 - 2**15
+            self.sums[c] += int(samples.sum(dtype=np.int64))
 
 
 def format_header(
-    description: Description, frame: Frame, data: Path, fmt: int, lengths: Sequence[int], checks: Checks
+    scaling: Scaling, frame: Frame, data: Path, fmt: int, lengths: Sequence[int], checks: Checks
 ) -> bytes:
     """Return the header of a record whose signals are all in the file `data`."""
-    frames = frame.needed(lengths)
+    description, frames = scaling.description, frame.needed(lengths)
     record = f"{data.stem} {len(lengths)} {np.format_float_positional(frame.fs, trim='-')} {frames}"
     if description.start_time or description.start_date:
         record += " " + (description.start_time or dt.time()).replace(tzinfo=None).isoformat()
@@ -216,13 +225,14 @@ def format_header(
         lines.append(
             f"{data.name} {fmt}{f'x{count}' if count > 1 else ''} {float(channel.gain)!r}({baseline})/{units} "
             f"{channel.resolution} {channel.adc_zero} {checks.initial[c] if checks.initial else 0} "
-            f"{checks.sums[c]} 0 {name}".rstrip()
+            f"{(checks.sums[c] + 2**15) % 2**16 - 2**15} 0 {name}".rstrip()
         )
         pairs: dict[str, tuple[Any, Any]] = {
             "name": (channel.name, name),
             "units": (channel.units, units),
             "baseline": (float(channel.baseline), baseline),
             "short": (int(frames * count - lengths[c]), 0),
+            "shift": (scaling.shifts[c] if scaling.divisors[c] == 1 else 0, 0),
         }
         if note := {key: true for key, (true, written) in pairs.items() if true != written}:
             notes.append(f"# telecs signal {c}: {json.dumps(note)}")

@@ -15,6 +15,7 @@ from telecs.errors import TelecsError, TelecsWarning
 from telecs.records.recording import CHUNK, Source, Span, invalid
 from telecs.records.wfdb.header import WfdbHeader, read_header
 from telecs.records.wfdb.samples import WIDTHS, SignalFile
+from telecs.records.wfdb.scaling import shifted
 
 _VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "µV": 1e-6}
 
@@ -96,7 +97,9 @@ class _Segment:
                 signals = store.read(begin, max(-(-stop // count) for _, count, _, stop in parts))
                 for k, count, first, stop in parts:
                     samples = signals[numbers.index(spans[k].channel)]
-                    out[k][: stop - first] = samples[first - begin * count : stop - begin * count]
+                    out[k][: stop - first] = shifted(
+                        samples[first - begin * count : stop - begin * count], self.signals[spans[k].channel].shift
+                    )
         return out
 
 

@@ -1,0 +1,169 @@
+"""A WFDB record that grows while others read it."""
+
+import operator
+from collections.abc import Sequence
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from telecs.description import INVALID, Description, Digital
+from telecs.errors import TelecsError, file_errors
+from telecs.records.output import atomic_output, check_target, draft_of, sync
+from telecs.records.recording import CHUNK, MAX_GAP, invalid
+from telecs.records.wfdb.header import Checks, format_header, read_header, record_files
+from telecs.records.wfdb.scaling import Scaling
+from telecs.records.writer import Frame, as_digital
+
+
+class GrowingRecord:
+    """A WFDB record that takes samples at any place, in any order, and can be opened while it grows.
+
+    A record that this class left at `path` for the same description, even in a process that was killed, is
+    continued. Any other is refused. No file stays open between calls. Samples are stored in format 32, since
+    their range is not known beforehand. A new record's checksums are kept up to date. Those of a continued one are 0
+    until `finish` has read it through.
+
+    Attributes
+    ----------
+    files : tuple of Path
+        The signal file and the header.
+    """
+
+    def __init__(self, path: str | Path, description: Description) -> None:
+        self.files = self._data, self._header = record_files(Path(path))
+        self._frame = Frame(description, str(self._header))
+        self._scaling = Scaling(description, [None] * len(description.channels), str(self._header))
+        self._width = sum(self._frame.counts)
+        self._columns = np.cumsum([0, *self._frame.counts])
+        self._announced, self._changed = 0, False
+        self._checks: Checks | None = None
+        self._stops = [0] * len(description.channels)  # how far `put` has come
+        with file_errors(self._header, "write"):
+            if self._header.exists():
+                self._check_is_ours()
+            else:
+                check_target(self._data, force=False, protect=())
+                self._header.parent.mkdir(parents=True, exist_ok=True)
+                # The header comes first, so that a signal file without one is never ours.
+                self._checks = Checks(len(self._stops))
+                self._checks.initial = [INVALID] * len(self._stops)
+                self._announce(1)
+            self._data.touch()
+            self._frames = self._data.stat().st_size // (4 * self._width)
+            with self._data.open("rb+") as file:
+                self._extend(file, 1)
+        self.flush()
+
+    def put(self, channel: int, first_sample: int, samples: Digital) -> None:
+        """Store digital samples from sample `first_sample` of a channel on. Holes read as invalid."""
+        samples, count = self._scaling.store(channel, as_digital(samples)), self._frame.counts[channel]
+        if first_sample < 0:
+            raise ValueError("first_sample must not be negative")
+        if not samples.size:
+            return
+        first, skip = divmod(first_sample, count)
+        stop = -(-(first_sample + len(samples)) // count)
+        with file_errors(self._data, "write"), self._data.open("rb+") as file:
+            self._extend(file, stop)
+            frames = self._read(file, first, stop)
+            columns = frames[:, self._columns[channel] : self._columns[channel + 1]]
+            before = int(columns.sum(dtype=np.int64))
+            columns.flat[skip : skip + len(samples)] = samples
+            file.seek(4 * self._width * first)
+            file.write(frames.data)
+        self._changed, self._stops[channel] = True, max(self._stops[channel], first_sample + len(samples))
+        if self._checks:
+            # An invalid sample adds nothing to a checksum of 16 bits, so holes need no counting.
+            self._checks.sums[channel] += int(columns.sum(dtype=np.int64)) - before
+            if first_sample == 0:
+                self._checks.initial[channel] = int(samples[0])
+
+    def flush(self) -> None:
+        """Bring the header up to date, in one step. This outlasts a killed process but not a power cut."""
+        if self._changed or self._frames != self._announced:
+            with file_errors(self._header, "write"):
+                self._announce(self._frames)
+
+    def finish(self, lengths: Sequence[int] | None = None) -> None:
+        """Fix each channel's length, by default as far as anything was put, and write the checksums."""
+        counts = self._frame.counts
+        lengths = [self._frames * count for count in counts] if lengths is None else lengths
+        total = self._frame.needed(lengths)
+        with file_errors(self._data, "write"):
+            with self._data.open("rb+") as file:
+                self._extend(file, total)
+                if self._checks is None or any(map(operator.gt, self._stops, lengths)):
+                    self._checks, self._stops = self._cut_and_sum(file, lengths), list(lengths)
+            sync(self._data)
+            with atomic_output(self._header, force=True) as draft:
+                draft.write_bytes(self._text(lengths, self._checks))
+            with self._data.open("rb+") as file:
+                file.truncate(4 * self._width * total)
+        self._frames = self._announced = total
+        self._changed = False
+
+    def _cut_and_sum(self, file: BinaryIO, lengths: Sequence[int]) -> Checks:
+        """Make the samples past `lengths` invalid, and return the checksums of the rest."""
+        counts, total, batch = self._frame.counts, self._frame.needed(lengths), max(1, CHUNK // self._width)
+        checks = Checks(len(counts))
+        for first in range(0, total, batch):
+            frames = self._read(file, first, min(total, first + batch))
+            channels = np.split(frames, self._columns[1:-1], axis=1)
+            ends = [max(0, n - first * count) for n, count in zip(lengths, counts, strict=True)]
+            if any(end < samples.size for end, samples in zip(ends, channels, strict=True)):
+                for end, samples in zip(ends, channels, strict=True):
+                    samples.flat[end:] = INVALID
+                file.seek(4 * self._width * first)
+                file.write(frames.data)
+            checks.add(channels)
+        return checks
+
+    def _text(self, lengths: Sequence[int], checks: Checks) -> bytes:
+        return format_header(self._scaling, self._frame, self._data, 32, lengths, checks)
+
+    def _announce(self, frames: int) -> None:
+        counts, draft = self._frame.counts, draft_of(self._header)
+        checks = self._checks or Checks(len(counts))
+        try:
+            draft.write_bytes(self._text([frames * count for count in counts], checks))
+            draft.replace(self._header)
+        except BaseException:
+            draft.unlink(missing_ok=True)
+            raise
+        self._announced, self._changed = frames, False
+
+    def _check_is_ours(self) -> None:
+        def fixed_fields(text: bytes) -> list[list[bytes]]:
+            record, *signals = [line.split() for line in text.splitlines() if line.strip()[:1] not in b"#"]
+            return [record[:3] + record[4:], *(fields[:5] + fields[7:] for fields in signals)]
+
+        read_header(self._header)
+        ours = self._text(self._frame.counts, Checks(len(self._frame.counts)))
+        if fixed_fields(self._header.read_bytes()) != fixed_fields(ours):
+            raise TelecsError(f"{self._header}: another record is there already")
+
+    def _read(self, file: BinaryIO, first: int, stop: int) -> Digital:
+        file.seek(4 * self._width * first)
+        raw = bytearray(file.read(4 * self._width * (stop - first)))
+        return np.frombuffer(raw, "<i4").reshape(stop - first, self._width)
+
+    def _extend(self, file: BinaryIO, frames: int) -> None:
+        missing = (frames - self._frames) * self._width
+        if missing > MAX_GAP:
+            raise TelecsError(f"{self._header}: a gap of {missing} samples is over the limit of {MAX_GAP}")
+        if missing > 0:
+            file.seek(4 * self._width * self._frames)
+            for done in range(0, missing, CHUNK):
+                file.write(invalid(min(CHUNK, missing - done)).astype("<i4", copy=False).data)
+            file.flush()
+            self._frames = frames
+
+
+def add_checksums(path: Path, description: Description) -> None:
+    """Finish a record that was left growing without checksums, if its header is still just as it was left."""
+    (data, header), frame = record_files(path), Frame(description, str(path))
+    frames, channels = data.stat().st_size // (4 * sum(frame.counts)), len(frame.counts)
+    scaling, lengths = Scaling(description, [None] * channels, str(header)), [frames * n for n in frame.counts]
+    if header.read_bytes() == format_header(scaling, frame, data, 32, lengths, Checks(channels)):
+        GrowingRecord(path, description).finish()
