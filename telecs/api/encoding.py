@@ -1,17 +1,16 @@
 """A recording to a stream, at a ratio that is either met or refused."""
 
 import math
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from telecs.description import Digital
-from telecs.errors import TelecsError, TelecsWarning
+from telecs.errors import TelecsError
 from telecs.quality.metrics import compression_ratio
 from telecs.records import Recording, RowReader
 from telecs.sensor import Encoder, EncoderSettings
 from telecs.sensor.budget import plan
-from telecs.sensor.encoder import CR_TOLERANCE
+from telecs.sensor.encoder import CR_TOLERANCE, timed_packets
 
 # Past this many samples, a ratio that the settings alone rule out is refused without measuring the range.
 _QUICK_SAMPLES = 2**24
@@ -24,13 +23,8 @@ def encoded(source: Recording | RowReader, settings: EncoderSettings) -> Iterato
     Rows from a pipe warn of a missed ratio. For a recording, that is left to `fit_ratio`.
     """
     encoder = Encoder(source.description, settings, lengths=source.lengths)
-    for chunk in source.chunks():
-        yield chunk, encoder.push(chunk)
-    with warnings.catch_warnings():
-        if source.lengths is not None:
-            warnings.filterwarnings("ignore", "the compression ratio is", TelecsWarning)
-        closing = encoder.close()
-    yield (), closing
+    for chunk, packets in timed_packets(encoder, source.chunks(), warn=source.lengths is None):
+        yield chunk, b"".join(packet for _, packet in packets)
 
 
 def fit_ratio(

@@ -9,6 +9,7 @@ import typer
 
 from telecs.cli import console, options
 from telecs.cli.options import PIPE, option
+from telecs.cli.status import signal_ends_input
 
 if TYPE_CHECKING:
     from telecs.cli.files import Outputs
@@ -49,12 +50,13 @@ def command(
     # Impossible settings are refused before a pipe or a download is waited for.
     settings, _ = encoder.settings(), decoder.settings()
 
-    source = options.open_input(record, part, table)
-    if output is None or (output != PIPE and (output.endswith(("/", os.sep)) or Path(output).is_dir())):
-        output = str(Path(output or "") / f"{source.name}.tcs")
-    with files.Outputs([*source.files, *files.input_files(record)], force) as outputs:
-        outputs.reports(metrics, plot)
-        result = compress(source, record, output, outputs, settings, decoder if check else None, quiet=quiet)
+    with signal_ends_input(record == output == PIPE):
+        source = options.open_input(record, part, table)
+        if output is None or (output != PIPE and (output.endswith(("/", os.sep)) or Path(output).is_dir())):
+            output = str(Path(output or "") / f"{source.name}.tcs")
+        with files.Outputs([*source.files, *files.input_files(record)], force) as outputs:
+            outputs.reports(metrics, plot)
+            result = compress(source, record, output, outputs, settings, decoder if check else None, quiet=quiet)
     summary.show(result, summary.route(record, output), as_json=as_json, quiet=quiet)
 
 

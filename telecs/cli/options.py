@@ -8,10 +8,11 @@ import inspect
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, BinaryIO, cast
 
 import typer
 
+from telecs.cli.status import StandardInput
 from telecs.errors import TelecsError
 
 if TYPE_CHECKING:
@@ -160,4 +161,5 @@ def open_input(record: str, part: PartOptions, table: TableOptions) -> "Recordin
         raise TelecsError("standard input: the sampling rate is never guessed; give --fs")
     if sys.stdin is None:
         raise TelecsError("standard input: it is closed")
-    return read_rows(sys.stdin.buffer, table.fs, channels=part.channel_list, gain=table.gain, units=table.units)
+    stdin = cast(BinaryIO, StandardInput())
+    return read_rows(stdin, table.fs, channels=part.channel_list, gain=table.gain, units=table.units)

@@ -2,6 +2,7 @@
 
 import math
 import sys
+import time
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Annotated
@@ -11,6 +12,7 @@ from telecs.cli.options import option
 from telecs.cli.status import Exit, check_stopped
 from telecs.errors import TelecsError
 
+_LAST_PACKETS_S = 2.0
 _URL_HELP = (
     "'mqtt://HOST:PORT/FILTER', 'mqtts://USER@HOST/FILTER', or - for standard input. In a filter, + is any one level "
     "and # is all the rest."
@@ -57,16 +59,18 @@ def command(
             jobs=decoder.jobs,
             client_id=client_id,
         )
-        # A signal is the usual way for a receiver to end, and no failure.
         with sensor_table.watching(subscription, log, quiet) as show, subscription, suppress(KeyboardInterrupt):
-            if not piped:
-                log.info("subscribed to %s", source)
-            while True:
-                windows = subscription.poll(0.1)
-                check_stopped()
-                show()
-                if not windows and (subscription.finished or subscription.idle_s > (idle or math.inf)):
-                    break
+            try:
+                if not piped:
+                    log.info("subscribed to %s", source)
+                while subscription.poll(0.1) or not (subscription.finished or subscription.idle_s > (idle or math.inf)):
+                    check_stopped()
+                    show()
+            except KeyboardInterrupt:
+                # A signal is the usual way for a receiver to end. Ctrl-C also stops a pipe's sender, which has more.
+                deadline = time.monotonic() + _LAST_PACKETS_S
+                while piped and not subscription.finished and time.monotonic() < deadline:
+                    subscription.poll(0.1)
         sensors = subscription.status()
         if not console.is_terminal(sys.stderr):
             log.info("%s", sensor_table.summary(sensors, subscription.dropped))

@@ -2,12 +2,16 @@
 
 import sys
 from collections.abc import Iterator
-from typing import Annotated
+from contextlib import suppress
+from typing import TYPE_CHECKING, Annotated
 
 from telecs.cli import broker, console, options
 from telecs.cli.options import option
-from telecs.cli.status import Exit, check_stopped
+from telecs.cli.status import Exit, Stopped, check_stopped, signal_ends_input
 from telecs.errors import TelecsError
+
+if TYPE_CHECKING:
+    from telecs.live import Sender
 
 # At a set speed, a full queue waits only for a broker that is taking packets.
 _PATIENCE_S = 1.0
@@ -29,26 +33,34 @@ def command(
     """Play a record as a sensor would, to an MQTT broker or a pipe."""
     from telecs.live import Access, Sender, play
 
-    settings = encoder.settings()
-    source = options.open_input(record, part, table)
-    packets = play(source, settings, speed=speed)
-    if to == options.PIPE:
-        _to_pipe(packets)
-        return Exit.OK
-    # A file that is not paced can wait out an outage. A sensor cannot.
-    patience = linger if speed == 0 and record != options.PIPE else _PATIENCE_S
-    with broker.log_lines(quiet):
+    settings, piped = encoder.settings(), record == options.PIPE
+    with signal_ends_input(piped), broker.log_lines(quiet):
+        source = options.open_input(record, part, table)
+        packets = play(source, settings, speed=speed)
+        if to == options.PIPE:
+            _to_pipe(packets)
+            return Exit.OK
         sender = Sender(to, Access(**access.given()), queue=queue, linger=linger)
         try:
-            with sender:
-                for packet in packets:
-                    check_stopped()
-                    sender.send(packet, patience=patience)
+            # A file that is not paced can wait out an outage. A sensor cannot.
+            _to_broker(packets, sender, linger if speed == 0 and not piped else _PATIENCE_S)
         finally:
+            # An error before any packet got through says all that there is to say.
+            refused = isinstance(sys.exception(), TelecsError) and not sender.sent
             unheard = f", of which {sender.unheard} had no receiver" if sender.unheard else ""
-            if sender.dropped or (sender.sent and not quiet):
-                console.message(f"{source.name}: sent {sender.sent} packets{unheard}; dropped {sender.dropped}")
+            if not refused and (sender.dropped or (sender.sent and not quiet)):
+                console.message(f"{source.name}: sent {sender.sent} packets; dropped {sender.dropped}{unheard}")
     return Exit.DAMAGED if sender.dropped else Exit.OK
+
+
+def _to_broker(packets: Iterator[bytes], sender: "Sender", patience: float) -> None:
+    with sender:
+        with suppress(Stopped):
+            for packet in packets:
+                check_stopped()
+                sender.send(packet, patience=patience)
+        # The signal that ends a pipe's rows raises nothing here, so their last packets get the whole of --linger.
+        check_stopped()
 
 
 def _to_pipe(packets: Iterator[bytes]) -> None:

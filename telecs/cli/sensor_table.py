@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from telecs.live import SensorStatus, Subscription
 
 _TABLE_EVERY_S, _LINE_EVERY_S = 0.5, 10.0
-_BEHIND_S, _SILENT_S = 2.0, 30.0
+_BEHIND_S = 2.0
 _LINES_AROUND_THE_ROWS = 6
 
 
@@ -26,6 +26,8 @@ def summary(sensors: Sequence["SensorStatus"], dropped: int) -> str:
         f"{sum(s.windows for s in sensors)} windows",
         f"{sum(s.lost for s in sensors)} lost",
     ]
+    if silent := sum(s.silent for s in sensors):
+        parts.append(f"{silent} silent")
     if waiting := sum(s.waiting for s in sensors):
         parts.append(f"{waiting} packets waiting on disk")
     if dropped:
@@ -68,7 +70,7 @@ def _state(sensor: "SensorStatus") -> tuple[str, str]:
         return f"{sensor.waiting} wait", "yellow"
     if sensor.ended:
         return "ended", ""
-    return ("silent", "yellow") if time.time() - sensor.heard > _SILENT_S else ("live", "")
+    return ("silent", "yellow") if sensor.silent else ("live", "")
 
 
 def _duration(seconds: float) -> str:

@@ -1,8 +1,11 @@
 """Exit statuses, and the signals that lead to some of them."""
 
+import io
+import select
 import signal
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import IntEnum
@@ -30,18 +33,56 @@ class Stopped(KeyboardInterrupt):
         self.number = number
 
 
-_received: list[int] = []
+# `timeout` and some launchers deliver one signal twice.
+_REPEAT_S = 1.0
+
+_received: list[tuple[int, float]] = []  # each signal's number and time
+_deferred = 0  # how many of them raise nothing
 
 
 def _stop(number: int, frame: FrameType | None) -> None:
-    _received.append(number)
-    raise Stopped(number)
+    if not (_deferred and _received and time.monotonic() < _received[0][1] + _REPEAT_S):
+        _received.append((number, time.monotonic()))
+    check_stopped()
 
 
 def check_stopped() -> None:
     """Raise `Stopped` if a signal has come. The first one is lost if it lands in a callback of the compiler."""
-    if _received:
-        raise Stopped(_received[0])
+    if len(_received) > _deferred:
+        raise Stopped(_received[0][0])
+
+
+@contextmanager
+def signal_ends_input(wanted: bool) -> Iterator[None]:
+    """Let a first signal interrupt only `StandardInput`, so that the block finishes with all that was read."""
+    global _deferred
+    _deferred = int(wanted)
+    try:
+        yield
+    finally:
+        _deferred = 0
+    check_stopped()
+
+
+class StandardInput(io.RawIOBase):
+    """After a signal, it gives what has arrived already and then raises `Stopped`."""
+
+    _drained = False
+
+    def read(self, size: int = -1) -> bytes:
+        while not self._drained:
+            self._drained = bool(_received)
+            if self._is_ready(0 if self._drained else 0.1):
+                data: bytes = sys.stdin.buffer.read1(size)  # type: ignore[union-attr]
+                if data or not _received:
+                    return data
+        raise Stopped(_received[0][0])
+
+    def _is_ready(self, timeout: float) -> bool:
+        try:
+            return bool(select.select([sys.stdin], [], [], timeout)[0])
+        except OSError:  # a pipe on Windows, or no file at all
+            return True
 
 
 @contextmanager
@@ -54,8 +95,8 @@ def stopping_on_signals() -> Iterator[None]:
     sys.unraisablehook = lambda lost: None if isinstance(lost.exc_value, Stopped) else report(lost)
     try:
         yield
-    except (ImportError, RuntimeError, SystemError):
-        # What a library that was being imported or compiled makes of an interruption.
+    except (ImportError, RuntimeError, SystemError, BrokenPipeError):
+        # What an import, the compiler or the next command of a pipeline makes of an interruption.
         check_stopped()
         raise
     finally:

@@ -12,9 +12,9 @@ _PERIOD_S = 60.0
 _LINES_A_PERIOD = 100
 
 
-def shown(topic: str) -> str:
-    """Return a topic as it is safe to print."""
-    return printable(topic[:120])
+def shown(text: str) -> str:
+    """Return a topic, or a broker's words, in a form that is safe to print."""
+    return printable(text[:120])
 
 
 class SensorWarnings:

@@ -47,6 +47,8 @@ class SensorStatus:
         When its last decoded packet arrived, as `time.time` gives it.
     ended : bool
         Whether the stream's end packet has come.
+    silent : bool
+        Whether it has not ended, and nothing has come from it for 30 s, or for three windows if that is longer.
     """
 
     sensor: str
@@ -59,3 +61,4 @@ class SensorStatus:
     waiting: int = 0
     heard: float = 0.0
     ended: bool = False
+    silent: bool = False

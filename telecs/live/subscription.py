@@ -121,7 +121,7 @@ class Subscription:
         self._exhausted = self._finished = self._error_raised = False
         self._busy_at = time.monotonic()
         self._records = OpenRecords(spool, limits, warn, self._fail)
-        self._monitor = SensorMonitor(backlog, limits)
+        self._monitor = SensorMonitor(spool, backlog, limits)
         self._scheduler = Scheduler(backlog, self._records, solver, self._monitor, warn)
         self._reader = self._start("telecs-receive", self._read)
         self._decoder = self._start("telecs-decode", self._decode)
@@ -230,8 +230,8 @@ class Subscription:
             self._fail(error)
         self._scheduler.close()
         try:
-            # A record that failed halfway is left to the next start, which mends it from the spool.
-            self._records.close(save=whole, final=self._exhausted and not self._backlog)
+            # A record that failed halfway is left to the next start, which repairs it from the spool.
+            self._records.close(save=whole)
         except BaseException as error:
             self._fail(error)
         with self._changed:
@@ -239,8 +239,10 @@ class Subscription:
             self._changed.notify_all()
 
     def _serve(self) -> None:
-        if isinstance(self._source, Subscriber) and not self._backlog:
-            self._scheduler.warm_up()
+        if isinstance(self._source, Subscriber):
+            self._monitor.resume(self._source.covers)
+            if not self._backlog:
+                self._scheduler.warm_up()
         while True:
             self._backlog.changed.clear()
             ending = self._exhausted or self._stop_at is not None
@@ -256,6 +258,7 @@ class Subscription:
                     self._windows += windows
                     self._changed.notify_all()
             self._records.flush()
+            self._monitor.log_silence()
             if len(self._windows) >= _WINDOWS_AHEAD:
                 with self._changed:
                     self._changed.wait_for(lambda: len(self._windows) < _WINDOWS_AHEAD, 0.1)

@@ -69,6 +69,9 @@ class Topic:
                 parts.clear()
                 self._spool.close_parts(self.name, seed)
             part = self._spool.add_part(self.name, seed, origin or 0)
+            if origin:
+                gap = f"a gap of {(tick - reach) / axis.fs:.0f} s is too long to fill"
+                self._warn(self.name, f"{gap}, so a new record begins {origin / axis.fs:.0f} s into its stream")
             parts[:] = [*parts[-_MOST_PARTS:], part]
         self._allowance.left -= cost
         self._allowance.earn(packet)

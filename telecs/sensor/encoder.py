@@ -2,7 +2,7 @@
 
 import warnings
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
@@ -141,14 +141,15 @@ class Encoder:
             waiting += array.data
         return self._drain()
 
-    def _close(self) -> list[Timed]:
+    def _close(self, warn: bool = True) -> list[Timed]:
         if self._closed:
             return []
         self._closed = True
         packets = self._drain()
         end = frame(Kind.END, 0, b"".join(map(varint, self._lengths)), self._seed)
         self._bytes_out += len(end)
-        self._warn_if_cr_missed()
+        if warn:
+            self._warn_if_cr_missed()
         return [*packets, (0.0, end)]
 
     def _drain(self) -> list[Timed]:
@@ -211,21 +212,23 @@ class Encoder:
 
 
 def timed_packets(
-    encoder: Encoder, chunks: Iterable[Sequence[Digital]]
+    encoder: Encoder, chunks: Iterator[Sequence[Digital]], *, warn: bool = True
 ) -> Iterator[tuple[Sequence[Digital], list[Timed]]]:
-    """Yield each chunk with the packets that it completes, and last no samples with the closing packets."""
-    chunks = iter(chunks)
+    """Yield each chunk with the packets that it completes, and last no samples with the closing packets.
+
+    Input of unknown length, as from a serial port, may well end with Ctrl-C or an error. Its stream is closed then too.
+    """
     while True:
         try:
             chunk = next(chunks, None)
-        except KeyboardInterrupt:
-            # Ctrl-C is how rows from a serial port end. Only here is the encoder sure to be in order.
-            yield (), encoder._close()
+        except (KeyboardInterrupt, TelecsError, OSError):
+            if encoder.header.lengths is None:
+                yield (), encoder._close(warn=False)
             raise
         if chunk is None:
             break
         yield chunk, encoder._push(chunk)
-    yield (), encoder._close()
+    yield (), encoder._close(warn)
 
 
 def _per_channel(samples: ArrayLike | Sequence[ArrayLike], channels: int) -> list[Digital]:

@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import wfdb
 
 from telecs.receiver.decoder import Decoder
 from telecs.records import open_record
@@ -97,6 +98,11 @@ def assert_holds(record, packets):
     assert [(int(r["window"]), int(r["channel_number"]), r["lost"] == "1") for r in rows(record)] == expected
 
 
+def assert_checksums(record):
+    stored = wfdb.rdrecord(record, physical=False)
+    assert [checksum % 2**16 for checksum in stored.checksum] == stored.calc_checksum()
+
+
 def visible(folder):
     return sorted(path.name for path in folder.iterdir() if not path.name.startswith("."))
 
@@ -104,10 +110,10 @@ def visible(folder):
 class Command:
     """A `telecs` process whose messages go to a file."""
 
-    def __init__(self, log, *arguments, **options):
+    def __init__(self, log, *arguments, prefix=(), **options):
         self._path = log
         with log.open("wb") as file:
-            self.process = subprocess.Popen([*TELECS, *map(str, arguments)], stderr=file, **options)
+            self.process = subprocess.Popen([*prefix, *TELECS, *map(str, arguments)], stderr=file, **options)
 
     @property
     def log(self):

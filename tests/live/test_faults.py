@@ -1,6 +1,7 @@
 """The table of faults in docs/live.md, against a real broker."""
 
 import gc
+import logging
 import os
 import random
 import resource
@@ -16,7 +17,20 @@ from telecs.description import INVALID
 from telecs.live import Limits, subscribe
 from telecs.live.store.names import stem_of
 from telecs.receiver.pool import SolverPool
-from tests.live.support import PATIENCE, assert_holds, decoded, ended, gather, rows, samples, stream, until, visible
+from tests.live.support import (
+    PATIENCE,
+    assert_checksums,
+    assert_holds,
+    decoded,
+    ended,
+    gather,
+    rows,
+    samples,
+    stream,
+    until,
+    visible,
+)
+from tests.permissions import obeying_permissions
 from tests.stream.streams import packets_of
 
 BED = "ward/bed1"
@@ -93,6 +107,88 @@ def test_a_tenth_of_the_packets_lost_or_damaged(url, publish, folder, record):
     (whole,), (got,) = decoded(b"".join(packets)), samples(record)
     lost = np.isin(np.arange(whole.size) // 512, list(hit))
     np.testing.assert_array_equal(got, np.where(lost, INVALID, whole))
+
+
+@pytest.mark.parametrize("damage", ["a larger size", "a smaller size", "half a packet first", "the first header"])
+def test_damage_in_a_message_of_many_packets_costs_one_packet(url, publish, folder, record, damage):
+    packets = stream(180)
+    header, hit, others = packets[0], packets[31], packets[:31] + packets[32:]
+    if damage == "half a packet first":
+        messages = [b"".join(packets[:31]) + hit[:40], hit[40:] + b"".join(packets[32:])]
+    elif damage == "the first header":
+        messages = [header[:-1] + b"".join([*others[1:90], header, *others[90:]])]
+    else:
+        size = hit[3] ^ (0x80 if damage == "a larger size" else 0x40)
+        messages = [b"".join([*packets[:31], hit[:3], bytes([size]), hit[4:], *packets[32:]])]
+    with subscribe(url, folder) as subscription:
+        publish(BED, messages)
+        gather(subscription, ended(BED, lost=1))
+    assert_holds(record, others)
+
+
+def test_silence_and_return_are_logged_across_restarts(url, publish, folder, caplog, monkeypatch):
+    for name, value in ("_SILENT_S", 0.5), ("_SILENT_WINDOWS", 0), ("_START_S", 0), ("_CHECK_EVERY_S", 0):
+        monkeypatch.setattr(f"telecs.live.monitor.{name}", value)
+    caplog.set_level(logging.INFO)
+    packets = stream(6)
+
+    def logged(words):
+        until(lambda: f"{BED}: {words}" in caplog.text, f"for {words}")
+        assert "ward/done: silent" not in caplog.text
+
+    with subscribe(url, folder) as subscription:
+        publish("ward/done", [b"".join(stream(1))])
+        publish(BED, [b"".join(packets[:3])])
+        logged("silent for")
+        assert [status.silent for status in subscription.status()] == [True, False]
+    caplog.clear()
+    with subscribe(url, folder) as subscription:
+        logged("silent for")
+        publish(BED, packets[3:4])
+        logged("back after")
+    monkeypatch.setattr("telecs.live.monitor._SILENT_S", 1e6)
+    with subscribe(url, folder) as subscription:
+        publish(BED, packets[4:5])
+        gather(subscription, lambda statuses: BED in statuses and statuses[BED].windows == 4)
+    caplog.clear()
+    # Now it falls silent while no receiver runs.
+    monkeypatch.setattr("telecs.live.monitor._SILENT_S", 0.5)
+    with subscribe(url, folder):
+        logged("silent for")
+
+
+def test_a_record_that_never_ended_has_checksums_after_a_stop(url, publish, start, folder, record):
+    packets = stream(9)
+    for part in packets[:4], packets[5:8]:  # a new record, and then a continued one
+        receiver = start("receive", url, "-o", folder)
+        receiver.says("subscribed")
+        publish(BED, part)
+        receiver.until(lambda part=part: len(rows(record)) == packets.index(part[-1]))
+        assert receiver.stop() == 0
+        assert_checksums(record)
+
+
+@pytest.mark.parametrize("sensor", [BED, "ward/new"])
+def test_a_folder_that_turns_read_only_is_named_and_loses_nothing(url, publish, start, folder, sensor):
+    packets = stream(6)
+    receiver = start("receive", url, "-o", folder, prefix=obeying_permissions())
+    receiver.says("subscribed")
+    publish(BED, packets[:3])
+    receiver.says("recording to")
+    folder.chmod(0o555)
+    try:
+        publish(sensor, packets)
+        receiver.wait()
+        again = start("receive", url, "-o", folder, prefix=obeying_permissions())
+        for process in receiver, again:
+            assert process.wait() == 1
+            assert f"{folder}: the folder is read-only" in process.log.splitlines()[-1]
+    finally:
+        folder.chmod(0o755)
+    assert "moved or changed" not in receiver.log
+    with subscribe(url, folder) as subscription:
+        gather(subscription, ended(sensor))
+    assert_holds(folder / f"{stem_of(sensor)}-0001", packets)
 
 
 @pytest.mark.parametrize("retained", [True, False])

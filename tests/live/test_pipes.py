@@ -1,14 +1,18 @@
 """`send` and `receive` over pipes, and the table."""
 
 import io
+import signal
 import subprocess
+from functools import partial
 from pathlib import Path
 
+import pytest
 from rich.console import Console
 
+import telecs
 from telecs.cli import run, sensor_table
 from telecs.live import SensorStatus, subscribe
-from tests.live.support import DEMO, assert_holds, rows, stream
+from tests.live.support import DEMO, PATIENCE, assert_holds, ended, gather, rows, samples, stream, until
 
 
 def receive(monkeypatch, data, folder):
@@ -26,6 +30,49 @@ def test_rows_of_a_serial_port_come_out_window_by_window(start, folder):
     sender.process.stdin.close()
     assert (sender.wait(), receiver.wait()) == (0, 0)
     assert receiver.log.endswith("1 sensor, 2 windows, 0 lost\n")
+
+
+def interrupted(start, number, *arguments, **options):
+    """Start a command on 1300 rows and the start of another, with its input left open."""
+    # A shell's background job inherits an ignored SIGINT.
+    reset = partial(signal.signal, number, signal.SIG_DFL)
+    command = start(*arguments, "--fs", 360, stdin=subprocess.PIPE, preexec_fn=reset, **options)
+    command.process.stdin.write(b"".join(b"%d\n" % (1000 + i % 50) for i in range(1300)) + b"10")
+    command.process.stdin.flush()
+    return command
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("arguments", [("send", "-", "--to", "-"), ("compress", "-"), ("compress", "-", "--check")])
+def test_a_signal_ends_the_stream_of_a_pipes_rows(start, arguments, number):
+    command = interrupted(start, number, *arguments, stdout=subprocess.PIPE)
+    data = command.process.stdout.read(4)
+    for _ in range(2):  # as `timeout` sends it
+        command.process.send_signal(number)
+    rebuilt = telecs.decode(data + command.process.stdout.read())
+    assert (rebuilt.lengths, rebuilt.status.whole, command.wait()) == ((1300,), True, -number)
+
+
+def test_a_signal_to_a_sender_loses_no_row(start, broker, folder):
+    sender = interrupted(start, signal.SIGTERM, "send", "-", "--to", f"{broker.url}/bed", "--linger", PATIENCE)
+    sender.says("no receiver has subscribed")
+    sender.process.terminate()
+    with subscribe(f"{broker.url}/#", folder) as subscription:
+        gather(subscription, ended("bed"))
+    assert (samples(folder / "bed-0001")[0].size, sender.wait()) == (1300, -signal.SIGTERM)
+
+
+def test_a_second_signal_gives_up_the_wait(start, broker):
+    sender = interrupted(start, signal.SIGTERM, "send", "-", "--to", f"{broker.url}/bed", "--linger", 1e6)
+    sender.says("no receiver has subscribed")
+    until(lambda: sender.process.terminate() or "dropped" in sender.log)
+    assert sender.wait() == -signal.SIGTERM
+
+
+def test_a_row_that_ends_the_input_loses_none_before_it(monkeypatch, capsysbinary):
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(b"1\n2\n" * 300 + b"2.5\n")))
+    assert run(["send", "-", "--fs", "360", "--to", "-"]) == 1
+    assert telecs.decode(capsysbinary.readouterr().out).lengths == (600,)
 
 
 def test_a_closed_pipe_ends_the_sender_quietly(start):

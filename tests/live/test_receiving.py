@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import re
 import shutil
 import sqlite3
 from contextlib import closing
@@ -25,7 +26,7 @@ from telecs.receiver.pool import SolverPool
 from telecs.stream import Kind
 from telecs.stream import limits as stream_limits
 from telecs.stream.packets import as_packet, varint
-from tests.live.support import assert_holds, assert_same, decoded, rows, samples, stream, visible
+from tests.live.support import assert_checksums, assert_holds, assert_same, decoded, rows, samples, stream, visible
 from tests.stream.streams import LEAD, forge, packets_of, wave
 
 
@@ -105,7 +106,7 @@ def test_a_crash_while_late_packets_are_put_in_place(folder, monkeypatch, step):
     assert not list(folder.glob(".*.part"))
 
 
-def test_a_forged_window_number_makes_no_huge_record(folder):
+def test_a_forged_window_number_makes_no_huge_record(folder, caplog):
     header, *packets = stream(6)
     forged = [renumbered(header, packets[0], number) for number in (10**6, 2**62)]
     end = forge(header, Kind.END, 0, varint(2**39))
@@ -115,6 +116,33 @@ def test_a_forged_window_number_makes_no_huge_record(folder):
     start = 10**6 * 512 / 360
     assert_same(samples(folder / "stdin-0002"), decoded(header + forged[0], start=start, end=start + 512 / 360))
     assert sum(path.stat().st_size for path in folder.iterdir()) < 10**6
+    assert "a gap of 1422219 s is too long to fill, so a new record begins 1422222 s into" in caplog.text
+
+
+@pytest.mark.parametrize(("lost", "records"), [(128, 1), (160, 2)])
+def test_a_gap_is_filled_where_the_decoder_of_files_fills_it(folder, monkeypatch, lost, records):
+    monkeypatch.setattr(stream_limits, "GAP_SAMPLES", 2**16)
+    header, packet, *_ = stream(2)
+    packets = [header, *(renumbered(header, packet, number) for number in (0, lost + 1))]
+    receive(folder, packets)
+    assert len(list(folder.glob("*.tcs"))) == records
+    if records == 1:
+        assert_holds(folder / "stdin-0001", packets)
+    else:
+        with pytest.raises(TelecsError, match="passes the limit"):
+            decoded(b"".join(packets))
+
+
+def test_a_record_that_a_killed_receiver_left_gets_its_checksums(folder):
+    for _ in range(2):
+        receive(folder, stream(4)[:3])
+    left, edited = folder / "stdin-0001.hea", folder / "stdin-0002.hea"
+    for header in left, edited:
+        header.write_text(re.sub(r"-?\d+ -?\d+ 0 MLII", "0 0 0 MLII", header.read_text()))
+    edited.write_text(text := edited.read_text() + "# a note of the user's\n")
+    receive(folder, stream(1))
+    assert_checksums(folder / "stdin-0001")
+    assert edited.read_text() == text
 
 
 def test_many_gaps_share_one_allowance(folder, monkeypatch):

@@ -57,14 +57,32 @@ def test_a_broker_that_forgot_everything_is_given_the_header_again(broker, folde
         until(lambda: "the connection is lost" in caplog.text)
         broker.start()
         sender.send(packets[2])
-        until(lambda: sender.sent == 2)
+        until(lambda: "no receiver has subscribed" in caplog.text)
         with subscribe(f"{broker.url}/ward/#", folder) as subscription:
             for packet in packets[3:]:
                 sender.send(packet)
-            gather(subscription, ended(BED, lost=2))
-    assert sender.unheard == 1
-    assert "no receiver has subscribed" in caplog.text
+            gather(subscription, ended(BED, lost=1))
+    assert (sender.sent, sender.dropped, sender.unheard) == (5, 0, 0)
     assert "the broker has not kept the session" in caplog.text
+
+
+def test_packets_wait_in_order_until_a_receiver_subscribes(broker, folder, caplog):
+    packets = stream(60)
+    with Sender(f"{broker.url}/{BED}") as sender:
+        for packet in packets:
+            sender.send(packet)
+        until(lambda: "no receiver has subscribed" in caplog.text)
+        assert sender.sent == 0
+        with subscribe(f"{broker.url}/ward/#", folder) as subscription:
+            windows = gather(subscription, ended(BED))
+    assert (sender.sent, sender.dropped) == (61, 0)
+    assert windows[0].index == 0
+    assert_holds(folder / "ward_bed1-0001", packets)
+
+
+def test_packets_that_never_find_a_receiver_give_status_3(broker, capsys):
+    assert run(["send", DEMO, "--to", f"{broker.url}/{BED}", "--speed", "0", "--end", "10", "--linger", "2"]) == 3
+    assert "sent 0 packets; dropped 9, of which 9 had no receiver" in capsys.readouterr().err
 
 
 def test_what_the_broker_never_took_is_counted(broker, caplog):

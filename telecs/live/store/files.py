@@ -16,7 +16,7 @@ from telecs.errors import TelecsError
 from telecs.live.store.names import SUFFIXES
 from telecs.live.store.state import RecordState
 from telecs.quality.metrics import HEADING
-from telecs.records import GrowingRecord
+from telecs.records.wfdb.growing import GrowingRecord, add_checksums
 
 _FLAGS = sum(getattr(os, name, 0) for name in ("O_NOFOLLOW", "O_NONBLOCK", "O_BINARY"))
 _CHUNK = 2**16
@@ -75,6 +75,16 @@ class RecordFiles:
         for i in range(2):
             with suppress(FileNotFoundError):
                 self._copy(i, self._state.merges).replace(self._paths[i])
+
+    def add_checksums(self) -> None:
+        if all(stat.S_ISREG(path.lstat().st_mode) for path in self._paths[2:]):
+            add_checksums(self._path, self._description)
+
+    def modified(self) -> float:
+        """Return when a packet was last added, or 0 if the files are gone."""
+        with suppress(OSError):
+            return self._paths[0].lstat().st_mtime
+        return 0.0
 
     def sync(self) -> None:
         """Wait until the files are on the disk. Any thread may call this."""

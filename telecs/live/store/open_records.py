@@ -6,13 +6,14 @@ import time
 from collections import OrderedDict
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 from telecs.errors import TelecsError
 from telecs.live.limits import Limits
 from telecs.live.log import SensorWarnings, log, shown
 from telecs.live.store.files import RecordFiles, sync_folder
 from telecs.live.store.record import Record
-from telecs.live.store.spool import Saved, Spool, SpoolError
+from telecs.live.store.spool import Saved, Spool, SpoolError, check_writable
 from telecs.receiver.window import Window
 from telecs.stream import Packet
 from telecs.stream.limits import GAP_SAMPLES
@@ -87,15 +88,19 @@ class OpenRecords:
         # The debt is capped, so that one slow disk write does not stop all upkeep for long.
         self._credit = max(self._credit - (time.monotonic() - began), -10 * _FLUSH_BURST_S)
 
-    def close(self, *, save: bool, final: bool = False) -> None:
+    def close(self, *, save: bool) -> None:
         """End the saving thread. With `save`, bring every file up to date and empty the spool of what they hold."""
         with self._changed:
             self._closing = True
             self._changed.notify()
         self._saver.join()
         if save:
-            self._close(list(self._open.values()), final)
+            self._close(list(self._open.values()), final=True)
             self._spool.prune()
+            # Records that a killed receiver left. Those that someone has changed since are not ours to repair.
+            for stream in self._spool.unended():
+                with suppress(OSError, TelecsError):
+                    Record(self._spool, stream).files.add_checksums()
 
     def _add(self, record: Record, decoded: Sequence[tuple[Packet, list[Window]]]) -> list[Window]:
         new, ended = not record.state.sizes, record.state.ended
@@ -110,6 +115,7 @@ class OpenRecords:
         """Leave a record whose files someone has moved or changed, and give its stream a new one."""
         if isinstance(error, SpoolError):
             raise error
+        check_writable(self._spool.folder)
         cause = error.__cause__ or error
         if isinstance(cause, OSError) and cause.errno not in _CHANGED_FILES:
             raise TelecsError(f"{record.path}: cannot write it: {cause.strerror}") from None

@@ -21,6 +21,7 @@ from telecs.live.store.names import SUFFIXES, stem_of
 FILE = ".telecs-spool"
 VERSION = 1
 _PRUNED_AT_ONCE = 20_000
+_UNENDED = '%"ended": false%'
 
 # Packets have no index by stream: it would make each of them dirty a page of its own. `strays` are unmatched bytes.
 _SCHEMA = f"""
@@ -93,6 +94,7 @@ class Spool:
         self._lock = threading.RLock()
         with file_errors(folder, "make a folder of"):
             folder.mkdir(parents=True, exist_ok=True)
+        check_writable(folder)
         if any(folder.joinpath(FILE + end).is_symlink() for end in ("", "-wal", "-journal")):
             raise TelecsError(f"{self._path}: it is a link, which the receiver does not follow")
         with self._explained():
@@ -120,6 +122,7 @@ class Spool:
         except sqlite3.Error as error:
             if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY:
                 raise SpoolError(f"{self.folder}: another receiver is using this folder") from None
+            check_writable(self.folder)
             raise SpoolError(f"{self._path}: cannot store packets in it: {error}") from None
 
     @contextmanager
@@ -140,11 +143,18 @@ class Spool:
             return self._db.execute(sql, values).fetchall()
 
     def note(self, key: str, value: str | None = None) -> str | None:
-        """Return what was last noted under `key`, and note `value` if it is given."""
+        """Return what was last noted under `key`, and note `value` if it is given. "" removes the note."""
         before = self._query("SELECT value FROM notes WHERE key = ?", key)
-        if value is not None:
+        if value:
             self._query("REPLACE INTO notes VALUES (?, ?)", key, value)
+        elif value is not None:
+            self._query("DELETE FROM notes WHERE key = ?", key)
         return before[0][0] if before else None
+
+    def notes(self, prefix: str) -> dict[str, str]:
+        """Return the notes whose keys begin with `prefix`, by the rest of the key."""
+        rows = self._query("SELECT key, value FROM notes")
+        return {key.removeprefix(prefix): value for key, value in rows if key.startswith(prefix)}
 
     def topics(self) -> list[str]:
         """Return the topics that have a header or unmatched bytes, oldest first."""
@@ -214,6 +224,11 @@ class Spool:
     def stream(self, number: int) -> Stream:
         return Stream(*self._query(f"SELECT {', '.join(Stream._fields)} FROM streams WHERE id = ?", number)[0])
 
+    def unended(self, *, latest: bool = False) -> Iterator[Stream]:
+        """Yield the streams that were last saved without their end; with `latest`, only a topic's last to be heard."""
+        streams = "(SELECT id, state, max(cursor) FROM streams GROUP BY topic)" if latest else "streams"
+        return (self.stream(row[0]) for row in self._query(f"SELECT id FROM {streams} WHERE state LIKE ?", _UNENDED))
+
     def free_name(self, topic: str) -> str:
         """Return the name of a topic's next record, past any that is promised or that the folder holds."""
         stem, ((number,),) = stem_of(topic), self._query("SELECT count(*) FROM streams WHERE topic = ?", topic)
@@ -273,6 +288,12 @@ class Spool:
     def close(self) -> None:
         with self._lock, suppress(sqlite3.Error):
             self._db.close()
+
+
+def check_writable(folder: Path) -> None:
+    """Raise SpoolError for a folder in which no file can be made."""
+    if folder.is_dir() and not os.access(folder, os.W_OK | os.X_OK):
+        raise SpoolError(f"{folder}: the folder is read-only, so nothing more can be stored in it")
 
 
 def stored_size(raw: bytes) -> int:

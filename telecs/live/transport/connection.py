@@ -1,4 +1,4 @@
-"""A connection to an MQTT 5 broker that mends itself, driven by its owner's thread.
+"""A connection to an MQTT 5 broker that is made again when it is lost, driven by its owner's thread.
 
 paho's own thread would read on while a message is being stored, and its `select` fails past 1024 descriptors.
 """
@@ -12,14 +12,20 @@ from contextlib import suppress
 from typing import Any
 
 from telecs.errors import TelecsError
-from telecs.live.log import log
+from telecs.live.log import log, shown
 from telecs.live.transport.access import Access, Address, find_password, tls_context
 
 _KEEPALIVE_S = 30
 _ANSWER_S = 10.0
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.1, 2.0
-_BROKER_IS_BUSY = (0x88, 0x89)
+# Two clients of one id take the session from each other at once, and not every broker says so.
+_BRIEF_S, _FIRST_SHARED_PAUSE_S, _LONGEST_SHARED_PAUSE_S = 3.0, 5.0, 300.0
+_BROKER_IS_BUSY = (0x88, 0x89, 0x97, 0x9F)
+_TAKEN_OVER = 0x8E
+# Reasons for a DISCONNECT that the same request would meet again: its topic, size, retention, QoS or kind of filter.
+_UNSUPPORTED = (0x8F, 0x90, 0x95, 0x9A, 0x9B, 0x9E, 0xA2)
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
+_PLAIN_PORT = "is this a plain port? Use the broker's TLS port, or mqtt://"
 _Selector = getattr(selectors, "PollSelector", selectors.SelectSelector)
 
 
@@ -41,6 +47,12 @@ def _properties(packet: str, **values: int) -> Any:
     return result
 
 
+def explained(reason: Any, properties: Any) -> str:
+    """Return a reason code in words, with whatever the broker added to it."""
+    added = (shown(getattr(properties, name, "")) for name in ("ReasonString", "ServerReference"))
+    return ", ".join(filter(None, [str(reason).lower(), *added]))
+
+
 def require_paho() -> Any:
     """Return paho's client module, or say how to install it."""
     try:
@@ -48,7 +60,7 @@ def require_paho() -> Any:
     except ImportError:
         client = None  # type: ignore[assignment]
     if not hasattr(client, "CallbackAPIVersion"):
-        raise TelecsError("MQTT needs paho-mqtt 2.1 or later: pip install 'telecs[mqtt]'")
+        raise TelecsError("MQTT needs paho-mqtt 2.2 or later: pip install 'telecs[mqtt]'")
     return client
 
 
@@ -84,7 +96,11 @@ class Connection:
         if context := tls_context(address, access):
             self.client.tls_set_context(context)
         self.client.on_connect = lambda client, data, *answer: self._answers.append(answer)
+        self.client.on_disconnect = self._disconnected
         self._answers: list[Any] = []
+        self._client_id = client_id
+        self._disconnect: tuple[int, str] | None = None  # the broker's reason code, and its words
+        self._connected_at, self._resumed, self._brief_connections = 0.0, False, 0
         self._pause, self._retry_at, self._last_failure = _FIRST_PAUSE_S, 0.0, ""
         self._wake_reader, self._wake_writer = socket.socketpair()
         self._wake_reader.setblocking(False)
@@ -104,10 +120,10 @@ class Connection:
     def poll(self, timeout: float) -> None:
         """Wait for the broker or for `wake`, and do what is due: read a little, write, ping, or connect again."""
         if self.connected:
-            self._exchange(timeout)
+            # The broker may have asked for a shorter keep-alive than ours, and a ping must not be late for it.
+            self._exchange(min(timeout, (self.client.keepalive or _KEEPALIVE_S) / 8))
             if self.client.socket() is None:
-                self.connected, self._retry_at = False, time.monotonic() + self._pause
-                log.warning("%s: the connection is lost; trying again", self.address)
+                self._back_off()
         elif (left := self._retry_at - time.monotonic()) > 0:
             self._wait(None, min(left, timeout))
         else:
@@ -119,7 +135,7 @@ class Connection:
             self._wake_writer.send(b"\0")
 
     def close(self, *, forget: bool = False) -> None:
-        """Say goodbye. With `forget`, the broker drops the session too."""
+        """Disconnect. With `forget`, the broker drops the session too."""
         if self.connected and (sock := self.client.socket()) is not None:
             # Closing a socket with unread bytes resets it, and the broker may then miss the last acknowledgements.
             with suppress(OSError), socket.fromfd(sock.fileno(), sock.family, sock.type) as twin:
@@ -135,6 +151,29 @@ class Connection:
             if end is not None:
                 end.close()
 
+    def _disconnected(self, client: Any, data: Any, flags: Any, reason: Any, properties: Any) -> None:
+        if flags.is_disconnect_packet_from_server and reason.value:
+            self._disconnect = reason.value, explained(reason, properties)
+
+    def _back_off(self) -> None:
+        """Log why the connection was lost and choose the pause, or raise TelecsError if it would be lost again."""
+        self.connected, (code, why) = False, self._disconnect or (None, "")
+        if code in _UNSUPPORTED:
+            raise TelecsError(f"{self.address}: the broker closed the connection: {why}")
+        brief = time.monotonic() < self._connected_at + _BRIEF_S
+        self._brief_connections = self._brief_connections + 1 if brief else 0
+        repeats = min(self._brief_connections, 16)
+        self._pause = min(_FIRST_PAUSE_S * 2**repeats, _LONGEST_PAUSE_S)
+        cause = "the connection is lost" + (f" (the broker says: {why})" if why else "")
+        if code == _TAKEN_OVER or (code is None and brief and self._resumed):
+            cause += f"; {'' if code else 'perhaps '}another client has the client id {self._client_id}"
+            cause += ", as a receiver on a copy of this folder would: give each its own --client-id"
+            # The newcomer is the first to lose two brief connections, so the other keeps the session.
+            self._pause = min(_FIRST_SHARED_PAUSE_S * 2 ** (repeats - 2), _LONGEST_SHARED_PAUSE_S)
+            self._pause = self._pause if repeats > 1 else _FIRST_PAUSE_S
+        self._retry_at = time.monotonic() + self._pause
+        log.warning("%s: %s; trying again%s", self.address, cause, f" in {self._pause:.0f} s" * (self._pause >= 1))
+
     def _reconnect(self) -> None:
         try:
             self._connect()
@@ -142,14 +181,14 @@ class Connection:
             if str(refusal) != self._last_failure:
                 self._last_failure = str(refusal)
                 log.warning("%s: %s; trying again", self.address, refusal)
-            self._pause = min(2 * self._pause, _LONGEST_PAUSE_S)
+            self._pause, self._brief_connections = min(2 * self._pause, _LONGEST_PAUSE_S), 0
             self._retry_at = time.monotonic() + self._pause
         else:
-            self._pause, self._last_failure = _FIRST_PAUSE_S, ""
+            self._last_failure = ""
             log.info("%s: connected again", self.address)
 
     def _connect(self) -> None:
-        self._answers.clear()
+        self._answers, self._disconnect = [], None
         clean = "SessionExpiryInterval" not in self._session
         requested = _properties("CONNECT", **self._session)
         host, port = self.address.host, self.address.port
@@ -159,8 +198,10 @@ class Connection:
             why = f"the broker's certificate is not trusted: {error.verify_message.rstrip('.')}"
             raise _Refused(f"{why}; see --ca-file", lasting=True) from None
         except ssl.SSLError as error:
-            raise _Refused(f"TLS failed ({error.reason}); is this the broker's TLS port?", lasting=True) from None
+            raise _Refused(f"TLS failed ({error.reason or 'no answer'}); {_PLAIN_PORT}", lasting=True) from None
         except (OSError, UnicodeError) as error:
+            if self.address.tls and (isinstance(error, ConnectionResetError) or "handshake" in str(error)):
+                raise _Refused(f"the broker did not answer in TLS; {_PLAIN_PORT}") from None
             raise _Refused(f"cannot connect: {getattr(error, 'strerror', None) or error}") from None
         deadline = time.monotonic() + _ANSWER_S
         while not self._answers and self.client.socket() is not None and time.monotonic() < deadline:
@@ -169,12 +210,15 @@ class Connection:
             raise _Refused("no MQTT broker answered; does it expect mqtts://, or a certificate from this client?")
         flags, reason, offered = self._answers[0]
         if reason.is_failure:
-            why = f"the broker refused the connection: {str(reason).lower()}"
+            why = f"the broker refused the connection: {explained(reason, offered)}"
             raise _Refused(why, lasting=reason.value not in _BROKER_IS_BUSY)
+        if getattr(offered, "MaximumQoS", 1) < 1:
+            self.client.disconnect()
+            raise _Refused("the broker allows only QoS 0 (max_qos), and telecs needs QoS 1", lasting=True)
         if (sock := self.client.socket()) is not None:
             with suppress(OSError):
                 sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self.connected = True
+        self.connected, self._connected_at, self._resumed = True, time.monotonic(), flags.session_present
         self._on_connect(flags.session_present, offered)
 
     def _exchange(self, timeout: float) -> None:

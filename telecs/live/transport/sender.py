@@ -1,5 +1,6 @@
 """A sensor's side of MQTT: packets in, through a bounded queue, to one topic."""
 
+import math
 import secrets
 import threading
 import time
@@ -10,15 +11,21 @@ from telecs.errors import TelecsError, check_whole
 from telecs.live.limits import MAX_MESSAGE_BYTES
 from telecs.live.log import log
 from telecs.live.transport.access import Access, parse_address
-from telecs.live.transport.connection import Connection
-from telecs.stream.packets import MAGIC
+from telecs.live.transport.connection import Connection, explained
+from telecs.stream.packets import MAGIC, varint
 
 _IN_FLIGHT = 20
 _NO_SUBSCRIBER, _QUOTA_EXCEEDED = 0x10, 0x97
+_RETRY_S = 0.5
+
+# A packet, after its stream's header, which goes out again whenever the broker may lack it.
+_Item = tuple[bytes | None, bytes]
 
 
 class Sender:
     """Publishes one sensor's packets with QoS 1, from a thread of its own, and keeps going through an outage.
+
+    A packet for which the broker has no subscriber, or no room, stays queued and is tried again.
 
     Parameters
     ----------
@@ -28,26 +35,27 @@ class Sender:
     queue : int
         Packets that may wait for the broker. Past that the oldest is dropped, but never a header that is needed.
     linger : float
-        Seconds without an answer from the broker after which `close` gives up the packets that still wait.
+        Seconds without a delivered packet after which `close` gives up the packets that still wait.
 
     Attributes
     ----------
     sent, dropped : int
-        Packets that the broker has acknowledged, and that were given up. Headers count in neither.
+        Packets that the broker has taken for a receiver, and that were given up. Headers count in neither.
     unheard : int
-        Those of `sent` that the broker discarded, because no receiver had subscribed.
+        Those of `dropped` that were given up while no receiver had subscribed.
 
     Raises
     ------
     TelecsError
-        If the first connection fails. `send` and `close` raise it if the broker forbids the topic.
+        If the first connection fails. `send` and `close` raise it if the broker forbids the topic or the
+        packets' size.
 
     Examples
     --------
     ::
 
         with Sender("mqtt://localhost/ward/bed1") as sender:
-            for packet in play(open_record("data/208_excerpt")):
+            for packet in play(telecs.demo_record()):
                 sender.send(packet)
     """
 
@@ -64,16 +72,18 @@ class Sender:
             raise TelecsError(f"linger must be 0 or more seconds, not {linger}")
         self.sent = self.dropped = self.unheard = 0
         self._room, self._linger = queue, linger
-        # Each packet is kept with its stream's header, which goes out again whenever the broker may lack it.
-        self._queue: deque[tuple[bytes | None, bytes]] = deque()
+        self._queue: deque[_Item] = deque()
         self._header: bytes | None = None
         self._announced: bytes | None = None
-        self._in_flight: dict[int, bool] = {}  # by message id: whether it counts
+        self._in_flight: dict[int, _Item] = {}  # by message id
+        self._returned: list[_Item] = []  # by the broker; they rejoin the queue once none is in flight
+        self._refusal: int | None = None  # the broker's reason, until it takes a packet again
+        self._retry_at, self._largest, self._oversized = 0.0, math.inf, False
         self._window, self._retain = _IN_FLIGHT, True
         self._changed = threading.Condition()
         self._progress = time.monotonic()
         self._error: BaseException | None = None
-        self._closed = self._dropping = False
+        self._closed = self._dropping = self._published = False
         address = parse_address(url, wildcards=False)
         self._connection = Connection(address, access, f"telecs{secrets.token_hex(8)}", self._connected)
         self._connection.client.on_publish = self._acknowledged
@@ -91,7 +101,7 @@ class Sender:
         Parameters
         ----------
         patience : float
-            If the queue is full, wait for room until the broker has been silent for this many seconds.
+            If the queue is full, wait for room until no packet has been delivered for this many seconds.
         """
         if len(packet) > MAX_MESSAGE_BYTES:
             raise TelecsError(f"a packet of {len(packet)} bytes is too large to send; use a shorter window")
@@ -111,7 +121,7 @@ class Sender:
         self._connection.wake()
 
     def close(self, linger: float | None = None) -> None:
-        """Wait until the broker has every packet, or has been silent for `linger` seconds, and disconnect."""
+        """Wait until the broker has every packet, or has taken none for `linger` seconds, and disconnect."""
         if self._closed:
             return
         try:
@@ -122,7 +132,7 @@ class Sender:
             self._closed = True
             self._connection.wake()
             self._thread.join()
-            self.dropped += sum(self._in_flight.values()) + sum(p is not header for header, p in self._queue)
+            self._give_up([*self._returned, *self._in_flight.values(), *self._queue])
 
     def __enter__(self) -> Self:
         return self
@@ -136,28 +146,35 @@ class Sender:
         if self._error is not None:
             raise self._error
 
+    def _give_up(self, items: list[_Item]) -> None:
+        count = sum(packet is not header for header, packet in items)
+        self.dropped += count
+        self.unheard += count if self._refusal == _NO_SUBSCRIBER else 0
+
     def _drop_oldest(self) -> None:
-        header, packet = self._queue.popleft()
-        if packet is not header:
-            self.dropped += 1
-            if not self._dropping:
-                self._dropping = True
-                log.warning(
-                    "%s: the queue of %d packets is full; dropping the oldest", self._connection.address, self._room
-                )
+        self._give_up([self._queue.popleft()])
+        if self.dropped and not self._dropping:
+            self._dropping = True
+            text = "%s: the queue of %d packets is full; dropping the oldest"
+            log.warning(text, self._connection.address, self._room)
 
     def _run(self) -> None:
         try:
             while not self._closed and self._error is None:
-                while self._connection.connected and self._queue and len(self._in_flight) < self._window:
+                while self._queue and self._may_publish():
                     self._publish_next()
-                self._connection.poll(5.0)
+                self._connection.poll(_RETRY_S if self._refusal else 5.0)
         except BaseException as error:
             self._error = error
         finally:
             self._connection.close()
             with self._changed:
                 self._changed.notify_all()
+
+    def _may_publish(self) -> bool:
+        if self._refusal:  # one packet now and then finds out whether that has passed
+            return self._connection.connected and not self._in_flight and time.monotonic() >= self._retry_at
+        return self._connection.connected and not self._returned and len(self._in_flight) < self._window
 
     def _publish_next(self) -> None:
         with self._changed:
@@ -168,28 +185,59 @@ class Sender:
                 self._announced = packet = header
             else:
                 self._queue.popleft()
-            retain = packet is header and self._retain
-            message = self._connection.client.publish(self._connection.address.topic, packet, qos=1, retain=retain)
-            self._in_flight[message.mid] = packet is not header
+            if self._fits(header, packet):
+                retain = packet is header and self._retain
+                message = self._connection.client.publish(self._connection.address.topic, packet, qos=1, retain=retain)
+                self._in_flight[message.mid] = header, packet
+                self._published |= packet is not header
+            self._changed.notify_all()
+
+    def _fits(self, header: bytes | None, packet: bytes) -> bool:
+        """Drop a packet that is too large for the broker. Raise TelecsError if the stream could not begin."""
+        address = self._connection.address
+        # A PUBLISH adds the topic and its length, a message id, no properties, and then its own kind and length.
+        body = len(packet) + len(address.topic.encode()) + 5
+        if (size := body + 1 + len(varint(body))) <= self._largest:
+            return True
+        self._give_up([(header, packet)])
+        cause = f"{address}: a packet of {size} bytes is over the broker's maximum packet size of {self._largest}"
+        if packet is header or not self._published:
+            raise TelecsError(f"{cause}; raise its max_packet_size, or send fewer channels or a shorter --window")
+        if not self._oversized:
+            self._oversized = True
+            log.warning("%s, so it and any like it are dropped; raise its max_packet_size", cause)
+        return False
 
     def _connected(self, had_session: bool, offered: Any) -> None:
         self._announced, self._dropping = None, False
         self._window = min(_IN_FLIGHT, getattr(offered, "ReceiveMaximum", _IN_FLIGHT))
         self._retain = bool(getattr(offered, "RetainAvailable", True))
+        self._largest = getattr(offered, "MaximumPacketSize", math.inf)
 
-    def _acknowledged(self, client: Any, data: Any, mid: int, reason: Any, more: Any) -> None:
+    def _acknowledged(self, client: Any, data: Any, mid: int, reason: Any, properties: Any) -> None:
         address = self._connection.address
         with self._changed:
-            counts = self._in_flight.pop(mid, False)
-            self._progress = time.monotonic()
-            if reason.is_failure:
-                self.dropped += counts
-                if reason.value != _QUOTA_EXCEEDED:
-                    self._error = TelecsError(f"{address}: the broker refused {address.topic}: {str(reason).lower()}")
-            elif counts:
-                self.sent += 1
-                if reason.value == _NO_SUBSCRIBER:
-                    self.unheard += 1
-                    if self.unheard == 1:
-                        log.warning("%s: no receiver has subscribed, so the broker discards packets", address)
+            header, packet = self._in_flight.pop(mid)
+            if reason.value in (_NO_SUBSCRIBER, _QUOTA_EXCEEDED):
+                self._keep(header, packet, reason.value)
+            elif reason.is_failure:
+                self._give_up([(header, packet)])
+                why = explained(reason, properties)
+                self._error = TelecsError(f"{address}: the broker refused {address.topic}: {why}")
+            elif packet is not header:
+                if self._refusal:
+                    log.info("%s: the broker takes packets again", address)
+                self.sent, self._refusal, self._progress = self.sent + 1, None, time.monotonic()
+            if not self._in_flight:
+                self._queue.extendleft(reversed(self._returned))
+                self._returned.clear()
             self._changed.notify_all()
+
+    def _keep(self, header: bytes | None, packet: bytes, reason: int) -> None:
+        if reason != self._refusal:
+            why = "no receiver has subscribed" if reason == _NO_SUBSCRIBER else "the broker's quota is exceeded"
+            log.warning("%s: %s, so packets wait in the queue", self._connection.address, why)
+        self._refusal, self._retry_at = reason, time.monotonic() + _RETRY_S
+        self._announced = None
+        if packet is not header:
+            self._returned.append((header, packet))

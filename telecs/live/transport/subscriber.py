@@ -1,5 +1,7 @@
 """The receiver's side of MQTT. One thread runs it."""
 
+import math
+import re
 import secrets
 import threading
 import time
@@ -10,7 +12,7 @@ from telecs.errors import TelecsError
 from telecs.live.limits import MAX_MESSAGE_BYTES
 from telecs.live.log import log
 from telecs.live.transport.access import Access, Address
-from telecs.live.transport.connection import Connection
+from telecs.live.transport.connection import Connection, require_paho
 
 _UNACKNOWLEDGED = 1024
 # Well over our own limit: mosquitto 2.0.11 loses a place for an unacknowledged message with each that it withholds.
@@ -48,10 +50,14 @@ class Subscriber:
         self._receipts: list[tuple[int, int]] = []
         self._bytes = 0
         self._granted: Any = None
+        self._limits: tuple[float, float] | None = None
         self._stopping = False
 
     def open(self) -> None:
         """Connect, and wait until the subscription stands."""
+        if self._address.topic.startswith("$share/"):
+            text = "%s: a $share/ subscription deals each sensor's packets among its receivers, and brings no retained "
+            log.warning(text + "header; give each receiver a plain filter of its own", self._address)
         try:
             self._note("client id", self._client_id)
             self._connection.open()
@@ -63,6 +69,9 @@ class Subscriber:
         except BaseException:
             self._connection.close(forget=self._temporary)
             raise
+
+    def covers(self, topic: str) -> bool:
+        return bool(require_paho().topic_matches_sub(re.sub(r"^\$share/[^/]*/", "", self._address.topic), topic))
 
     def run(self) -> None:
         try:
@@ -106,10 +115,25 @@ class Subscriber:
         before = self._note("filter")
         if before is not None and not had_session:
             log.warning("%s: the broker has not kept the session; what it held is lost", self._address)
+        self._check_limits(offered)
         self._connection.client.subscribe(topic, qos=1)
         if before not in (None, topic):
             self._connection.client.unsubscribe(before)
         self._note("filter", topic)
+
+    def _check_limits(self, offered: Any) -> None:
+        """Log the limits that the broker has announced, unless they are those of the last connection."""
+        limits = getattr(offered, "SessionExpiryInterval", _SESSION_S), getattr(offered, "MaximumPacketSize", math.inf)
+        if limits == self._limits:
+            return
+        session_s, largest = self._limits = limits
+        if session_s < _SESSION_S and not self._temporary:
+            text = "%s: the broker keeps the session for only %d s, not 7 days; a longer absence loses packets"
+            log.warning(text, self._address, session_s)
+        if largest < MAX_MESSAGE_BYTES:
+            log.info(
+                "%s: the broker's maximum packet size is %d bytes, which sensors must keep to", self._address, largest
+            )
 
     def _subscribed(self, client: Any, data: Any, mid: int, reasons: list[Any], more: Any) -> None:
         self._granted = reasons[0]
