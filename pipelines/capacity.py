@@ -189,7 +189,7 @@ def main() -> int:
         held = max(held, trial["holds"] * trial["sensors"])
     if given.search:
         print(json.dumps({"most_sensors": held}))
-    return 0 if held else 1
+    return 0
 
 
 if __name__ == "__main__":

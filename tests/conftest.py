@@ -10,7 +10,7 @@ settings.load_profile("quick")
 
 @pytest.fixture(scope="session")
 def shared():
-    """The folder with the large records and the reference answers."""
+    """The folder with data/mitdb (MIT-BIH), data/formats (wfdb-python's samples) and reference (solved problems)."""
     folder = os.environ.get("TELECS_SHARED")
     if not folder:
         pytest.skip("TELECS_SHARED does not name the folder with the large records")

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from pipelines.paper import problems
-from pipelines.paper.problems import Array, Problem
+from pipelines.paper.problems import Array, Instance
 from telecs import solvers
 from telecs.solvers import comparators
 
-Method = Callable[[Problem], Array]
+Method = Callable[[Instance], Array]
 
 BSBL = {"BSBL-EM": solvers.bsbl_em, "BSBL-BO": solvers.bsbl_bo, "BSBL-L1": solvers.bsbl_l1}
 EBSBL = {"EBSBL-EM": solvers.ebsbl_em, "EBSBL-BO": solvers.ebsbl_bo, "EBSBL-L1": solvers.ebsbl_l1}
@@ -24,7 +24,7 @@ class Experiment:
 
     axis: str
     values: tuple[float, ...]
-    draw: Callable[..., Problem]
+    draw: Callable[..., Instance]
     methods: Mapping[str, Method]
 
 
@@ -40,15 +40,15 @@ def _with_and_without(*names: str) -> dict[str, Method]:
     }
 
 
-def _oracle(p: Problem) -> Array:
+def _oracle(p: Instance) -> Array:
     return comparators.oracle(p.phi, p.y, p.x != 0)
 
 
-def _mixed_norm(p: Problem) -> Array:
+def _mixed_norm(p: Instance) -> Array:
     return comparators.mixed_l2_l1(p.phi, p.y, p.block_size)
 
 
-def _group_lasso(p: Problem) -> Array:
+def _group_lasso(p: Instance) -> Array:
     """The penalty is the usual size of Φᵢᵀv, for the true noise v."""
     return comparators.group_lasso(p.phi, p.y, p.block_size, p.radius * (p.block_size / len(p.y)) ** 0.5)
 

@@ -20,7 +20,7 @@ SUCCESS = 1e-5  # the paper's greatest NMSE for an exact recovery
 _COLUMNS = ["seed", "setting", "trial", "method", "nmse", "seconds"]
 
 
-class Task(NamedTuple):
+class TrialRequest(NamedTuple):
     experiment: str
     seed: int
     setting: Setting
@@ -45,7 +45,7 @@ def _warm_up() -> None:
         solver(np.eye(4), np.arange(4), 2)
 
 
-def run_task(task: Task) -> list[Score]:
+def run_task(task: TrialRequest) -> list[Score]:
     """Draw one problem, and try each method on it in turn, so that all are timed under the same load."""
     _warm_up()
     experiment = EXPERIMENTS[task.experiment]
@@ -92,7 +92,7 @@ class Trials:
         """Return each method's score on these trials."""
         point = self._seed, _text(setting)
         tasks = [
-            Task(self._experiment, self._seed, setting, trial, missing)
+            TrialRequest(self._experiment, self._seed, setting, trial, missing)
             for trial in trials
             if (missing := tuple(method for method in methods if (*point, trial, method) not in self._scores))
         ]

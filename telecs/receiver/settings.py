@@ -17,7 +17,8 @@ class DecoderSettings:
     Attributes
     ----------
     solver : str, optional
-        One of `SOLVERS`. By default "ebsbl-smooth" in the time domain, and "bsbl-bo" in the others.
+        "ebsbl-smooth", which is the default in the time domain; "bsbl-bo", the default in the others; "bsbl-em",
+        "bsbl-l1", "ebsbl-bo", "ebsbl-em" or "ebsbl-l1".
     domain : "time", "dct" or "wavelet"
         Where the blocks lie.
     wavelet : str

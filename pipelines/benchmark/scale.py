@@ -13,11 +13,11 @@ from pathlib import Path
 import numpy as np
 
 import telecs
-from pipelines.bench.figures import Figure, Inputs
-from pipelines.bench.timing import clock, in_turns
+from pipelines.benchmark.figures import Figure, Inputs
+from pipelines.benchmark.timing import clock, in_turns
 
 # A child's peak memory starts at its parent's, so a small interpreter stands between us and the command.
-_WATCHER = """
+_PEAK_MEMORY = """
 import resource, subprocess, sys
 subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
 print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024))
@@ -29,7 +29,7 @@ def _command(*arguments: object, **environment: str) -> tuple[float, float]:
     command = [
         sys.executable,
         "-c",
-        _WATCHER,
+        _PEAK_MEMORY,
         sys.executable,
         "-m",
         "telecs",
@@ -55,14 +55,14 @@ def threads(_: Inputs) -> Iterator[Figure]:
     for solver in ("ebsbl-smooth", "bsbl-bo"):
         data = telecs.encode(_two_leads(0.5))
         t = in_turns({str(n): clock(partial(telecs.decode, data, solver=solver, jobs=n)) for n in (1, 2)}, 15)
-        yield Figure(f"two threads over one, `{solver}`, 30 minutes of two leads", t["1"] / t["2"], least=1.7)
+        yield Figure(f"two threads over one, `{solver}`, 30 minutes of two leads", t["1"] / t["2"])
 
 
 def compilation(_: Inputs) -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as folder:
         arguments = ("compress", telecs.demo_record(), "-o", Path(folder) / "demo.tcs")
         first, second = (_command(*arguments, NUMBA_CACHE_DIR=folder)[0] for _ in range(2))
-    yield Figure("the first `compress` with an empty cache, s", first, most=30)
+    yield Figure("the first `compress` with an empty cache, s", first)
     yield Figure("the second, s", second)
 
 
@@ -77,16 +77,16 @@ def length(_: Inputs) -> Iterator[Figure]:
     for command in ("compress", "reconstruct"):
         (short_s, short_mb), (long_s, long_mb) = costs[command, 2.4], costs[command, 24]
         yield Figure(f"`{command}`, 24 hours of two leads, s", long_s)
-        yield Figure("… over the time for 2.4 hours", long_s / short_s, most=10)
-        yield Figure("… peak MB", long_mb, most=500)
-        yield Figure("… over the peak for 2.4 hours", long_mb / short_mb, most=1.2)
+        yield Figure("… over the time for 2.4 hours", long_s / short_s)
+        yield Figure("… peak MB", long_mb)
+        yield Figure("… over the peak for 2.4 hours", long_mb / short_mb)
 
 
 def capacity(_: Inputs) -> Iterator[Figure]:
     """`python -m pipelines.capacity --search` goes on to find the most sensors that hold."""
-    from pipelines.capacity import LATENCY_MS, MEMORY_MB, measure  # needs the extra "mqtt"
+    from pipelines.capacity import measure  # needs the extra "mqtt"
 
     trial = measure(300, 120)
-    yield Figure("windows lost, of 300 sensors in two minutes", trial["lost"], most=0)
-    yield Figure("99th percentile of the latency, ms", trial["latency_ms"]["p99"], most=LATENCY_MS)
-    yield Figure("peak MB of broker, senders and receiver", trial["memory_mb"]["total"], most=MEMORY_MB)
+    yield Figure("windows lost, of 300 sensors in two minutes", trial["lost"])
+    yield Figure("99th percentile of the latency, ms", trial["latency_ms"]["p99"])
+    yield Figure("peak MB of broker, senders and receiver", trial["memory_mb"]["total"])

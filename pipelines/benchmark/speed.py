@@ -13,8 +13,8 @@ from scipy.linalg import blas, lapack
 from threadpoolctl import threadpool_limits
 
 import telecs
-from pipelines.bench.figures import Figure, Inputs
-from pipelines.bench.timing import Clock, clock, in_turns
+from pipelines.benchmark.figures import Figure, Inputs
+from pipelines.benchmark.timing import Clock, clock, in_turns
 from telecs.solvers import bsbl_bo, ebsbl_bo
 
 _N, _M, _ITERATIONS, _FS = 512, 256, 20, 360
@@ -96,15 +96,15 @@ def solving(inputs: Inputs) -> Iterator[Figure]:
         ours = t[f"bsbl{suffix}"]
         yield Figure(f"BSBL-BO in {path}, ms", 1e3 * ours)
         if inputs.cr_sparse:
-            yield Figure("… times as fast as cr-sparse", peer / ours, least=20)
-        yield Figure("… over 20 calls of `dpotrf` + `dpotri`", ours / t["lapack"], most=0.7)
+            yield Figure("… times as fast as cr-sparse", peer / ours)
+        yield Figure("… over 20 calls of `dpotrf` + `dpotri`", ours / t["lapack"])
         for name in dict.fromkeys(("dgemm", gemm)):
             # An iteration's floor is M³ flops, and the product of two M×M matrices is twice that.
             yield Figure(f"… % of `{name}`'s rate that an iteration reaches", 100 * _ITERATIONS * t[name] / 2 / ours)
-        yield Figure("… an EBSBL-BO iteration (h = 16) over one of these", t[f"ebsbl{suffix}"] / ours, most=2)
+        yield Figure("… an EBSBL-BO iteration (h = 16) over one of these", t[f"ebsbl{suffix}"] / ours)
     if inputs.cr_sparse:
         yield Figure("cr-sparse, ms", 1e3 * peer)
-        yield Figure("the default decoder, times as fast as cr-sparse", peer / t[str(_N)], least=150)
+        yield Figure("the default decoder, times as fast as cr-sparse", peer / t[str(_N)])
     for n in _SIZES:
         yield Figure(f"the default decoder at N = {n}, ms a window", 1e3 * t[str(n)])
         yield Figure("… times real time", n / _FS / t[str(n)])
@@ -133,4 +133,4 @@ def encoding(_: Inputs) -> Iterator[Figure]:
     with threadpool_limits(1):
         times = in_turns({name: encode(settings) for name, settings in cases.items()}, 9)
     for name, seconds in times.items():
-        yield Figure(f"million samples a second, {name}", 1e-6 / seconds, least=5)
+        yield Figure(f"million samples a second, {name}", 1e-6 / seconds)

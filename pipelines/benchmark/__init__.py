@@ -1,0 +1,1 @@
+"""Measures accuracy, speed, memory and live capacity."""

@@ -1,0 +1,62 @@
+"""Measure accuracy, speed, memory and live capacity, and print the figures as Markdown tables.
+
+    python -m pipelines.benchmark [PART ...] [--records FOLDER ...] [--cr-sparse PYTHON]
+
+Run it with nothing else running.
+"""
+
+import argparse
+import os
+import platform
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from pipelines.benchmark import accuracy, scale, speed
+from pipelines.benchmark.figures import Inputs, Part, table
+from telecs import TelecsError, demo_record
+
+PARTS: dict[str, Part] = {
+    "solvers": accuracy.solvers,
+    "signals": accuracy.signals,
+    "speed": speed.solving,
+    "encoding": speed.encoding,
+    "threads": scale.threads,
+    "compile": scale.compilation,
+    "length": scale.length,
+    "capacity": scale.capacity,
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(
+        "python -m pipelines.benchmark", description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)}; all by default")
+    parser.add_argument(
+        "--records",
+        nargs="+",
+        default=[str(demo_record())],
+        metavar="FOLDER",
+        help="for solvers and signals: folders, records or physionet:mitdb; by default the bundled record",
+    )
+    parser.add_argument("--cr-sparse", type=Path, metavar="PYTHON", help="an interpreter that has cr-sparse 0.4.0")
+    given = parser.parse_args(arguments)
+    if unknown := [name for name in given.parts if name not in PARTS]:
+        parser.error(f"there is no part {unknown[0]!r}; choose from {', '.join(PARTS)}")
+    if given.cr_sparse and not given.cr_sparse.exists():
+        parser.error(f"{given.cr_sparse}: no such file")
+
+    print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    try:
+        for name in given.parts or PARTS:
+            print(f"\n## {name}\n", flush=True)
+            print(table(PARTS[name](Inputs(given.records, given.cr_sparse))), flush=True)
+    except TelecsError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,27 @@
+"""What a part of the benchmark is given, and what it reports."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """`records` are whatever `telecs evaluate` takes: records, folders and PhysioNet databases."""
+
+    records: list[str]
+    cr_sparse: Path | None
+
+
+@dataclass(frozen=True)
+class Figure:
+    what: str
+    value: float
+
+
+Part = Callable[[Inputs], Iterator[Figure]]
+
+
+def table(figures: Iterable[Figure]) -> str:
+    rows = [f"| {figure.what} | {float(f'{figure.value:.3g}'):g} |" for figure in figures]
+    return "\n".join(["| what | measured |", "| --- | --- |", *rows])
