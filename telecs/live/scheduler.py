@@ -166,9 +166,8 @@ class Scheduler:
         decoded = [(task.packet, task.windows) for task in tasks if task.packet is not None]
         new = set(self._records.store(last.stream, decoded, last.id))
         record, now = self._records.record(last.stream), time.time()
-        self._monitor.update(
-            record, last.arrived, now, next((windows for _, windows in reversed(decoded) if windows), [])
-        )
+        latest = next((windows for _, windows in reversed(decoded) if windows), [])
+        self._monitor.update(record, last.arrived, now, latest)
         return [
             LiveWindow(
                 *(w.channel_number, w.channel, w.index, w.first_sample, w.digital, w.bits, w.lost, w.prd_estimate),

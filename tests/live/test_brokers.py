@@ -31,7 +31,7 @@ def scripted(stack):
     """Starts a server that accepts any client with the CONNACK properties given, and ends the first with `then`."""
     pytest.importorskip("paho.mqtt")
 
-    def start(properties=b"", then=b""):
+    def start(properties=b"", then=b"", connack=None):
         endings, kinds = [then], []
 
         class Client(socketserver.StreamRequestHandler):
@@ -40,7 +40,9 @@ def scripted(stack):
                     body = self.rfile.read(head[1])
                     kinds.append(head[0] >> 4)
                     if kinds[-1] == 1:  # CONNECT
-                        self.wfile.write(bytes([0x20, 3 + len(properties), 0, 0, len(properties)]) + properties)
+                        self.wfile.write(
+                            connack or bytes([0x20, 3 + len(properties), 0, 0, len(properties)]) + properties
+                        )
                     elif kinds[-1] == 8:  # SUBSCRIBE
                         self.wfile.write(b"\x90\x04" + body[:2] + b"\0\1" + (endings.pop() if endings else b""))
                     elif kinds[-1] == 12:  # PINGREQ
@@ -87,6 +89,12 @@ def test_a_broker_without_qos_1_is_refused(start_broker, folder, capsys):
     assert "allows only QoS 0" in last_line(capsys)
     assert run(["receive", f"{broker.url}/#", "-o", str(folder)]) == 1
     assert "allows only QoS 0" in last_line(capsys)
+
+
+def test_a_broker_without_mqtt_5_is_refused(scripted):
+    url, _ = scripted(connack=b"\x20\2\0\1")
+    with pytest.raises(TelecsError, match="unsupported protocol version"):
+        Sender(f"{url}/{BED}")
 
 
 def test_a_short_session_is_named(scripted, folder, caplog):

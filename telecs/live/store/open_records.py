@@ -153,7 +153,9 @@ class OpenRecords:
                 self._forget(record)
 
     def _close(self, records: Sequence[Record], final: bool = False) -> None:
-        changed = [self._flush(r, final) for r in records if final or r.cursor != r.saved_cursor]
+        changed = [
+            self._flush(r, final) for r in records if r.cursor != r.saved_cursor or (final and not r.state.ended)
+        ]
         self._save([(record, record.snapshot()) for record in changed])
         for record in records:
             self._forget(record)

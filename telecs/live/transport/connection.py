@@ -157,20 +157,22 @@ class Connection:
 
     def _back_off(self) -> None:
         """Log why the connection was lost and choose the pause, or raise TelecsError if it would be lost again."""
-        self.connected, (code, why) = False, self._disconnect or (None, "")
+        self.connected = False
+        code, why = self._disconnect or (None, "")
         if code in _UNSUPPORTED:
             raise TelecsError(f"{self.address}: the broker closed the connection: {why}")
         brief = time.monotonic() < self._connected_at + _BRIEF_S
-        self._brief_connections = self._brief_connections + 1 if brief else 0
-        repeats = min(self._brief_connections, 16)
-        self._pause = min(_FIRST_PAUSE_S * 2**repeats, _LONGEST_PAUSE_S)
+        self._brief_connections = min(self._brief_connections + 1, 16) if brief else 0
+        shared = code == _TAKEN_OVER or (code is None and brief and self._resumed)
         cause = "the connection is lost" + (f" (the broker says: {why})" if why else "")
-        if code == _TAKEN_OVER or (code is None and brief and self._resumed):
+        if shared:
             cause += f"; {'' if code else 'perhaps '}another client has the client id {self._client_id}"
             cause += ", as a receiver on a copy of this folder would: give each its own --client-id"
-            # The newcomer is the first to lose two brief connections, so the other keeps the session.
-            self._pause = min(_FIRST_SHARED_PAUSE_S * 2 ** (repeats - 2), _LONGEST_SHARED_PAUSE_S)
-            self._pause = self._pause if repeats > 1 else _FIRST_PAUSE_S
+        # The newcomer is the first to lose two brief connections, so the other keeps the session.
+        if shared and self._brief_connections >= 2:
+            self._pause = min(_FIRST_SHARED_PAUSE_S * 2 ** (self._brief_connections - 2), _LONGEST_SHARED_PAUSE_S)
+        else:
+            self._pause = min(_FIRST_PAUSE_S * 2**self._brief_connections, _LONGEST_PAUSE_S)
         self._retry_at = time.monotonic() + self._pause
         log.warning("%s: %s; trying again%s", self.address, cause, f" in {self._pause:.0f} s" * (self._pause >= 1))
 

@@ -17,6 +17,7 @@ from telecs.stream.packets import MAGIC, varint
 _IN_FLIGHT = 20
 _NO_SUBSCRIBER, _QUOTA_EXCEEDED = 0x10, 0x97
 _RETRY_S = 0.5
+_SIZE_ADVICE = "raise its max_packet_size, or send fewer channels or a shorter --window"
 
 # A packet, after its stream's header, which goes out again whenever the broker may lack it.
 _Item = tuple[bytes | None, bytes]
@@ -192,17 +193,23 @@ class Sender:
                 self._published |= packet is not header
             self._changed.notify_all()
 
-    def _fits(self, header: bytes | None, packet: bytes) -> bool:
-        """Drop a packet that is too large for the broker. Raise TelecsError if the stream could not begin."""
+    def _too_large(self, packet: bytes) -> str | None:
+        """Return why the broker would not take a packet, if it would not."""
         address = self._connection.address
         # A PUBLISH adds the topic and its length, a message id, no properties, and then its own kind and length.
         body = len(packet) + len(address.topic.encode()) + 5
-        if (size := body + 1 + len(varint(body))) <= self._largest:
+        size = body + 1 + len(varint(body))
+        if size <= self._largest:
+            return None
+        return f"{address}: a packet of {size} bytes is over the broker's maximum packet size of {self._largest}"
+
+    def _fits(self, header: bytes | None, packet: bytes) -> bool:
+        """Drop a packet that is too large for the broker. Raise TelecsError if the stream could not begin."""
+        if (cause := self._too_large(packet)) is None:
             return True
         self._give_up([(header, packet)])
-        cause = f"{address}: a packet of {size} bytes is over the broker's maximum packet size of {self._largest}"
         if packet is header or not self._published:
-            raise TelecsError(f"{cause}; raise its max_packet_size, or send fewer channels or a shorter --window")
+            raise TelecsError(f"{cause}; {_SIZE_ADVICE}")
         if not self._oversized:
             self._oversized = True
             log.warning("%s, so it and any like it are dropped; raise its max_packet_size", cause)
@@ -213,6 +220,9 @@ class Sender:
         self._window = min(_IN_FLIGHT, getattr(offered, "ReceiveMaximum", _IN_FLIGHT))
         self._retain = bool(getattr(offered, "RetainAvailable", True))
         self._largest = getattr(offered, "MaximumPacketSize", math.inf)
+        for _, packet in self._in_flight.values():
+            if cause := self._too_large(packet):  # paho would send it again on every connection
+                raise TelecsError(f"{cause}; {_SIZE_ADVICE}")
 
     def _acknowledged(self, client: Any, data: Any, mid: int, reason: Any, properties: Any) -> None:
         address = self._connection.address

@@ -97,9 +97,8 @@ class _Segment:
                 signals = store.read(begin, max(-(-stop // count) for _, count, _, stop in parts))
                 for k, count, first, stop in parts:
                     samples = signals[numbers.index(spans[k].channel)]
-                    out[k][: stop - first] = shifted(
-                        samples[first - begin * count : stop - begin * count], self.signals[spans[k].channel].shift
-                    )
+                    samples = samples[first - begin * count : stop - begin * count]
+                    out[k][: stop - first] = shifted(samples, self.signals[spans[k].channel].shift)
         return out
 
 
