@@ -188,6 +188,9 @@ class Connection:
         else:
             self._last_failure = ""
             log.info("%s: connected again", self.address)
+            if self._resumed and self._brief_connections >= 2:
+                # Until it is clear that the other client has gone, acknowledge nothing that it would then miss.
+                self._wait(None, _BRIEF_S / 3)
 
     def _connect(self) -> None:
         self._answers, self._disconnect = [], None
