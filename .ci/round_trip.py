@@ -13,6 +13,9 @@ def run(*arguments: object) -> None:
     subprocess.run([sys.executable, "-m", "telecs", *map(str, arguments), "--quiet"], check=True)
 
 
+# Some pairs of Typer and Click let a missing argument through.
+assert subprocess.run([sys.executable, "-m", "telecs", "compress"], capture_output=True).returncode == 2
+
 original = telecs.read(telecs.demo_record(), end=20)
 run("compress", telecs.demo_record(), "--end", 20, "-o", "first.tcs")
 rebuilt = telecs.decode("first.tcs").physical[0]
