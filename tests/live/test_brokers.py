@@ -31,7 +31,7 @@ def scripted(stack):
     """Starts a server that accepts any client with the CONNACK properties given, and ends the first with `then`."""
     pytest.importorskip("paho.mqtt")
 
-    def start(properties=b"", then=b"", connack=None):
+    def start(properties=b"", then=b"", connack=None, later=None):
         endings, kinds = [then], []
 
         class Client(socketserver.StreamRequestHandler):
@@ -40,14 +40,13 @@ def scripted(stack):
                     body = self.rfile.read(head[1])
                     kinds.append(head[0] >> 4)
                     if kinds[-1] == 1:  # CONNECT
-                        self.wfile.write(
-                            connack or bytes([0x20, 3 + len(properties), 0, 0, len(properties)]) + properties
-                        )
+                        own = later if later and kinds.count(1) > 1 else properties
+                        self.wfile.write(connack or bytes([0x20, 3 + len(own), 0, 0, len(own)]) + own)
                     elif kinds[-1] == 8:  # SUBSCRIBE
                         self.wfile.write(b"\x90\x04" + body[:2] + b"\0\1" + (endings.pop() if endings else b""))
                     elif kinds[-1] == 12:  # PINGREQ
                         self.wfile.write(b"\xd0\0")
-                    elif kinds[-1] == 14:  # DISCONNECT
+                    elif kinds[-1] == 14 or (later and kinds == [1, 3]):  # DISCONNECT, or the first PUBLISH
                         return
 
         server = stack.enter_context(socketserver.ThreadingTCPServer(("127.0.0.1", 0), Client))
@@ -81,6 +80,12 @@ def test_a_later_packet_that_is_too_large_costs_only_itself(start_broker, folder
         gather(subscription, ended(BED, lost=sender.dropped))
     assert caplog.text.count("any like it are dropped") == 1
     assert_holds(folder / "ward_bed1-0001", kept)
+
+
+def test_a_limit_that_is_lowered_under_a_packet_in_flight_is_named(scripted):
+    url, _ = scripted(later=b"\x27" + (40).to_bytes(4, "big"))
+    with pytest.raises(TelecsError, match="maximum packet size of 40"), Sender(f"{url}/{BED}") as sender:
+        sender.send(stream(1)[0])
 
 
 def test_a_broker_without_qos_1_is_refused(start_broker, folder, capsys):
