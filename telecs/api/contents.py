@@ -40,6 +40,7 @@ class StreamContents:
             self.size += len(data or b"")
             progress(self.size)
             if self.refusal:
+                parser.push_or_close(data)  # to count the damage in the rest
                 continue
             with prefix_errors(label):
                 items = sequencer.push(data)

@@ -36,7 +36,7 @@ class Sequencer:
 
     def push(self, data: bytes | None) -> Iterator[Measured | Gap]:
         """Parse bytes, or None at their end. The iterator raises TelecsError if the gaps pass their limit."""
-        self._packets += self.parser.close() if data is None else self.parser.push(data)
+        self._packets += self.parser.push_or_close(data)
         if self.parser.header is not None and not self.spans:
             self._begin(self.parser.header)
         return self._items(final=data is None)

@@ -53,6 +53,10 @@ class Parser:
         """
         return self._scan(b"", final=True)
 
+    def push_or_close(self, data: bytes | None) -> list[Packet]:
+        """Do as `push`, or as `close` if there is no more data."""
+        return self.close() if data is None else self.push(data)
+
     def _scan(self, data: bytes, final: bool) -> list[Packet]:
         if self.header is None:
             data = self._find_header(data, final)

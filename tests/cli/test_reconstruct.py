@@ -9,8 +9,10 @@ import wfdb
 from numpy.testing import assert_array_equal
 
 import telecs
-from telecs.stream import split_packets
+from telecs.stream import Kind, split_packets
+from telecs.stream.packets import as_packet
 from tests.cli.commands import DEMO
+from tests.stream.streams import forge
 
 
 def rows(path):
@@ -142,6 +144,17 @@ def test_any_damage_leaves_the_rest_lined_up_and_info_agrees(shell, ward, seed):
         kept = np.flatnonzero(np.isfinite(got))
         assert_array_equal(got[kept], whole[kept])
         assert entry["prd"] == pytest.approx(telecs.prd(x[kept], got[kept]))
+
+
+def test_info_counts_the_damage_behind_a_gap_that_is_refused(shell, stream, monkeypatch):
+    monkeypatch.setattr("telecs.api.reader.READ_BYTES", 500)
+    monkeypatch.setattr("telecs.api.contents.FILE_HOLD", 1)
+    header, first, *_ = (packet.raw for packet in split_packets(stream)[1])
+    far = [forge(header, Kind.WINDOW, 10**6 + number, as_packet(first, 1).payload) for number in range(20)]
+    Path("far.tcs").write_bytes(b"".join([header, first, *far, bytes(77)]))
+    facts = shell("info", "far.tcs", "--json").json
+    assert "passes the limit" in facts["faults"][-1]
+    assert "77 bytes are in no good packet" in facts["faults"]
 
 
 def test_a_second_stream_is_reported(shell, stream):

@@ -44,7 +44,7 @@ class PipeReader:
         with prefix_errors("standard input"):
             while parser.header is None:
                 held.append(data := read(2**15))
-                _ = parser.push(data) if data else parser.close()
+                parser.push_or_close(data or None)
         yield parser.header_bytes
         yield from held
         while data:
