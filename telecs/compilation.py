@@ -63,6 +63,7 @@ class _Cache(FunctionCache):
 def _warn(cause: str) -> None:
     global cache_failed
     # A worker would only repeat what its parent has said.
-    first, cache_failed = not cache_failed and multiprocessing.current_process().name == "MainProcess", True
+    first = not cache_failed and multiprocessing.current_process().name == "MainProcess"
+    cache_failed = True
     if first:
         warnings.warn(f"{cause}, so every run compiles; set NUMBA_CACHE_DIR to a writable folder", TelecsWarning, 2)

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+import telecs
 from pipelines import reference
 
 ROOT = Path(__file__).parents[1]
@@ -10,6 +11,11 @@ ROOT = Path(__file__).parents[1]
 
 def test_the_reference_is_up_to_date():
     assert reference.PAGE.read_text(encoding="utf-8") == reference.page(), "run python -m pipelines.reference"
+
+
+def test_the_reference_has_every_public_name():
+    page = reference.PAGE.read_text(encoding="utf-8")
+    assert [name for name in telecs.__all__ if f"### `telecs.{name}`" not in page] == []
 
 
 @pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name)

@@ -133,7 +133,7 @@ class Cluster:
                 ended.clear()
                 for future in [future for future in running if future.done()]:
                     try:
-                        # If the worker that own_end it has just died, this waits until another has made it again.
+                        # If the worker that held it has just died, this waits until another has made it again.
                         outcome = future.result()
                     except self._dask.KilledWorker:
                         outcome = Outcome(failures=[_DIED])

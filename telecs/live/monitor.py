@@ -3,7 +3,7 @@
 import threading
 import time
 from collections import OrderedDict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 from telecs.live.limits import Limits
@@ -42,7 +42,9 @@ class SensorMonitor:
     def statuses(self) -> list[SensorStatus]:
         with self._lock:
             entries, now = dict(self._statuses), time.time()
-        found = {t: replace(s, silent=True) if now > due and not s.ended else s for t, (s, due) in entries.items()}
+        found = {topic: status for topic, (status, _) in entries.items()}
+        for status in _overdue(entries.values(), now):
+            found[status.sensor] = replace(status, silent=True)
         for topic, (count, oldest) in self._backlog.depths().items():
             known = found.get(topic) or SensorStatus(sensor=topic, heard=oldest)
             found[topic] = replace(known, waiting=count, lag_s=max(0.0, now - oldest), silent=False)
@@ -62,7 +64,7 @@ class SensorMonitor:
         if time.monotonic() < self._check_at:
             return
         self._check_at, now = time.monotonic() + _CHECK_EVERY_S, time.time()
-        overdue = [s for s, due in self._statuses.values() if now > due and not s.ended]
+        overdue = _overdue(self._statuses.values(), now)
         if silent := [s for s in overdue if s.sensor not in self._logged and not self._backlog.size(s.sensor)]:
             with self._spool.transaction():
                 for status in silent:
@@ -93,3 +95,7 @@ class SensorMonitor:
             self._statuses.move_to_end(topic)
             if len(self._statuses) > self._most:
                 self._statuses.popitem(last=False)
+
+
+def _overdue(entries: Iterable[tuple[SensorStatus, float]], now: float) -> list[SensorStatus]:
+    return [status for status, due in entries if now > due and not status.ended]

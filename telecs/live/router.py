@@ -55,7 +55,7 @@ class Router:
         topic = self._others[name] = self._others.pop(name, None) or Topic(name, self._spool, self._warn)
         while len(self._others) > self._limits.max_sensors + limits.SPARE_TOPICS:
             forgotten, _ = self._others.popitem(last=False)
-            self._unmatched.take(forgotten)
+            self._unmatched.remove(forgotten)
             self._spool.delete_headers(forgotten)
         return topic
 
@@ -102,7 +102,8 @@ class Router:
                 if now < quietest.heard + limits.SILENCE_S:
                     raise TelecsError(f"{most} sensors are served already; see --max-sensors")
                 self._others[quietest.name] = self._sensors.pop(quietest.name)
-            self._sensors[topic.name] = self._others.pop(topic.name) or topic
+            del self._others[topic.name]
+            self._sensors[topic.name] = topic
         self._sensors.move_to_end(topic.name)
         topic.heard = now
         waiting = self._backlog.size(topic.name) + self._arriving.get(topic.name, 0)

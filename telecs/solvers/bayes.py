@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from telecs.solvers.checks import check_system
 from telecs.solvers.engine import state
-from telecs.solvers.options import Options, block_prior
+from telecs.solvers.options import Options, check_arguments
 from telecs.solvers.result import Result
 from telecs.solvers.reuse import laid_out
 
@@ -123,9 +122,7 @@ def ebsbl_em(
 
 
 def _learn(phi: Any, y: Any, block_size: Any, options: Options, *, em: bool, sliding: bool) -> Result:
-    phi, y = check_system(phi, y)
-    prior = block_prior(block_size, phi.shape[1], sliding=sliding)
-    options.check(tuple(_NOISE_RULES))
+    phi, y, prior, options = check_arguments(phi, y, block_size, options, tuple(_NOISE_RULES), sliding=sliding)
     noise = options.noise
     rules = state.Rules(
         em=em,

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from telecs.solvers.checks import check_system
 from telecs.solvers.engine.state import NOISE_FLOOR
 from telecs.solvers.group.program import Program
-from telecs.solvers.options import Options, block_prior
+from telecs.solvers.options import Options, check_arguments
 from telecs.solvers.result import Result
 
 _FIRST_PENALTY = 0.02  # as a share of the one that gives x = 0
@@ -53,9 +52,7 @@ def ebsbl_l1(
 
 
 def _reweighted(phi: Any, y: Any, block_size: Any, options: Options, *, sliding: bool) -> Result:
-    phi, y = check_system(phi, y)
-    prior = block_prior(block_size, phi.shape[1], sliding=sliding)
-    options.check(["adjusted"])
+    phi, y, prior, options = check_arguments(phi, y, block_size, options, ["adjusted"], sliding=sliding)
     program = Program(phi, y, prior)
     scale, gamma = program.scale, program.gamma
     z = program.block_energy()

@@ -1,5 +1,6 @@
 """What all six solvers promise alike."""
 
+import doctest
 import inspect
 import pickle
 from concurrent.futures import ThreadPoolExecutor
@@ -90,6 +91,11 @@ def test_threads_do_not_disturb_each_other(solver):
 
 def test_it_can_be_sent_to_another_process(solver):
     assert pickle.loads(pickle.dumps(solver)) is solver
+
+
+def test_the_docstrings_example_holds_for_each(solver):
+    example = doctest.DocTestParser().get_doctest(bsbl_bo.__doc__, {"bsbl_bo": solver, "np": np}, "example", None, 0)
+    assert tuple(doctest.DocTestRunner().run(example)) == (0, 3)
 
 
 def test_it_is_a_plain_function_that_an_editor_can_show(solver):

@@ -16,6 +16,7 @@ from telecs.errors import TelecsError
 from telecs.live.store.names import SUFFIXES
 from telecs.live.store.state import RecordState
 from telecs.quality.metrics import HEADING
+from telecs.records.output import sync
 from telecs.records.wfdb.growing import GrowingRecord, add_checksums
 
 _FLAGS = sum(getattr(os, name, 0) for name in ("O_NOFOLLOW", "O_NONBLOCK", "O_BINARY"))
@@ -66,7 +67,7 @@ class RecordFiles:
                 new.writelines(old.read(min(_CHUNK, size - done)) for done in range(0, size, _CHUNK))
                 rewrites[i](old, new)
                 self._state.sizes[i] = new.tell()
-            _sync(copy, os.O_RDWR)
+            sync(copy)
         self.sync()
         sync_folder(self._path.parent)
 

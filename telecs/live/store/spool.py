@@ -178,10 +178,12 @@ class Spool:
     def add_unmatched(self, number: int, topic: str, arrived: float, raw: bytes) -> None:
         self._query("INSERT INTO strays VALUES (?, ?, ?, ?)", number, topic, arrived, raw)
 
-    def pop_unmatched(self, number: int) -> tuple[float, bytes]:
+    def read_unmatched(self, number: int) -> tuple[float, bytes]:
         ((arrived, raw),) = self._query("SELECT arrived, raw FROM strays WHERE id = ?", number)
-        self._query("DELETE FROM strays WHERE id = ?", number)
         return arrived, raw
+
+    def delete_unmatched(self, number: int) -> None:
+        self._query("DELETE FROM strays WHERE id = ?", number)
 
     def parts(self, topic: str, seed: int, most: int) -> list[Part]:
         """Return the latest parts of a stream, oldest first."""

@@ -27,7 +27,13 @@ class UnmatchedBytes:
 
     def take(self, topic: str) -> list[tuple[float, bytes]]:
         """Remove a topic's bytes, and return each run of them after its time of arrival."""
-        return [self._remove_oldest(topic) for _ in range(len(self._ids.get(topic, ())))]
+        runs = [self._spool.read_unmatched(number) for number in self._ids.get(topic, ())]
+        self.remove(topic)
+        return runs
+
+    def remove(self, topic: str) -> None:
+        while topic in self._ids:
+            self._remove_oldest(topic)
 
     def _count(self, number: int, topic: str, length: int) -> None:
         size = length + OVERHEAD_BYTES + len(topic)
@@ -36,11 +42,11 @@ class UnmatchedBytes:
         self._sizes[topic] = self._sizes.get(topic, 0) + size
         self._total += size
 
-    def _remove_oldest(self, topic: str) -> tuple[float, bytes]:
+    def _remove_oldest(self, topic: str) -> None:
         number = self._ids[topic].popleft()
         _, size = self._all.pop(number)
         self._total -= size
         self._sizes[topic] -= size
         if not self._ids[topic]:
             del self._ids[topic], self._sizes[topic]
-        return self._spool.pop_unmatched(number)
+        self._spool.delete_unmatched(number)

@@ -46,7 +46,7 @@ class TextOptions:
 
 @dataclass(frozen=True, kw_only=True)
 class TableLayout:
-    """A table's form. `first` counts the lines above its data, and `kinds` are those of `text_cells.kind`."""
+    """A table's form. `first` counts the lines above its data, and `kinds` are those of `cells.kind`."""
 
     delimiter: str
     decimal: str

@@ -162,8 +162,11 @@ class GrowingRecord:
 
 def add_checksums(path: Path, description: Description) -> None:
     """Finish a record that was left growing without checksums, if its header is still just as it was left."""
-    (data, header), frame = record_files(path), Frame(description, str(path))
-    frames, channels = data.stat().st_size // (4 * sum(frame.counts)), len(frame.counts)
-    scaling, lengths = Scaling(description, [None] * channels, str(header)), [frames * n for n in frame.counts]
+    data, header = record_files(path)
+    frame = Frame(description, str(path))
+    channels = len(frame.counts)
+    scaling = Scaling(description, [None] * channels, str(header))
+    frames = data.stat().st_size // (4 * sum(frame.counts))
+    lengths = [frames * count for count in frame.counts]
     if header.read_bytes() == format_header(scaling, frame, data, 32, lengths, Checks(channels)):
         GrowingRecord(path, description).finish()
