@@ -15,7 +15,7 @@ def _option(name: str, metavar: str, text: str) -> Any:
 
 
 @dataclass(frozen=True)
-class BrokerOptions(options.Group):
+class BrokerOptions(options.OptionGroup):
     password_file: Annotated[
         str | None, _option("--password-file", "FILE", "Its first line is the password. Or set $TELECS_MQTT_PASSWORD.")
     ] = None

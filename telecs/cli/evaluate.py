@@ -22,7 +22,7 @@ def _list(name: str, text: str) -> Any:
 
 
 @dataclass(frozen=True)
-class SweepOptions(options.Group):
+class SweepOptions(options.OptionGroup):
     cr: Annotated[str | None, _list("--cr", "Compression ratios. Default: 3,4,6,8,12.")] = None
     measurements: Annotated[str | None, _list("--measurements", "In a window, in place of --cr.")] = None
     matrix: Annotated[str | None, _list("--matrix", "Of sparse (the default), gaussian and block.")] = None

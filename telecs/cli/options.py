@@ -57,14 +57,14 @@ End = Annotated[float | None, option("--end", "SECONDS", "Stop before this.", _P
 
 
 @dataclass(frozen=True)
-class Group:
+class OptionGroup:
     def given(self, *but: str) -> dict[str, Any]:
         """Return the options that were given, as keyword arguments."""
         return {k: v for k, v in vars(self).items() if v is not None and v is not False and k not in but}
 
 
 @dataclass(frozen=True)
-class PartOptions(Group):
+class PartOptions(OptionGroup):
     channels: Annotated[str | None, option("--channels", "LIST", "Numbers from 0 or names, with commas.", _PART)] = None
     start: Start = None
     end: End = None
@@ -75,7 +75,7 @@ class PartOptions(Group):
 
 
 @dataclass(frozen=True)
-class TableOptions(Group):
+class TableOptions(OptionGroup):
     fs: Annotated[float | None, option("--fs", "HZ", "The sampling rate, where the input has none.", _TABLE)] = None
     units: Annotated[str | None, option("--units", "TEXT", "Units for the columns that state none.", _TABLE)] = None
     gain: Annotated[float | None, option("--gain", "STEPS", "Digital steps in one unit.", _TABLE)] = None
@@ -89,7 +89,7 @@ class TableOptions(Group):
 
 
 @dataclass(frozen=True)
-class SensingOptions(Group):
+class SensingOptions(OptionGroup):
     window: Annotated[int | None, option("--window", "N", "Samples in a window. Default: 512.", _ENCODER)] = None
     ones: Annotated[int | None, option("--ones", "D", "Ones in a sparse matrix's column. Default: 2.", _ENCODER)] = None
     seed: Annotated[int | None, option("--seed", "N", "The matrix's seed. Default: 0.", _ENCODER)] = None
@@ -113,7 +113,7 @@ class EncoderOptions(SensingOptions):
 
 
 @dataclass(frozen=True)
-class SolverOptions(Group):
+class SolverOptions(OptionGroup):
     wavelet: Annotated[str | None, option("--wavelet", "NAME", "For that domain. Default: sym6.", _DECODER)] = None
     block_size: Annotated[int | None, option("--block-size", "N", "Default: what suits the solver.", _DECODER)] = None
     max_iter: Annotated[int | None, option("--max-iter", "N", "Default: what suits the solver.", _DECODER)] = None

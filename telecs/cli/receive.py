@@ -20,7 +20,7 @@ _URL_HELP = (
 
 
 @dataclass(frozen=True)
-class LimitOptions(options.Group):
+class LimitOptions(options.OptionGroup):
     max_sensors: Annotated[int | None, option("--max-sensors", "N", "Served at once. Default: 4096.", "Limits")] = None
     max_window: Annotated[int | None, option("--max-window", "N", "In samples. Default: 2048.", "Limits")] = None
     max_backlog_mb: Annotated[

@@ -228,8 +228,8 @@ def find_layout(lines: Sequence[str], options: TextOptions, label: str) -> Table
     head = _Head(lines, delimiter, label)
     facts, above = head.preamble()
     last = above[-1] if above else []
-    settled = options.delimiter or options.decimal or any('"' in line for line in lines[head.first :])
-    if delimiter == "," and not settled and _one_column(head.data, last, label):
+    unambiguous = options.delimiter or options.decimal or any('"' in line for line in lines[head.first :])
+    if delimiter == "," and not unambiguous and _one_column(head.data, last, label):
         return find_layout(lines, replace(options, delimiter=";", decimal=","), label)
     kinds = list(head.kinds)
     if head.width > 1 and delimiter != " ":
