@@ -32,6 +32,7 @@ def encode(
     ones: int = EncoderSettings.ones,
     seed: int = EncoderSettings.seed,
     comments: bool = EncoderSettings.comments,
+    best: bool = EncoderSettings.best,
 ) -> bytes:
     """Compress a recording or an array into the bytes that ``telecs compress`` would write.
 
@@ -39,7 +40,7 @@ def encode(
     ----------
     source, fs, channels, start, end
         As for `read`. To give an array names, units or an ADC's resolution, pass it through `read` first.
-    cr, window, measurements, matrix, ones, seed, comments
+    cr, window, measurements, matrix, ones, seed, comments, best
         As in `EncoderSettings`.
 
     Raises
@@ -58,7 +59,14 @@ def encode(
     (5000,)
     """
     settings = EncoderSettings(
-        cr=cr, window=window, measurements=measurements, matrix=matrix, ones=ones, seed=seed, comments=comments
+        cr=cr,
+        window=window,
+        measurements=measurements,
+        matrix=matrix,
+        ones=ones,
+        seed=seed,
+        comments=comments,
+        best=best,
     )
     recording = open_any(source, fs=fs, channels=channels, start=start, end=end)
     return b"".join(data for _, data in encoded(recording, fit_ratio(recording, settings, recording.name)))
@@ -85,7 +93,7 @@ def decode(
     data : bytes or path
         The stream, or a .tcs file.
     start, end : float, optional
-        Seconds from the start of the stream. Only the windows between them are solved.
+        Seconds from the start of the stream. As in `Decoder`.
     solver, domain, wavelet, block_size, max_iter
         As in `DecoderSettings`.
     jobs : int, optional

@@ -41,6 +41,7 @@ def fit_ratio(
     """
     if (wanted := settings.cr) is None:
         return settings
+    settings = settings.for_length(max(recording.lengths))
     header = Encoder(recording.description, replace(settings, cr=None), lengths=recording.lengths).header
     reached: dict[float, float] = {}
 

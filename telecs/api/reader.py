@@ -96,6 +96,10 @@ class StreamReader:
     def status(self) -> Status:
         return self._decoder.status
 
+    @property
+    def solver(self) -> str | None:
+        return self._decoder.solver
+
     def batches(self, inspect: Callable[[bytes | None], None] = lambda data: None) -> Iterator[list[Window]]:
         """Yield the windows, none of them later than its packet allows. `inspect` sees the bytes first."""
         for data in self._opening:

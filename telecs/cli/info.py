@@ -45,6 +45,7 @@ def _facts(contents: "StreamContents") -> dict[str, Any]:
     facts = {
         "version": VERSION,
         "stream_id": header.stream_id,
+        "solver": header.solver,
         "start_date": description.start_date and description.start_date.isoformat(),
         "start_time": description.start_time and description.start_time.isoformat(),
         "comments": description.comments,
@@ -67,6 +68,7 @@ def _lines(label: str, facts: dict[str, Any]) -> list[str]:
     lines = [
         console.one_line(f"{label}: {summary.size_phrase(facts)}"),
         f"  format version {facts['version']}, stream id {facts['stream_id']:08x}" + f", starts {start}" * bool(start),
+        *([f"  it asks for the solver {facts['solver']}"] if facts["solver"] else []),
         *(f"  # {console.one_line(comment)}" for comment in facts["comments"]),
     ]
     rows = [["channel", "units", "matrix", "seed", "Hz", "gain", "bits", "samples", "invalid"]]

@@ -41,8 +41,11 @@ _RECORD_HELP = (
     "standard input."
 )
 _SOLVER_HELP = (
-    "ebsbl-smooth (the default in time), bsbl-bo (the default in other domains), bsbl-em, bsbl-l1, ebsbl-bo, "
-    "ebsbl-em or ebsbl-l1."
+    "ebsbl-smooth, ebsbl-guided, bsbl-bo, bsbl-em, bsbl-l1, ebsbl-bo, ebsbl-em or ebsbl-l1. Default: the stream's "
+    "own, or else ebsbl-smooth; bsbl-bo in other domains than time."
+)
+_BEST_HELP = (
+    "The least error at the size: a block matrix, windows of 2048 and the guided solver, unless you say otherwise."
 )
 
 Record = Annotated[str, argument("RECORD", _RECORD_HELP)]
@@ -90,6 +93,7 @@ class TableOptions(OptionGroup):
 
 @dataclass(frozen=True)
 class SensingOptions(OptionGroup):
+    best: Annotated[bool, option("--best", FLAG, _BEST_HELP, _ENCODER)] = False
     window: Annotated[int | None, option("--window", "N", "Samples in a window. Default: 512.", _ENCODER)] = None
     ones: Annotated[int | None, option("--ones", "D", "Ones in a sparse matrix's column. Default: 2.", _ENCODER)] = None
     seed: Annotated[int | None, option("--seed", "N", "The matrix's seed. Default: 0.", _ENCODER)] = None

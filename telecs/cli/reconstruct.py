@@ -57,7 +57,7 @@ def command(
         with files.Outputs([*files.input_files(stream), *(original.files if original else ())], force) as outputs:
             outputs.reports(metrics, plot)
             result = reconstruct(reader, original, output, outputs, quiet)
-    result = {"input": stream, "output": output, "reference": reference, "solver": settings.solver} | result
+    result = {"input": stream, "output": output, "reference": reference, "solver": reader.solver} | result
     summary.show(result, summary.route(stream, output), as_json=as_json, quiet=quiet)
     if result["faults"]:
         marked = ". What is lost is marked invalid" if result["windows_lost"] else ""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any, NamedTuple, cast
 
+from telecs.defaults import is_default
 from telecs.errors import TelecsError, TelecsWarning
 from telecs.receiver.settings import DecoderSettings
 from telecs.sensor import EncoderSettings
@@ -23,6 +24,17 @@ class Trial(NamedTuple):
     encoder: EncoderSettings
     decoder: DecoderSettings | None
 
+    @property
+    def mixes_channels(self) -> bool:
+        """Whether a channel's seed, and its result, depend on the record's other channels."""
+        return self.encoder.best and not self.encoder.best_block
+
+    @property
+    def defaults(self) -> tuple[bool, bool]:
+        """Whether the window and the solver were left to `best`, which their values do not show."""
+        window, solver = self.encoder.window, self.decoder and self.decoder.solver
+        return self.encoder.best and is_default(window), self.encoder.best and is_default(solver)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Sweep:
@@ -36,8 +48,9 @@ class Sweep:
         Measurements in a window, in place of `cr`.
     matrix, solver, domain : sequence of str
         As in `EncoderSettings` and `DecoderSettings`. By default each domain has its own default solver.
-    window, ones, seed, wavelet, block_size, max_iter
-        As there, and the same throughout.
+    window, ones, seed, best, wavelet, block_size, max_iter
+        As there, and the same throughout. With `best`, the default matrix is "block", the default solver in time is
+        "ebsbl-guided", and each matrix has its own default window.
     baselines : sequence of {"wavelet", "decimation"}
         The conventional coders to run at the same real ratios.
     annotator : str or None
@@ -62,6 +75,7 @@ class Sweep:
     max_iter: int | None = None
     baselines: Sequence[str] = BASELINES
     annotator: str | None = "atr"
+    best: bool = False
 
     def __post_init__(self) -> None:
         lists = {
@@ -76,6 +90,9 @@ class Sweep:
             raise TelecsError(f"a baseline must be {' or '.join(BASELINES)}, not {unknown[0]!r}")
         if self.annotator is not None and not self.annotator.replace("_", "").isalnum():
             raise TelecsError(f"the annotator must be an extension such as atr, not {self.annotator!r}")
+        lists["matrix"] = tuple(EncoderSettings(matrix=matrix, best=self.best).matrix for matrix in lists["matrix"])
+        if is_default(self.window):
+            object.__setattr__(self, "window", EncoderSettings(matrix=lists["matrix"][0], best=self.best).window)
         lists["measurements"] = tuple(sorted(lists["measurements"], reverse=True))
         lists["cr"] = tuple(sorted(map(float, lists["cr"] or (() if lists["measurements"] else _DEFAULT_CR))))
         for name, values in lists.items():
@@ -106,11 +123,11 @@ class Sweep:
         decoders, groups = self._decoders()[0], []
         for rate in self.cr or self.measurements:
             shared: dict[str, Any] = {"cr" if self.cr else "measurements": rate}
-            shared |= {"window": self.window, "ones": self.ones, "seed": self.seed}
+            shared |= {"window": self.window, "ones": self.ones, "seed": self.seed, "best": self.best}
             encoders = [EncoderSettings(matrix=cast(Matrix, matrix), **shared) for matrix in self.matrix]
             ours = [Trial(OURS, *pair) for pair in product(encoders, decoders)]
             # At one asked ratio all matrices give the same size. At one number of measurements they do not.
-            matched = product(self.baselines, encoders[:1] if self.cr else encoders)
+            matched = product(self.baselines, [max(encoders, key=lambda e: e.window)] if self.cr else encoders)
             groups.append((*ours, *(Trial(name, encoder, None) for name, encoder in matched)))
         return groups
 

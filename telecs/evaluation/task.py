@@ -45,29 +45,29 @@ def run_task(task: Task) -> Outcome:
     with outcome.timing("task"), outcome.guarding():
         with outcome.noting():
             signals = read(task.source, **task.reading)
-        annotations = _annotations(task, signals, outcome)
-        for place, channel in enumerate(signals.description.channels):
-            _run_channel(task, signals, place, annotations if _scorable(channel) else None, outcome)
+        _run_channels(task, signals, _annotations(task, signals, outcome), outcome)
     return outcome
 
 
-def _run_channel(
-    task: Task, signals: Signals, place: int, annotations: beats.Annotations | None, outcome: Outcome
-) -> None:
-    whole, samples, runner = signals.description, signals.digital[place], None
-    channel = whole.channels[place]
-    basis = digest(versions(), channel, whole.start_time, whole.start_date, samples, *(annotations or ()))
-    for trial in task.trials:
-        key = f"{basis}/{digest(trial)}"
-        setting = trial.encoder.matrix if trial.coder == OURS else trial.coder
-        with outcome.guarding(f"channel {channel.name or channel.source}, {setting}: "):
-            if key not in task.known:
-                # A run that finds everything stored never loads the codec.
-                from telecs.evaluation.trials import TrialRunner
+def _run_channels(task: Task, signals: Signals, annotations: beats.Annotations | None, outcome: Outcome) -> None:
+    whole, streams = signals.description, None
+    everything = digest(whole.channels, *signals.digital) if any(t.mixes_channels for t in task.trials) else ""
+    for place, (channel, samples) in enumerate(zip(whole.channels, signals.digital, strict=True)):
+        own, runner = annotations if _scorable(channel) else None, None
+        basis = digest(versions(), channel, whole.start_time, whole.start_date, samples, *(own or ()))
+        for trial in task.trials:
+            key = f"{basis}/{digest(trial, trial.defaults, everything * trial.mixes_channels)}"
+            setting = trial.encoder.matrix if trial.coder == OURS else trial.coder
+            with outcome.guarding(f"channel {channel.name or channel.source}, {setting}: "):
+                if key not in task.known:
+                    # A run that finds everything stored never loads the codec.
+                    from telecs.evaluation.streams import ChannelStreams
+                    from telecs.evaluation.trials import TrialRunner
 
-                runner = runner or TrialRunner(signals, place, annotations, outcome)
-                outcome.fresh[key] = runner.run(trial)
-            outcome.keys.append(key)
+                    streams = streams or ChannelStreams(signals, outcome)
+                    runner = runner or TrialRunner(streams, place, own, outcome)
+                    outcome.fresh[key] = runner.run(trial)
+                outcome.keys.append(key)
 
 
 def _scorable(channel: Channel) -> bool:

@@ -2,6 +2,7 @@
 
 A round takes packets from every sensor in turn, and solves them together. A packet that would hold up a round is
 solved on a thread of its own instead, one at a time, so that costly sensors delay only each other.
+The guided solver reads a channel's history from its record, so such a sensor has one packet in a round.
 """
 
 import threading
@@ -9,7 +10,6 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import lru_cache
 
 import numpy as np
 
@@ -21,30 +21,19 @@ from telecs.live.status import LiveWindow
 from telecs.live.store.backlog import Backlog
 from telecs.live.store.open_records import OpenRecords
 from telecs.live.store.spool import Spooled
+from telecs.live.work import packet_work
+from telecs.receiver.guide import Guide, guides_for
+from telecs.receiver.history import HISTORY_SAMPLES
 from telecs.receiver.pool import SolverPool
 from telecs.receiver.rebuild import failed_window
 from telecs.receiver.window import Window
 from telecs.sensor import Encoder
-from telecs.stream import Header, Kind, Measured, Packet, Sensing, split_packets, unpack
+from telecs.stream import Header, Kind, Measured, Packet, split_packets, unpack
 
-# Work is counted in windows of 512 samples and 128 measurements.
+# Work is counted as in work.py.
 _ROUND_WORK = 128
 _COSTLY = 64
-_MODEL_WORK = 16
 _WORTH_THREADS = 24
-
-
-@lru_cache(maxsize=1024)
-def _work(sensing: Sensing) -> float:
-    m, n = sensing.measurements / 128, sensing.window / 512
-    products = {"gaussian": 8 * m * m * n, "sparse": n * (sensing.ones / 2) ** 2, "block": n}[sensing.matrix]
-    return max(1.0, m**3, products, n * n)
-
-
-def packet_work(header: Header, group: int) -> float:
-    """Return roughly what a window packet costs to solve. Many models cost more, as they drive out the others'."""
-    models = {(s, channel.fs) for s, channel in zip(header.sensings, header.description.channels, strict=True)}
-    return sum(_work(header.sensings[c]) for c in header.groups[group]) + _MODEL_WORK * max(0, len(models) - 4)
 
 
 @dataclass(slots=True)
@@ -55,8 +44,14 @@ class _Task:
     item: Spooled
     header: Header
     packet: Packet | None
+    work: float = 0.25
+    guides: dict[int, Guide] = field(default_factory=dict)
     measured: list[Measured] = field(default_factory=list)
     windows: list[Window] = field(default_factory=list)
+
+    @property
+    def window_packet(self) -> Packet | None:
+        return self.packet if self.packet is not None and self.packet.kind == Kind.WINDOW else None
 
 
 class Scheduler:
@@ -76,24 +71,24 @@ class Scheduler:
         encoder = Encoder(Description(channels=(Channel(fs=360),)))
         header, packets = split_packets(encoder.push(np.arange(encoder.settings.window) % 100))
         with suppress(Exception):  # a real window will tell of it
-            self._inline.solve(unpack(header, packets[-1]))
+            self._inline.solve(unpack(header, packets[-1]), list(guides_for(self._inline.settings, header).values()))
 
     def round(self) -> list[LiveWindow] | None:
         """Decode and store one round. Return its new windows, or None if there was nothing to do."""
-        done = []
-        if self._costly and self._costly_done.is_set():
-            done.append(self._costly)
-            self._backlog.pop(self._costly.topic)
+        windows, done = [], self._costly if self._costly_done.is_set() else None
+        if done:
+            self._backlog.pop(done.topic)
             self._costly = None
+            windows += self._store([done])
         tasks = self._take()
         for task in tasks:
             self._unpack(task)
         self._solve(tasks)
         streams: dict[int, list[_Task]] = {}
-        for task in done + tasks:
+        for task in tasks:
             streams.setdefault(task.item.stream, []).append(task)
-        windows = [window for group in streams.values() for window in self._store(group)]
-        return windows if streams else None
+        windows += [window for group in streams.values() for window in self._store(group)]
+        return windows if done or tasks else None
 
     def close(self) -> None:
         self._closed = True
@@ -107,38 +102,52 @@ class Scheduler:
             while total < share and (item := self._backlog.peek(topic)):
                 record = self._records.record(item.stream)
                 task = _Task(topic, item, record.header, record.packet(item.raw))
-                is_window = task.packet is not None and task.packet.kind == Kind.WINDOW
-                work = packet_work(record.header, task.packet.group) if task.packet and is_window else 0.25
-                if work > _COSTLY:
+                if packet := task.window_packet:
+                    task.work = packet_work(self._solver.settings, record.header, packet.group)
+                if task.work > _COSTLY:
                     if self._costly is None:
                         self._begin_costly(task)
                     break
+                self._load_guides(task)
                 self._backlog.pop(topic)
                 tasks.append(task)
-                total += work
+                total += task.work
+                if task.guides:
+                    break
             if total >= _ROUND_WORK:
                 break
         return tasks
+
+    def _load_guides(self, task: _Task) -> None:
+        packet = task.window_packet
+        task.guides = guides_for(self._solver.settings, task.header) if packet else {}
+        if packet and task.guides:
+            channels = task.header.groups[packet.group]
+            stop = packet.number * task.header.sensings[channels[0]].window
+            # Storing the packet will tell of a record that someone has changed.
+            with suppress(OSError, TelecsError):
+                earlier = self._records.record(task.item.stream).samples_before(packet, HISTORY_SAMPLES)
+                for c, samples in zip(channels, earlier, strict=True):
+                    task.guides[c].histories[c].add(stop - samples.size, samples)
 
     def _begin_costly(self, task: _Task) -> None:
         def work() -> None:
             try:
                 self._unpack(task)
-                for measured in task.measured:
-                    if not self._closed:
-                        task.windows.append(self._solve_alone(task.topic, measured))
+                self._solve_alone(task)
             finally:
                 self._costly_done.set()
                 self._backlog.changed.set()
 
+        self._load_guides(task)
         self._costly = task
         self._costly_done.clear()
         threading.Thread(target=work, name="telecs-costly", daemon=True).start()
 
     def _unpack(self, task: _Task) -> None:
-        if task.packet is not None and task.packet.kind == Kind.WINDOW:
+        if packet := task.window_packet:
             try:
-                task.measured = unpack(task.header, task.packet)
+                task.measured = unpack(task.header, packet)
             except TelecsError:
                 task.packet = None
                 self._warn(task.topic, "a packet is malformed, and its windows are lost")
@@ -146,20 +155,32 @@ class Scheduler:
     def _solve(self, tasks: Sequence[_Task]) -> None:
         with suppress(Exception):
             measured = [item for task in tasks for item in task.measured]
-            windows = iter((self._solver if len(measured) >= _WORTH_THREADS else self._inline).solve(measured))
+            guides = [task.guides.get(item.channel_number) for task in tasks for item in task.measured]
+            solver = self._solver if sum(task.work for task in tasks) >= _WORTH_THREADS else self._inline
+            windows = iter(solver.solve(measured, guides))
             for task in tasks:
                 task.windows = [next(windows) for _ in task.measured]
             return
         # One sensor's window must not cost the others theirs, nor stop the receiver again at each start.
         for task in tasks:
-            task.windows = [self._solve_alone(task.topic, item) for item in task.measured]
+            self._load_guides(task)
+            self._solve_alone(task)
 
-    def _solve_alone(self, topic: str, item: Measured) -> Window:
-        try:
-            return self._inline.solve([item])[0]
-        except Exception as error:
-            self._warn(topic, f"a window could not be solved, and is only in the .tcs: {error!r}")
-            return failed_window(item)
+    def _solve_alone(self, task: _Task) -> None:
+        """Solve a packet's windows one at a time, but for those that share a guide."""
+        parts: dict[Guide | int, list[Measured]] = {}
+        for item in task.measured:
+            parts.setdefault(task.guides.get(item.channel_number, item.channel_number), []).append(item)
+        windows = []
+        for items in parts.values():
+            if self._closed:
+                return
+            try:
+                windows += self._inline.solve(items, [task.guides.get(item.channel_number) for item in items])
+            except Exception as error:
+                self._warn(task.topic, f"a window could not be solved, and is only in the .tcs: {error!r}")
+                windows += map(failed_window, items)
+        task.windows = sorted(windows, key=lambda window: window.channel_number)
 
     def _store(self, tasks: Sequence[_Task]) -> list[LiveWindow]:
         topic, last = tasks[-1].topic, tasks[-1].item

@@ -4,13 +4,16 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from telecs.description import Description
 from telecs.errors import TelecsError, check_whole
 from telecs.receiver.gaps import Gap
+from telecs.receiver.guide import Guide, guides_for, is_guided
+from telecs.receiver.history import HISTORY_SAMPLES
 from telecs.receiver.pool import SolverPool
-from telecs.receiver.sequencer import HOLD, Sequencer
-from telecs.receiver.settings import DecoderSettings
+from telecs.receiver.sequencer import HOLD, Sequencer, sample_spans
+from telecs.receiver.settings import DecoderSettings, settings_for
 from telecs.receiver.window import Window
 from telecs.stream import Header, Measured
 
@@ -59,7 +62,8 @@ class Decoder:
         Threads; by default one for each core that the process may use.
     start, end : float, optional
         Seconds from the start of the stream. Only the windows between them are solved, and the outer ones
-        are trimmed to the samples with start <= time < end.
+        are trimmed to the samples with start <= time < end. The guided solver also solves the 65,536 samples
+        before the start, to learn from them.
     hold : int
         How many later packets may wait for a missing one before it is given up as lost.
     """
@@ -79,7 +83,10 @@ class Decoder:
             raise TelecsError(f"end must be after the start, {start or 0:g} s, not {end}")
         check_whole("hold", hold, 0, 2**32)
         self._pool = SolverPool(settings, jobs=jobs)
-        self._sequencer = Sequencer(start=start, end=end, hold=hold)
+        self._sequencer = Sequencer(
+            start=start, end=end, hold=hold, lead_in=lambda header: HISTORY_SAMPLES * is_guided(settings, header)
+        )
+        self._start, self._end = start, end
         self._parser = self._sequencer.parser
         self._good = self._lost = 0
         self._closed = False
@@ -93,6 +100,11 @@ class Decoder:
     def description(self) -> Description | None:
         """What was recorded, once the header has come. `start` and `end` do not change it."""
         return self.header.description if self.header else None
+
+    @property
+    def solver(self) -> str | None:
+        """The solver in use, once the header has come."""
+        return str(settings_for(self._pool.settings, self.header).solver) if self.header else None
 
     @property
     def status(self) -> Status:
@@ -131,12 +143,23 @@ class Decoder:
         self._closed = True
         return self._windows(self._sequencer.push(None))
 
+    @cached_property
+    def _guides(self) -> dict[int, Guide]:
+        assert self.header is not None
+        return guides_for(self._pool.settings, self.header)
+
+    @cached_property
+    def _spans(self) -> list[tuple[int, int]]:
+        assert self.header is not None
+        return sample_spans(self.header, self._start, self._end)
+
     def _windows(self, items: Iterator[Measured | Gap]) -> Iterator[Window]:
         # One batch is solved while the caller works on the one before.
         running: deque[Iterator[Window]] = deque()
         try:
             for batch in self._batches(items):
-                solved = self._pool.start([item for item in batch if isinstance(item, Measured)])
+                measured = [item for item in batch if isinstance(item, Measured)]
+                solved = self._pool.start(measured, [self._guides.get(item.channel_number) for item in measured])
                 running.append(self._merge(batch, solved))
                 if len(running) > 1:
                     yield from running.popleft()
@@ -152,13 +175,16 @@ class Decoder:
 
     def _batches(self, items: Iterator[Measured | Gap]) -> Iterator[list[Measured | Gap]]:
         batch: list[Measured | Gap] = []
-        samples = 0
+        samples, last_number = 0, None
         for item in items:
-            batch.append(item)
-            samples += item.sensing.window if isinstance(item, Measured) else 1
-            if samples >= _BATCH_SAMPLES_A_JOB * self._pool.jobs:
+            number = item.number if isinstance(item, Measured) else None
+            # A packet stays whole, since its windows may be solved jointly.
+            if samples >= _BATCH_SAMPLES_A_JOB * self._pool.jobs and (number is None or number != last_number):
                 yield batch
                 batch, samples = [], 0
+            batch.append(item)
+            samples += item.sensing.window if isinstance(item, Measured) else 1
+            last_number = number
         if batch:
             yield batch
 
@@ -166,13 +192,14 @@ class Decoder:
         assert self.header is not None
         windows = iter(solved())
         for item in batch:
-            for window in item.windows(self.header) if isinstance(item, Gap) else [self._trim(next(windows))]:
-                self._lost += window.lost
-                self._good += not window.lost
-                yield window
+            for window in item.windows(self.header) if isinstance(item, Gap) else [next(windows)]:
+                if window.first_sample + window.digital.size > self._spans[window.channel_number][0]:
+                    self._lost += window.lost
+                    self._good += not window.lost
+                    yield self._trim(window)
 
     def _trim(self, window: Window) -> Window:
-        start, stop = self._sequencer.spans[window.channel_number]
+        start, stop = self._spans[window.channel_number]
         first = window.first_sample
         if start <= first and first + window.digital.size <= stop:
             return window

@@ -12,6 +12,9 @@ from telecs.solvers.priors import Prior
 from telecs.solvers.smooth import smooth_prior
 
 _MAINS_HZ = (50, 60)
+# In a band, a tone lasts this many measurements, and at most this many samples.
+_TONE_ROWS, _TONE_SAMPLES = 96, 512
+_LEAST_GAIN = 0.15
 
 # (block size, the first correlation r) by layout and domain. r moves slowly, above all where blocks overlap.
 _BLOCKS = {
@@ -22,33 +25,36 @@ _BLOCKS = {
     ("ebsbl", "dct"): (16, 0.0),
     ("ebsbl", "wavelet"): (8, 0.0),
 }
-_ITERATIONS = {"smooth": 6, "bo": 10, "em": 30, "l1": 6}
+_ITERATIONS = {"smooth": 8, "bo": 10, "em": 30, "l1": 6}
 
 
 @dataclass(frozen=True)
 class SolverParameters:
     layout: str  # "bsbl" or "ebsbl"
-    rule: str  # "smooth", "bo", "em" or "l1"
+    rule: str  # "smooth", which makes the guided solver's draft too, "bo", "em" or "l1"
     domain: str
     block_size: int
     correlation: float
     max_iter: int
+    stops_early: bool
 
     @classmethod
     def of(cls, settings: DecoderSettings) -> "SolverParameters":
-        layout, rule = str(settings.solver).split("-")
+        layout, rule = str(settings.solver).replace("guided", "smooth").split("-")
         size, correlation = (24, 0.0) if rule == "smooth" else _BLOCKS[layout, settings.domain]
         size, iterations = settings.block_size or size, settings.max_iter or _ITERATIONS[rule]
-        return cls(layout, rule, settings.domain, int(size), correlation, int(iterations))
+        return cls(layout, rule, settings.domain, int(size), correlation, int(iterations), not settings.max_iter)
 
     @property
     def noise_in_steps(self) -> float:
         """λ over the step squared. Twice the quantiser's variance holds the smooth prior's many γ from fitting it."""
         return 1 / 6 if self.rule == "smooth" else 1 / 12
 
-    def prior(self, n: int, fs: float) -> Prior:
+    def prior(self, n: int, fs: float, row_width: int | None = None) -> Prior:
+        """With the width of a block matrix's rows, the smooth prior is a band."""
         if self.rule == "smooth":
-            return smooth_prior(n, self.block_size, [hz / fs for hz in _MAINS_HZ if 2 * hz < fs])
+            reach = row_width and min(_TONE_ROWS * row_width, _TONE_SAMPLES)
+            return smooth_prior(n, self.block_size, [hz / fs for hz in _MAINS_HZ if 2 * hz < fs], reach)
         prior = block_prior(self.block_size, n, sliding=self.layout == "ebsbl")
         if self.domain == "time":
             return prior
@@ -58,5 +64,6 @@ class SolverParameters:
 
     def rules(self) -> Rules:
         if self.rule == "smooth":
-            return Rules(self.max_iter, fixed_point=True)
+            early = self.stops_early
+            return Rules(self.max_iter, fixed_point=True, least_gain=_LEAST_GAIN * early, share_first_step=early)
         return Rules(self.max_iter, em=self.rule == "em", learn_correlation=True, correlation=self.correlation)

@@ -4,8 +4,10 @@ import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import groupby, zip_longest
 
 from telecs.errors import check_whole
+from telecs.receiver.guide import Guide
 from telecs.receiver.rebuild import constant_window, rebuild
 from telecs.receiver.settings import DecoderSettings
 from telecs.receiver.window import Window
@@ -23,16 +25,22 @@ class SolverPool:
         check_whole("jobs", self.jobs, 1, 4096)
         self._pool = ThreadPoolExecutor(self.jobs, "telecs-solve")
 
-    def solve(self, measured: Sequence[Measured]) -> list[Window]:
-        """Return a window for each of `measured`, in the same order."""
-        return self.start(measured)()
+    def solve(self, measured: Sequence[Measured], guides: Sequence[Guide | None] = ()) -> list[Window]:
+        """Return a window for each of `measured`, in the same order. `guides` has the guide of each, if any has one."""
+        return self.start(measured, guides)()
 
-    def start(self, measured: Sequence[Measured]) -> Callable[[], list[Window]]:
-        """Begin `solve` in the background, and return a function that waits for its result."""
+    def start(self, measured: Sequence[Measured], guides: Sequence[Guide | None] = ()) -> Callable[[], list[Window]]:
+        """Begin `solve` in the background, and return a function that waits for its result.
+
+        Results that share a guide must be waited for in the order in which they were begun.
+        """
         windows: dict[int, Window] = {}
         batches: dict[tuple[Sensing, float], list[int]] = {}
-        for i, item in enumerate(measured):
-            if item.q is None:
+        guided: dict[Guide, list[int]] = {}
+        for i, (item, guide) in enumerate(zip_longest(measured, guides)):
+            if guide is not None:
+                guided.setdefault(guide, []).append(i)
+            elif item.q is None:
                 windows[i] = constant_window(item)
             else:
                 batches.setdefault((item.sensing, item.channel.fs), []).append(i)
@@ -43,7 +51,14 @@ class SolverPool:
         results: list[Callable[[], list[Window]]] = [
             partial(rebuild, self.settings, [measured[i] for i in task]) for task in tasks
         ]
-        if self.jobs > 1 and len(tasks) > 1:
+        # In the stream's order, so that the threads are at work on different channels.
+        for task in sorted(task for places in guided.values() for task in _whole_packets(measured, places)):
+            guide = guides[task[0]]
+            assert guide is not None
+            tasks.append(task)
+            results.append(guide.task(self.settings, [measured[i] for i in task]))
+        # A guide's task that was left for the caller would hold up the later ones on the threads.
+        if self.jobs > 1 and (len(tasks) > 1 or guided):
             results = [self._pool.submit(work).result for work in results]
 
         def wait() -> list[Window]:
@@ -56,6 +71,13 @@ class SolverPool:
     def close(self) -> None:
         """Drop the work that has not begun, and let the threads end."""
         self._pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _whole_packets(measured: Sequence[Measured], places: list[int]) -> list[list[int]]:
+    """Cut a guide's places into tasks, between packets."""
+    first = measured[places[0]]
+    count = _TASK_SAMPLES // first.sensing.window
+    return [list(task) for _, task in groupby(places, lambda i: (measured[i].number - first.number) // count)]
 
 
 def usable_cores() -> int:

@@ -1,8 +1,10 @@
 """Quantised measurements to windows of digital samples."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from telecs.description import INVALID, Digital
 from telecs.receiver.blas import one_blas_thread
@@ -11,11 +13,29 @@ from telecs.receiver.window import Window
 from telecs.stream import Measured
 from telecs.stream.matrices import row_weights
 
+Floats = NDArray[np.float64]
+
 _LARGEST = 2**31 - 1
+
+
+class Solved(NamedTuple):
+    """Windows (rows) of x + offset, with y ≈ Φx, and their estimated squared errors."""
+
+    y: Floats
+    step: Floats
+    offset: Floats
+    x: Floats
+    error: Floats
 
 
 def rebuild(settings: DecoderSettings, batch: list[Measured]) -> list[Window]:
     """Solve windows that share a sensing and a rate."""
+    solved = solve_batch(settings, batch)
+    return to_windows(batch, solved.x + solved.offset[:, None], solved.error)
+
+
+def solve_batch(settings: DecoderSettings, batch: list[Measured]) -> Solved:
+    """Do as `rebuild`, but stop short of whole samples."""
     from telecs.receiver.model import cached_model  # the solvers take a second to import
 
     sensing = batch[0].sensing
@@ -33,7 +53,11 @@ def rebuild(settings: DecoderSettings, batch: list[Measured]) -> list[Window]:
         with one_blas_thread():
             model = cached_model(settings, sensing, batch[0].channel.fs)
             x[varies], error[varies] = model.solve(y[varies], step[varies])
-    x += offset[:, None]
+    return Solved(y, step, offset, x, error)
+
+
+def to_windows(batch: list[Measured], x: Floats, error: Floats) -> list[Window]:
+    """Round solutions (rows) to whole samples. One that is not finite is lost."""
     failed = ~np.isfinite(x.sum(axis=1))
     baseline = np.array([item.channel.baseline for item in batch], np.float64)
     with np.errstate(all="ignore"):

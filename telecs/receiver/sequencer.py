@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 
 from telecs.errors import TelecsError
@@ -14,7 +14,9 @@ NO_END = 2**80
 
 
 class Sequencer:
-    """Puts a stream's windows in order. The parameters are those of `Decoder`.
+    """Puts a stream's windows in order. The parameters are those of `Decoder`, but for `lead_in`.
+
+    `lead_in` tells from the header how many samples before the start are wanted too.
 
     Attributes
     ----------
@@ -25,8 +27,15 @@ class Sequencer:
         From the end packet, once it has come.
     """
 
-    def __init__(self, *, start: float | None = None, end: float | None = None, hold: int = HOLD) -> None:
-        self._start, self._end, self._hold = start, end, hold
+    def __init__(
+        self,
+        *,
+        start: float | None = None,
+        end: float | None = None,
+        hold: int = HOLD,
+        lead_in: Callable[[Header], int] = lambda header: 0,
+    ) -> None:
+        self._start, self._end, self._hold, self._lead_in = start, end, hold, lead_in
         self.parser = Parser()
         self.spans: list[tuple[int, int]] = []
         self.lengths: tuple[int, ...] | None = None
@@ -43,7 +52,8 @@ class Sequencer:
 
     def _begin(self, header: Header) -> None:
         self._header = header
-        self.spans = sample_spans(header, self._start, self._end)
+        lead_in = self._lead_in(header)
+        self.spans = [(max(start - lead_in, 0), stop) for start, stop in sample_spans(header, self._start, self._end)]
         self._windows = [header.sensings[group[0]].window for group in header.groups]
         self._next = [self.spans[g[0]][0] // n for g, n in zip(header.groups, self._windows, strict=True)]
         self._waiting: list[dict[int, Packet]] = [{} for _ in header.groups]

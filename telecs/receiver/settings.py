@@ -1,11 +1,13 @@
-"""The receiver's choices. None of them is stored in a stream."""
+"""The receiver's choices. A stream can name a solver, and none of the others."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 
+from telecs.defaults import DefaultStr, is_default
 from telecs.errors import TelecsError
+from telecs.stream.header import GUIDED, SMOOTH, Header
 
-SOLVERS = ("ebsbl-smooth", "bsbl-bo", "bsbl-em", "bsbl-l1", "ebsbl-bo", "ebsbl-em", "ebsbl-l1")
+SOLVERS = (SMOOTH, GUIDED, "bsbl-bo", "bsbl-em", "bsbl-l1", "ebsbl-bo", "ebsbl-em", "ebsbl-l1")
 DOMAINS = ("time", "dct", "wavelet")
 MAX_BLOCK_SIZE = 512
 
@@ -17,14 +19,15 @@ class DecoderSettings:
     Attributes
     ----------
     solver : str, optional
-        "ebsbl-smooth", which is the default in the time domain; "bsbl-bo", the default in the others; "bsbl-em",
-        "bsbl-l1", "ebsbl-bo", "ebsbl-em" or "ebsbl-l1".
+        "ebsbl-smooth", "ebsbl-guided", "bsbl-bo", "bsbl-em", "bsbl-l1", "ebsbl-bo", "ebsbl-em" or "ebsbl-l1".
+        In the time domain the default is the one that the stream names, or else "ebsbl-smooth". In the others it
+        is "bsbl-bo".
     domain : "time", "dct" or "wavelet"
         Where the blocks lie.
     wavelet : str
         A discrete wavelet of PyWavelets, for the wavelet domain.
     block_size, max_iter : int, optional
-        By default, what suits the solver and the domain.
+        By default, what suits the solver and the domain. With "ebsbl-guided", `max_iter` is that of its draft.
     """
 
     solver: str | None = None
@@ -35,12 +38,12 @@ class DecoderSettings:
 
     def __post_init__(self) -> None:
         if self.solver is None:
-            object.__setattr__(self, "solver", "ebsbl-smooth" if self.domain == "time" else "bsbl-bo")
+            object.__setattr__(self, "solver", DefaultStr(SMOOTH) if self.domain == "time" else "bsbl-bo")
         for name, choices in (("solver", SOLVERS), ("domain", DOMAINS)):
             if getattr(self, name) not in choices:
                 raise TelecsError(f"the {name} must be one of {', '.join(choices)}, not {getattr(self, name)!r}")
-        if self.solver == "ebsbl-smooth" and self.domain != "time":
-            raise TelecsError(f"ebsbl-smooth models a signal in time; use another solver in the {self.domain} domain")
+        if self.solver in (SMOOTH, GUIDED) and self.domain != "time":
+            raise TelecsError(f"{self.solver} models a signal in time; use another solver in the {self.domain} domain")
         for name, most in (("block_size", MAX_BLOCK_SIZE), ("max_iter", 100_000)):
             value = getattr(self, name)
             if value is not None and not (isinstance(value, Integral) and 1 <= int(value) <= most):
@@ -50,3 +53,8 @@ class DecoderSettings:
 
             if self.wavelet not in pywt.wavelist(kind="discrete"):
                 raise TelecsError(f"{self.wavelet!r} is no discrete wavelet of PyWavelets; try sym6, db4 or bior4.4")
+
+
+def settings_for(settings: DecoderSettings, header: Header) -> DecoderSettings:
+    """Return the settings with the solver that the stream names, unless the user chose one."""
+    return replace(settings, solver=header.solver) if header.solver and is_default(settings.solver) else settings

@@ -19,6 +19,8 @@ BITS_A_MEASUREMENT = {
     "gaussian": ((0.4, 4.3), (0.75, 4.8), (1.2, 5.3), (2.6, 6.0), (5.0, 7.0)),
     "block": ((0.4, 2.1), (1.2, 2.4), (1.7, 3.0), (2.6, 4.4)),
 }
+# The guided solver needs fewer rows than the smooth one, and finer steps.
+BEST_BITS_A_MEASUREMENT = ((0.3, 2.0), (0.45, 2.1), (0.65, 2.45), (1.2, 2.5), (1.7, 3.0), (2.6, 4.4))
 # What the step can do: the fewest bits a measurement, and how far under the ADC's bits the most are.
 _STEP_REACH = {"sparse": (2.5, 3), "gaussian": (2.5, 0), "block": (1.6, 5)}
 _SHORT_WINDOW_BITS = {"sparse": 2.5, "gaussian": 3.0, "block": 1.1}
@@ -86,9 +88,9 @@ def plan(header: Header, settings: EncoderSettings, openings: Sequence[Digital] 
             payload = allowance - _FRAME_BITS - _WINDOW_BITS * len(group)
             for c in group:
                 share = payload * sample_bits(channels[c]) / bits
-                sensings[c] = settings.sensing(_measurements(share, settings))
+                sensings[c] = replace(sensings[c], measurements=_measurements(share, settings))
                 if openings:
-                    sensings[c] = _widened(sensings[c], share * n, openings[c], settings.most_measurements)
+                    sensings[c] = _widened(sensings[c], share * n, openings[c], settings)
     floor = _SHORT_WINDOW_BITS[settings.matrix]
     floors = np.array([sum(2 * _WINDOW_BITS + floor * sensings[c].measurements for c in g) for g in groups])
     floors += _FRAME_BITS
@@ -108,21 +110,21 @@ def _check_reach(cr: float, lowest: float, highest: float) -> None:
 
 def _measurements(bits_a_sample: float, settings: EncoderSettings) -> int:
     """Return M for a channel that has this many bits a sample to spend."""
-    budgets, bits = zip(*BITS_A_MEASUREMENT[settings.matrix], strict=True)
+    table = BEST_BITS_A_MEASUREMENT if settings.best_block else BITS_A_MEASUREMENT[settings.matrix]
+    budgets, bits = zip(*table, strict=True)
     ratio = min(max(bits_a_sample / float(np.interp(bits_a_sample, budgets, bits)), _LEAST_RATIO), 1)
-    most = settings.most_measurements
     if settings.matrix == "block":
-        return min(-(-settings.window // round(1 / ratio)), most)
-    return min(max(round(ratio * settings.window), _fewest_measurements(settings)), most)
+        return settings.block_rows(round(1 / ratio))
+    return min(max(round(ratio * settings.window), _fewest_measurements(settings)), settings.most_measurements)
 
 
-def _widened(sensing: Sensing, bits: float, opening: Digital, most: int) -> Sensing:
+def _widened(sensing: Sensing, bits: float, opening: Digital, settings: EncoderSettings) -> Sensing:
     """Return a sensing with more measurements, if the signal is too small to use `bits` even at step 1."""
-    n, cost = sensing.window, finest_cost(sensing, opening)
+    n, most, cost = sensing.window, settings.most_measurements, finest_cost(sensing, opening)
     if cost >= _UNDERSPENT * bits:
         return sensing
     while cost < bits / _UNDERSPENT and (m := sensing.measurements) < most:
-        more = -(-n // max(round(n / m) - 1, 1)) if sensing.matrix == "block" else m + m // 8
+        more = settings.block_rows(max(round(n / m) - 1, 1)) if sensing.matrix == "block" else m + m // 8
         more = min(max(more, m + 1), most)
         if more * _STEP_REACH[sensing.matrix][0] > bits:
             break

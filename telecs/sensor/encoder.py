@@ -11,15 +11,17 @@ from math import ceil, lcm
 import numpy as np
 from numpy.typing import ArrayLike
 
-from telecs.description import INVALID, Description, Digital
+from telecs.description import INVALID, Channel, Description, Digital
 from telecs.errors import TelecsError, TelecsWarning
 from telecs.sensor.budget import plan, sample_bits
 from telecs.sensor.group import Group
 from telecs.sensor.projection import Projected, Projector
-from telecs.sensor.quantiser import log2
+from telecs.sensor.quantiser import best_log_step, log2
 from telecs.sensor.rate import RateControl
 from telecs.sensor.settings import EncoderSettings
-from telecs.stream.header import Header, check_channels
+from telecs.stream.header import GUIDED, Header, check_channels
+from telecs.stream.limits import JOINT_CHANNELS, MAX_MODEL_CELLS, MAX_MODELS
+from telecs.stream.matrices import Sensing
 from telecs.stream.packets import CRC_BYTES, Kind, frame, varint
 
 _PREVIEW_WINDOWS = 32
@@ -61,11 +63,14 @@ class Encoder:
         lengths: Sequence[int] | None = None,
     ) -> None:
         check_channels(description.channels)
+        if lengths is not None:
+            settings = settings.for_length(int(max(lengths, default=0)))
         header = Header(
             description if settings.comments else replace(description, comments=()),
-            tuple(settings.default_sensing(channel.fs) for channel in description.channels),
+            _first_sensings(description.channels, settings),
             settings.stream_id or 0,
             None if lengths is None else tuple(lengths),
+            GUIDED if settings.best else None,
         )
         if header.lengths is not None:
             header = replace(header, lengths=tuple(map(int, header.lengths)))
@@ -199,6 +204,9 @@ class Encoder:
 
         if self._rate:
             return self._rate.code(group.number, windows, make)
+        if self.settings.best_block:
+            sensings = [self.header.sensings[c] for c in self.header.groups[group.number]]
+            return make(list(map(best_log_step, windows, sensings)))
         return make([log2(w.magnitude or 1) - f for w, f in zip(windows, group.finenesses, strict=True)])
 
     def _warn_if_cr_missed(self) -> None:
@@ -229,6 +237,21 @@ def timed_packets(
             break
         yield chunk, encoder._push(chunk)
     yield (), encoder._close(warn)
+
+
+def _first_sensings(channels: Sequence[Channel], settings: EncoderSettings) -> tuple[Sensing, ...]:
+    """Return the sensings before any `cr` picks their measurements."""
+    rates = [channel.fs for channel in channels]
+    seeds = 1
+    if settings.best and settings.matrix != "block":
+        # Each seed costs the receiver a model at each rate.
+        models = min(MAX_MODELS, MAX_MODEL_CELLS // settings.window**2)
+        seeds = min(max(models // len(set(rates)), 1), JOINT_CHANNELS)
+    places = [rates[:number].count(fs) for number, fs in enumerate(rates)]
+    return tuple(
+        replace(settings.default_sensing(fs), seed=(int(settings.seed) + place % seeds) % 2**32)
+        for fs, place in zip(rates, places, strict=True)
+    )
 
 
 def _per_channel(samples: ArrayLike | Sequence[ArrayLike], channels: int) -> list[Digital]:

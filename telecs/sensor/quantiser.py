@@ -19,6 +19,8 @@ OCTAVE = 256
 
 # Without rate control: (M/N, the mean magnitude of a window's measurements over its step).
 STEPS_IN_MAGNITUDE = ((0.15, 5), (0.25, 8), (0.5, 12), (1.0, 20))
+# With `best` and a block matrix: (M/N, the mean size of the differences between measurements, in hundredths of a step).
+BEST_STEPS_IN_SPREAD = ((0.15, 80), (0.25, 140), (0.5, 140), (1.0, 500))
 
 _FRACTIONS = [(top**OCTAVE).bit_length() - 1 - 8 * OCTAVE for top in range(256, 512)]
 
@@ -42,6 +44,13 @@ def default_fineness(sensing: Sensing) -> int:
     """Return the log of a window's summed magnitude over its step, without rate control."""
     ratios, steps = zip(*STEPS_IN_MAGNITUDE, strict=True)
     return log2(round(sensing.measurements * np.interp(sensing.measurements / sensing.window, ratios, steps)))
+
+
+def best_log_step(window: Projected, sensing: Sensing) -> int:
+    """Return the step at which a block matrix's window takes the bits that suit the guided solver."""
+    ratios, hundredths = zip(*BEST_STEPS_IN_SPREAD, strict=True)
+    steps = round(sensing.measurements * np.interp(sensing.measurements / sensing.window, ratios, hundredths))
+    return log2(100 * window.spread or 1) - log2(steps)
 
 
 def finest_cost(sensing: Sensing, samples: Digital) -> float:

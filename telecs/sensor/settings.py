@@ -1,13 +1,23 @@
 """What a user can ask of the encoder."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import cast
 
+from telecs.defaults import DefaultInt, DefaultStr, is_default
 from telecs.errors import TelecsError, check_whole
 from telecs.stream.limits import MAX_MEASUREMENTS, MAX_WINDOW, MIN_WINDOW
 from telecs.stream.matrices import Matrix, Sensing
 
 MEASUREMENTS_A_SECOND = 90
+
+_WINDOW, _BEST_WINDOW = DefaultInt(512), DefaultInt(2048)
+_MATRIX, _BEST_MATRIX = cast(Matrix, DefaultStr("sparse")), cast(Matrix, DefaultStr("block"))
+# With fewer windows than this, a last one that is mostly empty would waste a share of the bytes that matters.
+_FEW_WINDOWS = 16
+# Rows of one width would fold mains hum onto one slow frequency. With this share more rows, a few are narrower,
+# and the hum's phase slips there.
+_SLIP, _SLIP_FROM_WIDTH = 1 / 256, 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,19 +46,29 @@ class EncoderSettings:
     stream_id : int, optional
         32 bits that tell this stream from others. By default they come from the first window, so that the
         same input gives the same bytes. A live sensor should pass fresh ones each time it starts.
+    best : bool
+        Pick what gives the least error at the size, wherever no value is given: a block matrix, windows of 2048
+        samples (fewer if that suits a short recording), and the measurements that suit the guided solver, which
+        the stream then names. A random matrix keeps windows of 512, and the channels take seeds from `seed` on,
+        so that they can be decoded jointly.
     """
 
-    window: int = 512
+    window: int = _WINDOW
     measurements: int | None = None
-    matrix: Matrix = "sparse"
+    matrix: Matrix = _MATRIX
     ones: int = 2
     seed: int = 0
     cr: float | None = None
     comments: bool = False
     header_every: int | None = None
     stream_id: int | None = None
+    best: bool = False
 
     def __post_init__(self) -> None:
+        if is_default(self.matrix):
+            object.__setattr__(self, "matrix", _BEST_MATRIX if self.best else _MATRIX)
+        if is_default(self.window):
+            object.__setattr__(self, "window", _BEST_WINDOW if self.best_block else _WINDOW)
         check_whole("window", self.window, MIN_WINDOW, MAX_WINDOW)
         self.sensing(self.most_measurements if self.measurements is None else self.measurements)
         if self.cr is not None and not 0 < self.cr < math.inf:
@@ -63,6 +83,23 @@ class EncoderSettings:
         """The most that a window can have."""
         return min(self.window, MAX_MEASUREMENTS)
 
+    @property
+    def best_block(self) -> bool:
+        """Whether `best` applies to a block matrix."""
+        return self.best and self.matrix == "block"
+
+    def for_length(self, samples: int) -> "EncoderSettings":
+        """Return these settings with a window that divides a short recording evenly, if `best` may choose it."""
+        count = -(-samples // self.window)
+        if not (self.best_block and is_default(self.window) and 0 < count < _FEW_WINDOWS):
+            return self
+        return replace(self, window=max(-(-samples // count), MIN_WINDOW, self.measurements or 0))
+
+    def block_rows(self, width: int) -> int:
+        """Return the measurements of a block matrix whose rows sum about this many samples."""
+        slip = round(_SLIP * self.window) if self.best and width >= _SLIP_FROM_WIDTH else 0
+        return min(-(-self.window // width) + slip, self.most_measurements)
+
     def sensing(self, measurements: int) -> Sensing:
         """Return the sensing that these settings give with this many measurements."""
         return Sensing(self.matrix, self.window, measurements, self.ones, self.seed)
@@ -70,4 +107,6 @@ class EncoderSettings:
     def default_sensing(self, fs: float) -> Sensing:
         """Return the sensing of a channel at this rate, when no `cr` picks it."""
         ratio = min(max(MEASUREMENTS_A_SECOND / fs, 0.25), 0.75)
+        if self.best_block:
+            return self.sensing(self.measurements or self.block_rows(round(1 / ratio)))
         return self.sensing(self.measurements or min(round(ratio * self.window), MAX_MEASUREMENTS))

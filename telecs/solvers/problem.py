@@ -1,6 +1,7 @@
 """A matrix and a prior, laid out once for the engine and then solved for many y."""
 
-import threading
+from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,76 +12,92 @@ from scipy.linalg import norm, toeplitz
 from telecs.solvers.engine import state
 from telecs.solvers.engine.band import band_limits, band_storage
 from telecs.solvers.engine.linalg import Array
-from telecs.solvers.engine.loop import run
+from telecs.solvers.engine.loop import first_step, run
 from telecs.solvers.engine.products import best_form, make_operator, make_scratch
 from telecs.solvers.engine.simd import PAD, PANEL, matrix, padded, zeros
 from telecs.solvers.engine.state import Model, Output, Rules, Work
 from telecs.solvers.priors import Prior
+from telecs.solvers.scaled import ScaledProblem, Seen, Spans
+
+# λ in a shared first step, over y's power. The white term is about as large, so its value hardly matters.
+FIRST_NOISE = 0.01
+# Each γ of a low-rank block takes M² numbers. Past this many, neighbouring blocks share one.
+_ADDED_CELLS = 2**22
 
 
-class Problem:
-    """Φ and a prior, ready for `solve`, which several threads may call at once."""
+class Problem(ScaledProblem):
+    """Any Φ, with Σy as a dense matrix."""
 
     def __init__(self, phi: Any, prior: Prior, dtype: DTypeLike = np.float64) -> None:
-        m, self._n = phi.shape
-        self._dtype = dtype
+        m, n = phi.shape
         # With rows of unit mean energy, x has about the power of y, whatever the scale of Φ.
         phi = best_form(phi)
         values = (phi.data if sparse.issparse(phi) else phi).ravel()
-        self._gain = (float(norm(values, check_finite=False)) if values.size else 0.0) / m**0.5 or 1.0
-        self._phi = phi / self._gain
+        gain = (float(norm(values, check_finite=False)) if values.size else 0.0) / m**0.5 or 1.0
+        super().__init__(n, prior, gain, dtype)
+        self._phi = phi / gain
         self._operator = make_operator(self._phi, dtype)
-
-        sizes = np.array([len(shape) for shape in prior.shapes])
-        tops = np.cumsum(sizes) - sizes
-        self._shapes = matrix(sizes.sum(), padded(sizes.max()) + PAD, dtype)
-        for top, shape in zip(tops, prior.shapes, strict=True):
-            self._shapes[top : top + len(shape), : len(shape)] = shape
-        starts = np.maximum(prior.starts, 0)
-        kept, cut = np.minimum(prior.starts + sizes[prior.kinds], self._n) - starts, starts - prior.starts
-        limits = band_limits(starts, kept, self._n, dtype)
+        limits = band_limits(self._blocks[:, 0], self._blocks[:, 1], n, dtype)
 
         height = padded(m)
         projected = matrix(len(prior.components) * height, m, dtype)
         lifted = matrix(len(prior.components) * height, len(limits), dtype)
         for k, component in enumerate(prior.components):
             product = self._phi @ toeplitz(component)
-            lifted[k * height : k * height + m, : self._n] = product
+            lifted[k * height : k * height + m, : self.n] = product
             projected[k * height : k * height + m, :m] = self._phi @ product.T
-        blocks = np.stack([starts, kept, tops[prior.kinds] + cut, cut], axis=1).astype(np.intp)
-        kinds = np.stack([tops, sizes], axis=1).astype(np.intp)
-        self._model = Model(blocks, kinds, limits, projected, lifted, prior.weights.astype(dtype))
-        self._local = threading.local()
+        self._model = Model(self._blocks, self._kinds, limits, projected, lifted, self._start)
 
-    def solve(self, y: Array, noise: Array | None, rules: Rules, *, cost: bool = False) -> Output:
-        """Solve each row of y (k×M), with λ fixed at, or starting from, that row's `noise`.
+    def measure(self, x: Array) -> Array:
+        return np.asarray(self.gain * (self._phi @ x))
 
-        `rules.prune` compares λ with what a block of this γ adds to a measurement through one column of Φ.
-        """
-        count, m = y.shape
-        peak = np.abs(y).max(axis=1, keepdims=True)
-        silent = peak[:, 0] == 0
-        peak[silent] = 1
-        scale = peak * np.sqrt(np.mean((y / peak) ** 2, axis=1, keepdims=True))
-        scale[silent] = 1
-        start = np.full(count, 1e-2) if noise is None else noise / scale[:, 0] / scale[:, 0]
-        out = Output(
-            np.empty((count, self._n)),
-            np.empty((count, len(self._model.start))),
-            np.empty((count, 5)),
-            np.full((count, rules.max_iter if cost else 0), np.nan),
-        )
-        rules = rules._replace(prune=rules.prune * self._n / m)
-        unit = np.ascontiguousarray(y / scale)
-        paper_rules = None if rules.fixed_point else rules
-        run(self._operator, self._model, rules, paper_rules, self._work(rules), unit, np.minimum(start, 1e12), out)
-        with np.errstate(over="ignore"):  # variances may leave the range of floats where x does not
-            out.x[:] *= scale / self._gain
-            out.gamma[:] = out.gamma * (scale / self._gain) * (scale / self._gain)
-            out.summary[:, [state.NOISE, state.LEAVE_ONE_OUT]] *= scale**2
-        out.gamma[silent] = 0
-        out.cost[:] += 2 * m * np.log(scale)
-        return out
+    def spans(self, samples: Array) -> Spans:
+        m, count = self._operator.m, len(samples)
+        phi = self._phi.toarray() if sparse.issparse(self._phi) else self._phi
+        columns = (self.gain * phi.T).astype(self._dtype)[samples]
+        gammas = np.arange(count) * min(count, max(_ADDED_CELLS // m**2, 1)) // count
+        return Spans(samples, gammas, np.tile(np.arange(m), (count, 1)), np.full(count, m), columns)
+
+    def _first_gamma(self, y: Array, rules: Rules) -> tuple[Array, Rules]:
+        if not rules.share_first_step or rules.max_iter == 1:
+            return super()._first_gamma(y, rules)
+        gamma, posterior = np.empty((len(y), len(self._start))), self._first_posterior
+        first_step(self._operator, self._model, self._work(rules), *posterior, y, gamma)
+        return gamma, rules._replace(max_iter=rules.max_iter - 1)
+
+    @cached_property
+    def _first_posterior(self) -> tuple[Array, Array]:
+        """Z and the traces at the usual first γ, which the engine leaves behind after one iteration and after two."""
+        work, found = self._work(Rules(1)), []
+        for iterations, array in ((1, work.z), (2, work.trace)):
+            self.solve(np.ones((1, self._operator.m)), np.array([FIRST_NOISE]), Rules(iterations, fixed_point=True))
+            found.append(zeros(array.shape, self._dtype))
+            found[-1][:] = array
+        return found[0], found[1]
+
+    def _run(self, rules: Rules, y: Array, noise: Array, out: Output, seen: Sequence[Seen]) -> None:
+        model, work = self._model, self._work(rules)
+        if seen:
+            model = model._replace(projected=self._with_components(seen))
+            gamma, fit, trace = np.empty((3, out.gamma.size), self._dtype)
+            work = work._replace(gamma=gamma, fit=fit, trace=trace)
+        run(self._operator, model, rules, None if rules.fixed_point else rules, work, y, noise, out)
+
+    def _with_components(self, seen: Sequence[Seen]) -> Array:
+        """Return the model's ΦKₖΦᵀ with these after them: every measurement sees a block, as it sees a component."""
+        own, m = self._model.projected, self._operator.m
+        parts = [
+            part for spans, factors in seen for part in np.split(factors, np.flatnonzero(np.diff(spans.gammas)) + 1)
+        ]
+        rows = len(own) + padded(m) * len(parts)
+        if len(getattr(self._local, "projected", ())) < rows:
+            self._local.projected = matrix(rows, m, self._dtype)
+            self._local.projected[: len(own)] = own
+        projected: Array = self._local.projected[:rows]
+        for top, part in zip(range(len(own), rows, padded(m)), parts, strict=True):
+            factors = part.reshape(-1, m)
+            np.matmul(factors.T, factors, out=projected[top : top + m, :m])
+        return projected
 
     def _work(self, rules: Rules) -> Work:
         if not hasattr(self._local, "work"):
@@ -113,7 +130,7 @@ class Problem:
         band = band_storage(self._model.limits, self._dtype)
         flat, stride = band.reshape(-1), band.shape[1]
         columns = self._phi.tocsc() if sparse.issparse(self._phi) else self._phi
-        for top in range(0, self._n, PANEL):
+        for top in range(0, self.n, PANEL):
             low, high = self._model.limits[top]
             part = columns[:, top : top + PANEL].T @ columns[:, low:high]
             for j, row in enumerate(part.toarray() if sparse.issparse(part) else part, top):

@@ -12,8 +12,11 @@ from telecs.stream import limits
 from telecs.stream.matrices import MATRICES, Sensing
 from telecs.stream.packets import MAGIC, VERSION, read_varint, varint, with_crc
 
-_TIME, _DATE, _COMMENT, _LENGTHS, _UTC_OFFSET = 1, 2, 3, 4, 5
+_TIME, _DATE, _COMMENT, _LENGTHS, _UTC_OFFSET, _SOLVER = 1, 2, 3, 4, 5, 6
 _BIG = 2**62 - 1
+
+# The solvers that a stream may name. A solver's place here is its code.
+NAMED_SOLVERS = SMOOTH, GUIDED = ("ebsbl-smooth", "ebsbl-guided")
 
 
 @dataclass(frozen=True)
@@ -26,12 +29,15 @@ class Header:
         One a channel.
     lengths : tuple of int, or None
         The samples that the sensor expected to send on each channel. The end packet has the last word.
+    solver : {"ebsbl-smooth", "ebsbl-guided"} or None
+        The solver that the sensor asks for. A receiver may use another.
     """
 
     description: Description
     sensings: tuple[Sensing, ...]
     stream_id: int = 0
     lengths: tuple[int, ...] | None = None
+    solver: str | None = None
 
     def __post_init__(self) -> None:
         channels = self.description.channels
@@ -42,6 +48,8 @@ class Header:
                 raise TelecsError(f"{len(values)} {name} were given for {len(channels)} channels")
         for length in self.lengths or ():
             check_whole("a channel's length", length, 0, _BIG)
+        if self.solver not in (None, *NAMED_SOLVERS):
+            raise TelecsError(f"a stream can name {' or '.join(NAMED_SOLVERS)} as its solver, not {self.solver!r}")
         models = {(sensing, channel.fs) for sensing, channel in zip(self.sensings, channels, strict=True)}
         if len(models) > limits.MAX_MODELS or sum(s.window**2 for s, _ in models) > limits.MAX_MODEL_CELLS:
             raise TelecsError(
@@ -88,6 +96,8 @@ class Header:
         fields += [(_COMMENT, line.encode(errors="replace")) for line in self.description.comments]
         if self.lengths is not None:
             fields.append((_LENGTHS, _varints(*self.lengths)))
+        if self.solver is not None:
+            fields.append((_SOLVER, varint(NAMED_SOLVERS.index(self.solver))))
         return fields
 
 
@@ -123,7 +133,7 @@ def _read_body(body: "_Cursor") -> Header:
     count = body.varint()
     check_whole("the number of channels", count, 1, limits.MAX_CHANNELS)
     channels, sensings = zip(*(_read_channel(body) for _ in range(count)), strict=True)
-    time = date = lengths = zone = None
+    time = date = lengths = zone = solver = None
     comments = []
     while body.at < len(body.data):
         tag = body.varint()
@@ -138,10 +148,13 @@ def _read_body(body: "_Cursor") -> Header:
             comments.append(field.data.decode(errors="replace"))
         elif tag == _LENGTHS:
             lengths = tuple(field.varint() for _ in range(count))
+        elif tag == _SOLVER:
+            # A later release may know more solvers, and any of ours can decode its streams.
+            solver = dict(enumerate(NAMED_SOLVERS)).get(field.varint())
     if time is not None:
         time = time.replace(tzinfo=zone)
     description = Description(channels=channels, start_time=time, start_date=date, comments=tuple(comments))
-    return Header(description, sensings, stream_id, lengths)
+    return Header(description, sensings, stream_id, lengths, solver)
 
 
 def _read_channel(body: "_Cursor") -> tuple[Channel, Sensing]:

@@ -12,6 +12,8 @@ MIN_FS, MAX_FS = 1e-6, 1e9
 # Each distinct pair of sensing and rate costs the receiver a model of about window² numbers.
 MAX_MODELS = 32
 MAX_MODEL_CELLS = 4 * MAX_WINDOW**2
+# The most channels that the guided solver takes together, and so the most seeds that are of use.
+JOINT_CHANNELS = 16
 
 # Bytes kept while no header has come, so that a repeated one can still unlock them.
 MAX_LEAD_IN = 2**23

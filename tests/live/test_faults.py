@@ -263,11 +263,11 @@ def gate(monkeypatch):
     """Holds up the solves that `gate.holds` picks, until it is set."""
     gate, solve = threading.Event(), SolverPool.solve
 
-    def held(self, measured):
+    def held(self, measured, guides):
         if any(map(gate.holds, measured)):
             gate.reached.set()
             assert gate.wait(PATIENCE)
-        return solve(self, measured)
+        return solve(self, measured, guides)
 
     gate.holds, gate.reached = lambda item: True, threading.Event()
     monkeypatch.setattr(SolverPool, "solve", held)

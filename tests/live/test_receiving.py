@@ -164,7 +164,7 @@ def test_malformed_packets_are_lost_and_lead_nowhere(folder, monkeypatch):
 
 def test_a_window_that_cannot_be_solved_costs_only_itself(folder, monkeypatch):
     solve = SolverPool.solve
-    monkeypatch.setattr(SolverPool, "solve", lambda s, m: 1 / 0 if any(w.number == 1 for w in m) else solve(s, m))
+    monkeypatch.setattr(SolverPool, "solve", lambda s, m, g: 1 / 0 if any(w.number == 1 for w in m) else solve(s, m, g))
     packets = stream(3)
     assert [window.lost for window in receive(folder, packets)] == [False, True, False]
     assert (folder / "stdin-0001.tcs").read_bytes() == b"".join(packets)
@@ -224,7 +224,7 @@ def test_links_are_not_followed(folder, tmp_path, monkeypatch, suffix, running):
     if running:
         solve = SolverPool.solve
         monkeypatch.setattr("telecs.live.scheduler._ROUND_WORK", 1)
-        monkeypatch.setattr(SolverPool, "solve", lambda s, m: (m and m[0].number == 4 and swap()) or solve(s, m))
+        monkeypatch.setattr(SolverPool, "solve", lambda s, m, g: (m and m[0].number == 4 and swap()) or solve(s, m, g))
     else:
         swap()
     assert [window.index for window in receive(folder, packets)] == [2, 3, 4, 5]

@@ -11,6 +11,7 @@ from telecs.receiver.domains import synthesis_matrix
 from telecs.receiver.model import WindowModel
 from telecs.receiver.settings import DOMAINS, SOLVERS, DecoderSettings
 from telecs.stream import Sensing, sensing_matrix
+from telecs.stream.header import NAMED_SOLVERS
 
 SPARSE = Sensing("sparse", 512, 128)
 
@@ -35,7 +36,7 @@ def prdn(*args, **settings):
     return 100 * np.linalg.norm(x - rebuilt) / np.linalg.norm(x)
 
 
-@pytest.mark.parametrize("solver, domain", [(s, d) for s in SOLVERS for d in DOMAINS if "smooth" not in s])
+@pytest.mark.parametrize("solver, domain", [(s, d) for s in SOLVERS for d in DOMAINS if s not in NAMED_SOLVERS])
 def test_every_solver_rebuilds_an_ecg_in_every_domain(ecg, solver, domain):
     assert prdn(ecg[:2, :256], Sensing("sparse", 256, 128), 12, solver=solver, domain=domain) < 15
 

@@ -13,7 +13,9 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from telecs.description import Description
+import numpy as np
+
+from telecs.description import INVALID, Description, Digital
 from telecs.live.log import shown
 from telecs.live.store.axis import TimeAxis
 from telecs.live.store.files import RecordFiles
@@ -69,6 +71,20 @@ class Record:
         """Return spooled bytes as a packet, or None if the record has it already."""
         packet = as_packet(raw, len(self._firsts))
         return None if self._has(packet) else packet
+
+    def samples_before(self, packet: Packet, count: int) -> list[Digital]:
+        """Return up to `count` samples before a window packet, for each of its channels. Missing ones are invalid."""
+        group, channels = packet.group, self.header.groups[packet.group]
+        n, number = self.axis.windows[group], packet.number - self._firsts[group]
+        first = max(number * n - count, 0)
+        if first >= min(number, self.state.next[group]) * n:
+            return [np.empty(0, np.int32) for _ in channels]
+        found = self.files.open().get(channels, first, number * n)
+        # After a crash the file may hold windows that, by the saved state, have yet to come.
+        for missing in (k for k in range(first // n, number) if not self.state.has(group, k)):
+            for samples in found:
+                samples[max(missing * n - first, 0) : (missing + 1) * n - first] = INVALID
+        return found
 
     def add(self, decoded: Sequence[tuple[Packet, list[Window]]]) -> list[Window]:
         """Store packets with their windows, and return the windows that are new."""

@@ -1,6 +1,7 @@
 """A WFDB record that grows while others read it."""
 
 import operator
+import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import BinaryIO
@@ -78,6 +79,20 @@ class GrowingRecord:
             self._checks.sums[channel] += int(columns.sum(dtype=np.int64)) - before
             if first_sample == 0:
                 self._checks.initial[channel] = int(samples[0])
+
+    def get(self, channels: Sequence[int], first_sample: int, stop: int) -> list[Digital]:
+        """Return what was put between two samples of channels that share a rate. The rest is invalid."""
+        count, batch = self._frame.counts[channels[0]], max(1, CHUNK // self._width)
+        first, skip = divmod(first_sample, count)
+        found = np.full((len(channels), -(-stop // count) - first, count), INVALID, np.int32)
+        with file_errors(self._data, "read"), self._data.open("rb") as file:
+            last = min(first + found.shape[1], file.seek(0, os.SEEK_END) // (4 * self._width))
+            for top in range(first, last, batch):
+                frames = self._read(file, top, min(last, top + batch))
+                for own, c in zip(found, channels, strict=True):
+                    own[top - first :][: len(frames)] = frames[:, self._columns[c] : self._columns[c + 1]]
+        samples = found.reshape(len(channels), -1)[:, skip : skip + stop - first_sample]
+        return list(map(self._scaling.restore, channels, samples))
 
     def flush(self) -> None:
         """Bring the header up to date, in one step. This outlasts a killed process but not a power cut."""

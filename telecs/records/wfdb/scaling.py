@@ -34,6 +34,13 @@ class Scaling:
     def store(self, channel: int, samples: Digital) -> Digital:
         return shifted(samples, -self.shifts[channel], self.divisors[channel])
 
+    def restore(self, channel: int, stored: Digital) -> Digital:
+        """Undo `store`, as far as the divisor allows."""
+        if not self.shifts[channel] and self.divisors[channel] == 1:
+            return stored
+        values = (stored * float(self.divisors[channel]) + self.shifts[channel]).clip(-LARGEST, LARGEST)
+        return np.where(stored == INVALID, INVALID, values).astype(np.int32)
+
 
 def shifted(samples: Digital, shift: int, divisor: int = 1) -> Digital:
     """Return (samples + shift) / divisor, which saturates, and leaves invalid samples invalid."""

@@ -23,7 +23,7 @@ from telecs.solvers.engine.simd import (
 
 Array = NDArray[Any]
 
-_one_vector, _two_vectors = tile_product(1), tile_product(2)
+one_vector, _two_vectors = tile_product(1), tile_product(2)
 
 
 @kernel
@@ -40,7 +40,7 @@ def panel_product(
         _two_vectors(c, a, b, i, j, depth[0], depth[1], scale, sign != 0)
         j += 2 * step
     if j < columns[1]:
-        _one_vector(c, a, b, i, j, depth[0], depth[1], scale, sign != 0)
+        one_vector(c, a, b, i, j, depth[0], depth[1], scale, sign != 0)
 
 
 @kernel
@@ -90,7 +90,7 @@ def inverse_factor(a: Array, z: Array, tile: Array) -> bool:
             if j + step < i + PANEL:
                 _two_vectors(z, a, z, i, j, j, i, -1.0, False)
             else:
-                _one_vector(z, a, z, i, j, j, i, -1.0, False)
+                one_vector(z, a, z, i, j, j, i, -1.0, False)
         for r in range(i, i + PANEL):
             z[r, r] = 1.0
         _substitute(z, i, ZERO, i + PANEL, tile)

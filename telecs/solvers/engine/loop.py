@@ -10,7 +10,7 @@ from telecs.solvers.engine import blocks as per_block
 from telecs.solvers.engine.jit import entry, inlined, kernel
 from telecs.solvers.engine.linalg import Array, combine_rows, gram, inverse_factor, solve
 from telecs.solvers.engine.products import Operator, adjoint, covariance, information
-from telecs.solvers.engine.rules import next_gamma, next_noise, next_threshold
+from telecs.solvers.engine.rules import fixed_point_step, has_levelled, next_gamma, next_noise, next_threshold
 from telecs.solvers.engine.simd import item, lanes, load, store, total, zero
 from telecs.solvers.engine.state import (
     CONVERGED,
@@ -68,14 +68,6 @@ def _component_statistics(model: Model, work: Work) -> None:
 
 
 @kernel
-def _fixed_point_step(work: Work) -> None:
-    """γ ← γ fit / trace: the BO step taken twice. It has the same fixed points, but the cost may rise."""
-    for i in range(len(work.gamma)):
-        if work.trace[i] > 0:
-            work.gamma[i] = max(work.gamma[i] * work.fit[i] / work.trace[i], 1e-12)
-
-
-@kernel
 def _change(x: Array, previous: Array) -> float:
     """Return ‖x − previous‖ / ‖x‖, and remember x."""
     change, size = zero(x), zero(x)
@@ -110,7 +102,7 @@ def _learn(
     """Alternate between the posterior and the rules for r, λ and γ, all taken from that same posterior."""
     blocks, shapes, gamma, band = model.blocks, work.shapes, work.gamma, work.band
     r, n_iter = rules.correlation, 0
-    threshold = 0.0
+    threshold, last_cost = 0.0, math.inf
     while True:
         if paper_rules is not None and paper_rules.learn_correlation:
             per_block.set_correlation(model.kinds, shapes, r)
@@ -118,13 +110,15 @@ def _learn(
         solve(work.z, work.y, work.alpha, work.diagonal)
         adjoint(phi, work.alpha, work.u)
         per_block.posterior_mean(blocks, shapes, gamma, work.u, work.x, work.fit)
+        cost = _cost(phi.m, work)
         if out.cost.shape[1]:
-            out.cost[row, n_iter] = _cost(phi.m, work)
+            out.cost[row, n_iter] = cost
         n_iter += 1
         change = _change(work.x, work.previous)
         converged = n_iter > 1 and change < rules.tol
-        if converged or n_iter == rules.max_iter:
+        if converged or n_iter == rules.max_iter or has_levelled(rules, last_cost - cost, phi.m):
             break
+        last_cost = cost
 
         if phi.is_sparse or len(model.projected):
             gram(work.z, work.sigma)
@@ -132,7 +126,7 @@ def _learn(
         per_block.traces(blocks, shapes, gamma, band, work.trace)
         _component_statistics(model, work)
         if paper_rules is None:
-            _fixed_point_step(work)
+            fixed_point_step(gamma, work.fit, work.trace, rules.inertia)
         else:
             if rules.learn_correlation:
                 r = per_block.correlation(blocks, model.kinds, shapes, gamma, work.u, band, work.sums)
@@ -169,7 +163,7 @@ def run(
         for j in range(phi.m):
             work.y[j] = y[row, j]
         for i in range(len(work.gamma)):
-            work.gamma[i] = model.start[i]
+            work.gamma[i] = out.gamma[row, i]
         _learn(phi, model, rules, paper_rules, work, max(noise[row], NOISE_FLOOR), out, row)
         for j in range(len(work.weights)):
             work.weights[j] = work.gamma[first + j // m] * work.alpha[j % m]
@@ -178,3 +172,25 @@ def run(
             out.x[row, j] = work.x[j] + work.u[j]
         for i in range(len(work.gamma)):
             out.gamma[row, i] = work.gamma[i]
+        for j in range(phi.m):
+            out.alpha[row, j] = work.alpha[j]
+
+
+@entry
+def first_step(phi: Operator, model: Model, work: Work, z: Array, trace: Array, y: Array, gamma: Array) -> None:
+    """Take a fixed-point step from the usual first γ for each row of y, into that row of `gamma`.
+
+    At one λ for all y, that step's Z and traces are the same for all, so they are given.
+    """
+    for row in range(len(y)):
+        for j in range(phi.m):
+            work.y[j] = y[row, j]
+        for i in range(len(work.gamma)):
+            work.gamma[i] = model.start[i]
+        solve(z, work.y, work.alpha, work.diagonal)
+        adjoint(phi, work.alpha, work.u)
+        per_block.posterior_mean(model.blocks, work.shapes, work.gamma, work.u, work.x, work.fit)
+        _component_statistics(model, work)
+        fixed_point_step(work.gamma, work.fit, trace, 0.0)
+        for i in range(len(work.gamma)):
+            gamma[row, i] = work.gamma[i]

@@ -69,3 +69,20 @@ def next_gamma(model: Model, work: Work, em: bool, least: float) -> None:
         else:
             value = gamma[i] * math.sqrt(fit / trace)
         gamma[i] = 0.0 if least > 0 and value < least * model.start[i] else max(value, 1e-20)
+
+
+@kernel
+def fixed_point_step(gamma: Array, fit: Array, trace: Array, inertia: float) -> None:
+    """γ ← γ (γ fit + a) / (γ trace + a), where γ trace is the term's degrees of freedom and a is `inertia`.
+
+    At a = 0 it is the BO step taken twice. It has the same fixed points, but the cost may rise.
+    """
+    for i in range(len(gamma)):
+        if trace[i] > 0:
+            gamma[i] = max(gamma[i] * (gamma[i] * fit[i] + inertia) / (gamma[i] * trace[i] + inertia), 1e-12)
+
+
+@kernel
+def has_levelled(rules: Rules, gain: float, m: int) -> bool:
+    """Return whether a step that lowered the cost by `gain` should be the last. Later ones would fit the noise."""
+    return rules.least_gain != 0 and gain < rules.least_gain * m

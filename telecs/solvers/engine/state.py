@@ -18,7 +18,7 @@ class Model(NamedTuple):
     limits: Array  # see band.py
     projected: Array  # each ΦKₖΦᵀ, stacked
     lifted: Array  # each ΦKₖ, stacked
-    start: Array  # the first γ, blocks then components, for y of unit mean square
+    start: Array  # the usual first γ, blocks then components, for y of unit mean square
 
 
 class Rules(NamedTuple):
@@ -31,6 +31,10 @@ class Rules(NamedTuple):
     correlation: float = 0.0  # the first r, where it is learnt
     prune: float = 0.0  # in units of λ
     jitter: float = 0.0  # the share of Σy's diagonal that is added to it, to outweigh rounding
+    share_first_step: bool = False  # take the first fixed-point step at one λ for every y, which saves its inverse
+    step: float = 0.0  # if not 0, y was rounded to multiples of this many √λ; see rounding.py
+    inertia: float = 0.0  # degrees of freedom that hold each γ to its last value, in the fixed-point rule
+    least_gain: float = 0.0  # if not 0, stop once a step lowers the cost by less, for each measurement
 
 
 class Work(NamedTuple):
@@ -58,9 +62,10 @@ class Work(NamedTuple):
 
 
 class Output(NamedTuple):
-    """A row for each problem. `cost` has no columns unless it is wanted."""
+    """A row for each problem. `gamma` holds the first γ on entry. `cost` has no columns unless it is wanted."""
 
     x: Array
     gamma: Array
+    alpha: Array
     summary: Array
     cost: Array

@@ -27,10 +27,10 @@ class Program(Problem):
 
     def __init__(self, phi: Any, y: Array, prior: Prior) -> None:
         super().__init__(phi, prior)
-        self.m, self.gain = len(y), self._gain
+        self.m, self.gain = len(y), self.gain
         self.scale = float(norm(y, check_finite=False)) / self.m**0.5 or 1.0
         self._state = work = self._work(Rules(max_iter=1))
-        self.y, self.alpha, self.x = work.y[: self.m], work.alpha[: self.m], work.x[: self._n]
+        self.y, self.alpha, self.x = work.y[: self.m], work.alpha[: self.m], work.x[: self.n]
         self.gamma = work.gamma
         self.y[:] = y / self.scale
         count = len(self.gamma)

@@ -1,0 +1,112 @@
+"""A record's channels, each through the real encoder and decoder as a stream of its own."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from telecs.api.encoding import encoded, fit_ratio
+from telecs.api.signals import Signals, part_of
+from telecs.errors import TelecsError
+from telecs.evaluation.outcome import Outcome
+from telecs.evaluation.sweep import Trial
+from telecs.quality.metrics import compression_ratio
+from telecs.receiver.decoder import Decoder
+from telecs.receiver.guide import Guide, is_guided, joint_channels
+from telecs.receiver.pool import SolverPool
+from telecs.receiver.settings import DecoderSettings
+from telecs.receiver.window import Window
+from telecs.records import Recording
+from telecs.sensor import Encoder, EncoderSettings
+from telecs.sensor.encoder import CR_TOLERANCE
+from telecs.stream import Header, Kind, split_packets, unpack
+
+
+class Encoded(NamedTuple):
+    data: bytes
+    seconds: float
+
+
+class Decoded(NamedTuple):
+    windows: list[Window]
+    seconds: float
+
+
+class ChannelStreams:
+    """Does once what the trials of a record share. A channel is known by its place in `signals`."""
+
+    def __init__(self, signals: Signals, outcome: Outcome) -> None:
+        self.signals, self._outcome = signals, outcome
+        self._encoded: dict[tuple[int, EncoderSettings], Encoded | TelecsError] = {}
+        self._decoded: dict[tuple[int, Trial], Decoded] = {}
+
+    def recording(self, place: int) -> Recording:
+        return part_of("", self.signals.description, self.signals.lengths, self.signals.digital, [place])
+
+    def encoded(self, place: int, trial: Trial) -> Encoded | TelecsError:
+        """Return a channel's stream, or why there is none."""
+        settings = trial.encoder
+        if trial.mixes_channels:
+            settings = replace(settings, seed=self._whole_header(settings).sensings[place].seed)
+        if (key := (place, settings)) not in self._encoded:
+            try:
+                with self._outcome.noting(), self._outcome.timing("encoding") as taken:
+                    data = _encode(self.recording(place), settings)
+                self._encoded[key] = Encoded(data, taken[0])
+            except TelecsError as error:
+                self._encoded[key] = TelecsError(str(error).removeprefix(": "))
+        return self._encoded[key]
+
+    def decoded(self, place: int, trial: Trial) -> Decoded:
+        """Return the windows of a channel that has a stream, with its share of the time."""
+        assert trial.decoder is not None
+        if (place, trial) not in self._decoded:
+            found = {c: self.encoded(c, trial) for c in self._joint_with(place, trial)}
+            streams = {c: stream.data for c, stream in found.items() if isinstance(stream, Encoded)}
+            with self._outcome.timing("decoding") as taken:
+                windows = _decode(trial.decoder, streams)
+            self._decoded |= {(c, trial): Decoded(own, taken[0] / len(windows)) for c, own in windows.items()}
+        return self._decoded.pop((place, trial))
+
+    def _joint_with(self, place: int, trial: Trial) -> list[int]:
+        """Return the channels that would be solved with this one, if the record were one stream."""
+        assert trial.decoder is not None
+        if not trial.mixes_channels or not is_guided(trial.decoder, header := self._whole_header(trial.encoder)):
+            return [place]
+        return next(channels for channels in joint_channels(header) if place in channels)
+
+    def _whole_header(self, settings: EncoderSettings) -> Header:
+        return Encoder(self.signals.description, replace(settings, cr=None)).header
+
+
+def _encode(recording: Recording, settings: EncoderSettings) -> bytes:
+    """Return what `telecs compress` would write, without its trial run where the first attempt meets the ratio."""
+
+    def attempt(settings: EncoderSettings) -> bytes:
+        return b"".join(data for _, data in encoded(recording, settings))
+
+    if settings.cr is None:
+        return attempt(settings)
+    try:
+        data = attempt(settings)
+    except TelecsError:
+        return attempt(fit_ratio(recording, settings, ""))
+    excess = compression_ratio(recording.description.channels, recording.lengths, len(data)) / settings.cr - 1
+    try:
+        return data if abs(excess) <= CR_TOLERANCE else attempt(fit_ratio(recording, settings, ""))
+    except TelecsError:
+        if excess < 0:
+            raise
+        return data  # a flat channel is no failure for needing fewer bytes
+
+
+def _decode(settings: DecoderSettings, streams: dict[int, bytes]) -> dict[int, list[Window]]:
+    """Return the windows of one stream, or of several that are solved jointly."""
+    if len(streams) == 1:
+        decoder = Decoder(settings, jobs=1)
+        return {c: decoder.push(data) + decoder.close() for c, data in streams.items()}
+    measured = []
+    for c, data in streams.items():
+        header, packets = split_packets(data)
+        measured += [unpack(header, p)[0]._replace(channel_number=c) for p in packets if p.kind == Kind.WINDOW]
+    measured.sort(key=lambda item: item.number)
+    windows = SolverPool(settings, jobs=1).solve(measured, [Guide(list(streams))] * len(measured))
+    return {c: [window for window in windows if window.channel_number == c] for c in streams}

@@ -1,0 +1,45 @@
+"""Signals that are mixtures of the same sources, each measured by a random matrix of its own.
+
+Each signal's prior gains a block that spans the others' present solutions, and its mean is the ridge regression of its
+measurements on them. The matrices differ, so the others' errors are independent of its own. The block's γ is learnt,
+so signals that have nothing in common are left much as they were.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from telecs.solvers.engine.linalg import Array
+from telecs.solvers.guided import constants
+from telecs.solvers.guided.problem import Drafted, Guidance, GuidedProblem
+from telecs.solvers.scaled import LowRank
+
+
+def solve_jointly(
+    problems: Sequence[GuidedProblem], drafts: Sequence[Drafted], guidances: Sequence[Guidance | None]
+) -> list[Array]:
+    """Solve each signal alone, and then each in turn with the help of the others."""
+    alone = [p.solve(drafted, guidance) for p, drafted, guidance in zip(problems, drafts, guidances, strict=True)]
+    if len(alone) < 2:
+        return alone
+    x = list(alone)
+    for _ in range(constants.SWEEPS):
+        for i, problem in enumerate(problems):
+            x[i] = _with_others(problem, drafts[i]._replace(x=x[i]), guidances[i], x[:i] + x[i + 1 :])
+    return [joint + constants.ALONE_SHARE * (own - joint) for joint, own in zip(x, alone, strict=True)]
+
+
+def _with_others(problem: GuidedProblem, drafted: Drafted, guidance: Guidance | None, others: list[Array]) -> Array:
+    regressors = np.array(others if guidance is None else [*others, guidance.mean])
+    regressors -= regressors.mean(axis=1, keepdims=True)
+    regressors /= regressors.std(axis=1, keepdims=True) + np.finfo(float).tiny
+    seen = problem.problem.measure(regressors.T)
+    ridge = constants.RIDGE * len(seen) * problem.problem.gain**2
+    weights = np.linalg.solve(seen.T @ seen + ridge * np.eye(len(regressors)), seen.T @ drafted.y)
+    factors = regressors[None] * (constants.JOINT.amplitude * drafted.x.std())
+    blocks = [LowRank(problem.whole_window, factors.astype(np.float32))]
+    variance = np.zeros(len(drafted.x))
+    if guidance is not None:
+        blocks.append(LowRank(guidance.blocks.spans, guidance.blocks.factors * constants.JOINT.deviation))
+        variance = guidance.variance
+    return problem.posterior_mean(drafted, weights @ regressors, variance, blocks, constants.JOINT)

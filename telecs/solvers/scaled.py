@@ -1,0 +1,136 @@
+"""What every layout of a problem shares: the engine sees a y of unit mean square, and a Φ with rows of unit energy."""
+
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from telecs.solvers.engine import state
+from telecs.solvers.engine.linalg import Array
+from telecs.solvers.engine.simd import PAD, matrix, padded
+from telecs.solvers.engine.state import Output, Rules
+from telecs.solvers.priors import Prior
+
+
+class Spans(NamedTuple):
+    """P stretches of L samples, laid out for low-rank blocks.
+
+    Stretch p covers samples[p], and takes γ number gammas[p] of those that the stretches add. It is seen by
+    counts[p] measurements, the first of rows[p] (R), through columns[p] (L×R), which is that part of Φᵀ.
+    """
+
+    samples: Array
+    gammas: Array
+    rows: Array
+    counts: Array
+    columns: Array
+
+
+class LowRank(NamedTuple):
+    """Blocks that join the prior for one y. Block p has B = FᵀF for F = factors[p] (K×L), and its γ starts at 1."""
+
+    spans: Spans
+    factors: Array
+
+
+class Seen(NamedTuple):
+    """Low-rank blocks as the measurements see them: FΦᵀ (P×K×R), for a y of unit mean square."""
+
+    spans: Spans
+    factors: Array
+
+
+def stack_shapes(shapes: Sequence[Array], dtype: DTypeLike) -> tuple[Array, Array]:
+    """Return the shapes one below another, as blocks.py reads them, and the (top, size) of each."""
+    sizes = np.array([len(shape) for shape in shapes])
+    tops = np.cumsum(sizes) - sizes
+    stacked = matrix(sizes.sum(), padded(sizes.max()) + PAD, dtype)
+    for top, shape in zip(tops, shapes, strict=True):
+        stacked[top : top + len(shape), : len(shape)] = shape
+    return stacked, np.stack([tops, sizes], axis=1).astype(np.intp)
+
+
+class ScaledProblem(ABC):
+    """Φ and a prior, ready for `solve`, which several threads may call at once. `gain` is the RMS norm of Φ's rows."""
+
+    def __init__(self, n: int, prior: Prior, gain: float, dtype: DTypeLike) -> None:
+        self.n, self.gain, self._dtype = n, gain, dtype
+        self._start = prior.weights.astype(dtype)
+        self._shapes, self._kinds = stack_shapes(prior.shapes, dtype)
+        tops, sizes = self._kinds[prior.kinds].T
+        starts = np.maximum(prior.starts, 0)
+        kept, cut = np.minimum(prior.starts + sizes, n) - starts, starts - prior.starts
+        self._blocks = np.stack([starts, kept, tops + cut, cut], axis=1).astype(np.intp)
+        self._local = threading.local()
+
+    @property
+    def extents(self) -> tuple[Array, Array]:
+        """The first sample of each term of the prior, and the one after its last."""
+        starts, sizes = self._blocks[:, 0], self._blocks[:, 1]
+        components = len(self._start) - len(starts)
+        return np.pad(starts, (0, components)), np.pad(starts + sizes, (0, components), constant_values=self.n)
+
+    def solve(self, y: Array, noise: Array | None, rules: Rules, *, cost: bool = False) -> Output:
+        """Solve each row of y (k×M), with λ fixed at, or starting from, that row's `noise`.
+
+        `rules.prune` compares λ with what a block of this γ adds to a measurement through one column of Φ.
+        """
+        count, m = y.shape
+        peak = np.abs(y).max(axis=1, keepdims=True)
+        silent = peak[:, 0] == 0
+        peak[silent] = 1
+        scale = peak * np.sqrt(np.mean((y / peak) ** 2, axis=1, keepdims=True))
+        scale[silent] = 1
+        start = np.full(count, 1e-2) if noise is None else noise / scale[:, 0] / scale[:, 0]
+        unit = np.ascontiguousarray(y / scale)
+        rules = rules._replace(prune=rules.prune * self.n / m)
+        gamma, rules = self._first_gamma(unit, rules)
+        out = self._output(gamma, m, rules.max_iter if cost else 0)
+        self._run(rules, unit, np.minimum(start, 1e12), out, ())
+        with np.errstate(over="ignore"):  # variances may leave the range of floats where x does not
+            out.x[:] *= scale / self.gain
+            out.gamma[:] = out.gamma * (scale / self.gain) * (scale / self.gain)
+            out.summary[:, [state.NOISE, state.LEAVE_ONE_OUT]] *= scale**2
+        out.gamma[silent] = 0
+        out.cost[:] += 2 * m * np.log(scale)
+        return out
+
+    def solve_with(self, y: Array, noise: float, rules: Rules, gamma: Array, added: Sequence[LowRank]) -> Array:
+        """Return x for one y, by the fixed-point rule, with more blocks in the prior. Its own γ start at `gamma`."""
+        scale = float(np.sqrt(y @ y / len(y) + noise))
+        seen = [Seen(spans, factors @ spans.columns * (1 / scale)) for spans, factors in added]
+        firsts = np.cumsum([len(gamma), *(block.spans.gammas[-1] + 1 for block in added)])
+        start = np.ones((1, firsts[-1]))
+        start[0, : len(gamma)] = gamma * (self.gain / scale) ** 2
+        out = self._output(start, len(y), 0)
+        self._run(rules, y[None] / scale, np.array([noise / scale**2]), out, seen)
+        x: Array = out.x[0] * (scale / self.gain)
+        for (spans, factors), block, first in zip(added, seen, firsts, strict=False):
+            # The block's share of the posterior mean is γ Fᵀ(FΦᵀα).
+            alpha = out.alpha[0, spans.rows] * out.gamma[0, first + spans.gammas, None]
+            weights = block.factors @ alpha.astype(block.factors.dtype)[:, :, None]
+            x += np.bincount(spans.samples.ravel(), (weights.transpose(0, 2, 1) @ factors).ravel(), self.n)
+        return x
+
+    def _output(self, gamma: Array, m: int, costs: int) -> Output:
+        count = len(gamma)
+        x, alpha = np.empty((count, self.n)), np.empty((count, m))
+        return Output(x, gamma, alpha, np.full((count, 5), np.nan), np.full((count, costs), np.nan))
+
+    def _first_gamma(self, y: Array, rules: Rules) -> tuple[Array, Rules]:
+        """Return the γ from which each y starts, and the rules for the iterations that are left."""
+        return np.tile(self._start.astype(np.float64), (len(y), 1)), rules
+
+    @abstractmethod
+    def measure(self, x: Array) -> Array:
+        """Return Φx."""
+
+    @abstractmethod
+    def spans(self, samples: Array) -> Spans:
+        """Lay out stretches of neighbouring samples (P×L), for `LowRank`."""
+
+    @abstractmethod
+    def _run(self, rules: Rules, y: Array, noise: Array, out: Output, seen: Sequence[Seen]) -> None: ...
