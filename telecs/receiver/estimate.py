@@ -33,6 +33,12 @@ def _correction(parameters: SolverParameters, sensing: Sensing) -> float:
     return 1.0 if few_gammas else np.nan
 
 
+def without_quantiser(held_out: NDArray[np.float64], step: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return the part of mean squared leave-one-out errors that the solutions cause."""
+    # Where the quantiser is nearly all of it, the difference is mostly chance.
+    return np.maximum(held_out - step**2 / 12, 0.1 * held_out)
+
+
 class ErrorEstimator:
     """Turns leave-one-out errors into each window's summed squared error. `energy` is that of all of Φ."""
 
@@ -41,5 +47,4 @@ class ErrorEstimator:
         self._rounding = sensing.window / 12  # the output is in whole ADC units
 
     def __call__(self, held_out: NDArray[np.float64], step: NDArray[np.float64]) -> NDArray[np.float64]:
-        # Where the quantiser is nearly all of it, the difference is mostly chance.
-        return self._scale * np.maximum(held_out - step**2 / 12, 0.1 * held_out) + self._rounding
+        return self._scale * without_quantiser(held_out, step) + self._rounding

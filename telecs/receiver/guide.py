@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from telecs.receiver.blas import one_blas_thread
+from telecs.receiver.estimate import without_quantiser
 from telecs.receiver.history import History
 from telecs.receiver.rebuild import constant_window, solve_batch, to_windows
 from telecs.receiver.settings import DecoderSettings, settings_for
@@ -58,8 +59,9 @@ class Guide:
         drafts = {}
         for number in self.histories:
             if items := [item for item in batch if item.channel_number == number and item.q is not None]:
-                for item, y, step, offset, x, _ in zip(items, *solve_batch(settings, items), strict=True):
-                    drafts[number, item.number] = _Draft(item, offset, Drafted(y, step, x))
+                y, step, offset, x, held_out, _ = solve_batch(settings, items)
+                for i, drafted in enumerate(map(Drafted, y, step, x, held_out, without_quantiser(held_out, step))):
+                    drafts[number, items[i].number] = _Draft(items[i], offset[i], drafted)
         return drafts
 
     def _rebuild(

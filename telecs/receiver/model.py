@@ -10,13 +10,16 @@ from numpy.typing import NDArray
 from telecs import solvers
 from telecs.receiver.domains import synthesis_matrix
 from telecs.receiver.estimate import ErrorEstimator
-from telecs.receiver.parameters import SolverParameters
+from telecs.receiver.parameters import SolverParameters, mains_tones
 from telecs.receiver.settings import DecoderSettings
 from telecs.solvers.band_problem import BandProblem
 from telecs.solvers.engine.state import LEAVE_ONE_OUT
+from telecs.solvers.guided.constants import BLOCK_ROWS, RANDOM_ROWS
 from telecs.solvers.guided.problem import GuidedProblem
+from telecs.solvers.priors import Prior
 from telecs.solvers.problem import Problem
 from telecs.solvers.scaled import ScaledProblem
+from telecs.solvers.smooth import Lengths
 from telecs.stream import Sensing, sensing_matrix
 from telecs.stream.limits import MAX_MEASUREMENTS, MAX_MODELS, MAX_WINDOW
 from telecs.stream.matrices import row_weights
@@ -40,18 +43,16 @@ class WindowModel:
         self._widths = row_weights(sensing) if sensing.matrix == "block" and self._parameters.rule == "smooth" else None
         if self._widths is None:
             phi = sensing_matrix(sensing).astype(np.float64)
-            self._estimator = ErrorEstimator(self._parameters, sensing, float(np.vdot(phi, phi)))
+            self.estimator = ErrorEstimator(self._parameters, sensing, float(np.vdot(phi, phi)))
             self._phi = phi if self._basis is None else phi @ self._basis
-            self._prior = self._parameters.prior(self._phi.shape[1], fs)
         else:
-            self._estimator = ErrorEstimator(self._parameters, sensing, self._n)
-            self._prior = self._parameters.prior(self._n, fs, round(self._widths.mean()))
+            self.estimator = ErrorEstimator(self._parameters, sensing, self._n)
         self._problems: dict[Any, ScaledProblem] = {}
         self._guided: dict[Any, GuidedProblem] = {}
-        self._lock = threading.RLock()
+        self._lock = threading.Lock()
 
     def solve(self, y: Floats, step: Floats) -> tuple[Floats, Floats]:
-        """Return the windows (k×N) for the measurements y (k×M), and each one's estimated squared error, or NaN."""
+        """Return the windows (k×N) for measurements y (k×M), and their mean squared leave-one-out errors, or NaN."""
         noise = self._parameters.noise_in_steps * step**2
         x = np.empty((len(y), self._n if self._basis is None else self._basis.shape[1]))
         held_out = np.full(len(y), np.nan)
@@ -67,16 +68,18 @@ class WindowModel:
         if self._basis is not None:
             # Row by row, since a matrix product's rounding depends on how many rows it is given.
             x = np.array([self._basis @ row for row in x]).reshape(len(y), self._n)
-        return x, self._estimator(held_out, step)
+        return x, held_out
 
     def guided(self, y: Floats, step: float) -> GuidedProblem:
         """Return the guided problem, in the precision that these measurements need."""
         dtype = np.float32 if self._is_single(y, step) else np.float64
         with self._lock:
             if dtype not in self._guided:
+                constants = RANDOM_ROWS if self._widths is None else BLOCK_ROWS
+                problem = self._lay_out(self._smooth_prior(constants.lengths), dtype)
                 size = int(np.clip(_PATCH_S * self._fs, *_PATCH_SAMPLES))
                 self._guided[dtype] = GuidedProblem(
-                    self._problem(dtype), self._prior, size, self._widths, _JITTER[dtype]
+                    problem, constants, size, mains_tones(self._fs), self._widths, _JITTER[dtype]
                 )
             return self._guided[dtype]
 
@@ -94,11 +97,17 @@ class WindowModel:
     def _problem(self, dtype: Any) -> ScaledProblem:
         with self._lock:
             if dtype not in self._problems:
-                if self._widths is None:
-                    self._problems[dtype] = Problem(self._phi, self._prior, dtype)
-                else:
-                    self._problems[dtype] = BandProblem(self._widths, self._prior, dtype)
+                is_smooth = self._parameters.rule == "smooth"
+                prior = self._smooth_prior(Lengths()) if is_smooth else self._parameters.paper_prior(self._phi.shape[1])
+                self._problems[dtype] = self._lay_out(prior, dtype)
             return self._problems[dtype]
+
+    def _smooth_prior(self, lengths: Lengths) -> Prior:
+        row_width = None if self._widths is None else round(self._widths.mean())
+        return self._parameters.smooth_prior(self._n, self._fs, row_width, lengths)
+
+    def _lay_out(self, prior: Prior, dtype: Any) -> ScaledProblem:
+        return Problem(self._phi, prior, dtype) if self._widths is None else BandProblem(self._widths, prior, dtype)
 
 
 _models: OrderedDict[tuple[DecoderSettings, Sensing, float], WindowModel] = OrderedDict()

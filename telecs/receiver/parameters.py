@@ -9,7 +9,7 @@ from telecs.receiver.settings import DecoderSettings
 from telecs.solvers.engine.state import Rules
 from telecs.solvers.options import block_prior
 from telecs.solvers.priors import Prior
-from telecs.solvers.smooth import smooth_prior
+from telecs.solvers.smooth import Lengths, smooth_prior
 
 _MAINS_HZ = (50, 60)
 # In a band, a tone lasts this many measurements, and at most this many samples.
@@ -26,6 +26,11 @@ _BLOCKS = {
     ("ebsbl", "wavelet"): (8, 0.0),
 }
 _ITERATIONS = {"smooth": 8, "bo": 10, "em": 30, "l1": 6}
+
+
+def mains_tones(fs: float) -> list[float]:
+    """Return the mains frequencies that a signal at this rate can hold, in cycles a sample."""
+    return [hz / fs for hz in _MAINS_HZ if 2 * hz < fs]
 
 
 @dataclass(frozen=True)
@@ -50,11 +55,12 @@ class SolverParameters:
         """λ over the step squared. Twice the quantiser's variance holds the smooth prior's many γ from fitting it."""
         return 1 / 6 if self.rule == "smooth" else 1 / 12
 
-    def prior(self, n: int, fs: float, row_width: int | None = None) -> Prior:
-        """With the width of a block matrix's rows, the smooth prior is a band."""
-        if self.rule == "smooth":
-            reach = row_width and min(_TONE_ROWS * row_width, _TONE_SAMPLES)
-            return smooth_prior(n, self.block_size, [hz / fs for hz in _MAINS_HZ if 2 * hz < fs], reach)
+    def smooth_prior(self, n: int, fs: float, row_width: int | None, lengths: Lengths) -> Prior:
+        """With the width of a block matrix's rows, the prior is a band."""
+        reach = row_width and min(_TONE_ROWS * row_width, _TONE_SAMPLES)
+        return smooth_prior(n, self.block_size, mains_tones(fs), reach, lengths)
+
+    def paper_prior(self, n: int) -> Prior:
         prior = block_prior(self.block_size, n, sliding=self.layout == "ebsbl")
         if self.domain == "time":
             return prior

@@ -19,12 +19,13 @@ _LARGEST = 2**31 - 1
 
 
 class Solved(NamedTuple):
-    """Windows (rows) of x + offset, with y ≈ Φx, and their estimated squared errors."""
+    """Windows (rows) of x + offset, with y ≈ Φx, their mean squared leave-one-out errors, and their estimated ones."""
 
     y: Floats
     step: Floats
     offset: Floats
     x: Floats
+    held_out: Floats
     error: Floats
 
 
@@ -48,12 +49,14 @@ def solve_batch(settings: DecoderSettings, batch: list[Measured]) -> Solved:
         mean = y.sum(axis=1) / weights.sum()
         y -= mean[:, None] * weights
         offset += mean
-    x, error = np.zeros((len(batch), sensing.window)), np.full(len(batch), np.nan)
+    x = np.zeros((len(batch), sensing.window))
+    held_out, error = np.full((2, len(batch)), np.nan)
     if (varies := y.any(axis=1)).any():
         with one_blas_thread():
             model = cached_model(settings, sensing, batch[0].channel.fs)
-            x[varies], error[varies] = model.solve(y[varies], step[varies])
-    return Solved(y, step, offset, x, error)
+            x[varies], held_out[varies] = model.solve(y[varies], step[varies])
+        error = model.estimator(held_out, step)
+    return Solved(y, step, offset, x, held_out, error)
 
 
 def to_windows(batch: list[Measured], x: Floats, error: Floats) -> list[Window]:

@@ -57,7 +57,7 @@ class ScaledProblem(ABC):
     """Φ and a prior, ready for `solve`, which several threads may call at once. `gain` is the RMS norm of Φ's rows."""
 
     def __init__(self, n: int, prior: Prior, gain: float, dtype: DTypeLike) -> None:
-        self.n, self.gain, self._dtype = n, gain, dtype
+        self.n, self.prior, self.gain, self._dtype = n, prior, gain, dtype
         self._start = prior.weights.astype(dtype)
         self._shapes, self._kinds = stack_shapes(prior.shapes, dtype)
         tops, sizes = self._kinds[prior.kinds].T
@@ -98,8 +98,13 @@ class ScaledProblem(ABC):
         out.cost[:] += 2 * m * np.log(scale)
         return out
 
-    def solve_with(self, y: Array, noise: float, rules: Rules, gamma: Array, added: Sequence[LowRank]) -> Array:
-        """Return x for one y, by the fixed-point rule, with more blocks in the prior. Its own γ start at `gamma`."""
+    def solve_with(
+        self, y: Array, noise: float, rules: Rules, gamma: Array, added: Sequence[LowRank]
+    ) -> tuple[Array, float]:
+        """Solve one y by the fixed-point rule, with more blocks in the prior. Its own γ start at `gamma`.
+
+        Return x, and the mean squared leave-one-out error.
+        """
         scale = float(np.sqrt(y @ y / len(y) + noise))
         seen = [Seen(spans, factors @ spans.columns * (1 / scale)) for spans, factors in added]
         firsts = np.cumsum([len(gamma), *(block.spans.gammas[-1] + 1 for block in added)])
@@ -113,7 +118,7 @@ class ScaledProblem(ABC):
             alpha = out.alpha[0, spans.rows] * out.gamma[0, first + spans.gammas, None]
             weights = block.factors @ alpha.astype(block.factors.dtype)[:, :, None]
             x += np.bincount(spans.samples.ravel(), (weights.transpose(0, 2, 1) @ factors).ravel(), self.n)
-        return x
+        return x, out.summary[0, state.LEAVE_ONE_OUT] * scale**2
 
     def _output(self, gamma: Array, m: int, costs: int) -> Output:
         count = len(gamma)

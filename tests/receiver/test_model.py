@@ -28,7 +28,8 @@ def rebuild(x, sensing=SPARSE, steps=8, fs=360, **settings):
     y = x @ sensing_matrix(sensing).T
     step = np.abs(y).mean(axis=1, keepdims=True) / steps
     model = WindowModel(DecoderSettings(**settings), sensing, fs)
-    return x, *model.solve(np.round(y / step) * step, step[:, 0])
+    rebuilt, held_out = model.solve(np.round(y / step) * step, step[:, 0])
+    return x, rebuilt, model.estimator(held_out, step[:, 0])
 
 
 def prdn(*args, **settings):

@@ -13,7 +13,7 @@ from telecs.solvers.engine.jit import entry, inlined
 from telecs.solvers.engine.linalg import Array
 from telecs.solvers.engine.rounding import match_intervals
 from telecs.solvers.engine.rules import fixed_point_step, has_levelled
-from telecs.solvers.engine.state import ITERATIONS, NOISE_FLOOR, Output, Rules
+from telecs.solvers.engine.state import ITERATIONS, LEAVE_ONE_OUT, NOISE_FLOOR, Output, Rules
 
 
 class BandModel(NamedTuple):
@@ -75,11 +75,11 @@ def _learn(model: BandModel, rules: Rules, work: BandWork, y: Array, noise: floa
         for j in range(m):
             cost += work.y[j] * work.alpha[j] - 2 * math.log(work.factor[j, j])
         n_iter += 1
+        band_inverse(work.factor, model.limits, work.sigma, work.scratch)
         if n_iter == rules.max_iter or has_levelled(rules, last_cost - cost, m):
             return n_iter
         last_cost = cost
         per_block.posterior_mean(model.blocks, model.shapes, work.gamma, work.alpha, work.middle, work.fit)
-        band_inverse(work.factor, model.limits, work.sigma, work.scratch)
         per_block.traces(model.blocks, model.shapes, work.gamma, work.sigma, work.trace)
         fixed_point_step(work.gamma, work.fit, work.trace, rules.inertia)
         if rules.step:
@@ -101,5 +101,8 @@ def run_band(model: BandModel, rules: Rules, work: BandWork, y: Array, noise: Ar
             out.x[row, j] = work.x[j]
         for i in range(len(work.gamma)):
             out.gamma[row, i] = work.gamma[i]
+        held_out = 0.0
         for j in range(m):
             out.alpha[row, j] = work.alpha[j]
+            held_out += (y[row, j] - work.y[j] + work.alpha[j] / work.sigma[j, j]) ** 2
+        out.summary[row, LEAVE_ONE_OUT] = held_out / m

@@ -1,6 +1,31 @@
 """The guided prior's constants. docs/internals.md says how they were chosen."""
 
+import math
 from dataclasses import dataclass
+
+from telecs.solvers.smooth import Lengths
+
+
+@dataclass(frozen=True, kw_only=True)
+class Learning:
+    """How the γ are started and learnt.
+
+    Attributes
+    ----------
+    noise : float
+        λ, in steps squared.
+    first_gamma : 6×3 floats
+        For the smooth prior's short, middle and long blocks, its slow and fast terms and its tones: the multiples of
+        the local squared misfit of μ, of the neighbours' local variance, and of the median squared misfit.
+    tone_gamma : float
+        The multiple of its power in the memory that a tone gets too.
+    """
+
+    iterations: int
+    noise: float
+    inertia: float
+    first_gamma: tuple[tuple[float, float, float], ...]
+    tone_gamma: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -9,82 +34,110 @@ class Constants:
 
     Attributes
     ----------
-    noise : float
-        λ, in steps squared.
     power : float
         w is proportional to 1 / d to this power.
     deviation, shift, amplitude : float
-        The first standard deviation along the neighbours' deviations, the mean's slope and the mean itself.
-    first_gamma : 6×3 floats
-        For the smooth prior's short, middle and long blocks, its slow and white terms and its tones: the shares of
-        the local squared misfit, the neighbours' local variance and the median squared misfit.
-    doubt : 4 floats
-        The odds of the draft against the guided result are the first, times these to the powers of the rest: the
-        mean d over 1 % of the patch's variance, the mean d over the quantiser's part of it, and 20 Σw².
+        The first standard deviation along the neighbours' deviations, their mean's slope and their mean's shape.
+    lengths : Lengths
+        Of the smooth prior for x − μ, which is rougher than x.
+    patch_odds : 5 floats
+        The draft's odds in a patch are the first, times these to the powers of the rest: the mean d over 1 % of the
+        patch's variance, the mean d over the quantiser's part of it, 20 Σw², and the quantiser's variance over the
+        draft's error.
+    window_odds : 2 floats
+        Its odds in the window are the first, times the ratio of the leave-one-out errors to the power of the second.
+    most_change : float
+        Those odds grow as the cube of the squared change to the draft, over this many times its squared error.
     """
 
     neighbours: int
-    iterations: int
-    noise: float
-    inertia: float
     power: float
     deviation: float
     shift: float
     amplitude: float
-    first_gamma: tuple[tuple[float, float, float], ...]
-    doubt: tuple[float, float, float, float]
+    lengths: Lengths
+    learning: Learning
+    patch_odds: tuple[float, float, float, float, float]
+    window_odds: tuple[float, float]
+    most_change: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class JointConstants:
+    """How signals are solved together.
+
+    Attributes
+    ----------
+    ridge : float
+        Over the squared norm of a regressor's measurements.
+    regressor, neighbour : float
+        The first standard deviation along a regressor, over that of x; and the factor on the neighbours' blocks.
+    alone_share : float
+        Of each signal's own solution in the result.
+    """
+
+    sweeps: int
+    ridge: float
+    regressor: float
+    neighbour: float
+    alone_share: float
+    learning: Learning
 
 
 RANDOM_ROWS = Constants(
     neighbours=64,
-    iterations=2,
-    noise=0.115,
-    inertia=0.02,
-    power=1.87,
-    deviation=1.38,
-    shift=1.26,
-    amplitude=0.04,
-    first_gamma=(
-        (5, 21, 0.8),
-        (0.07, 2.3, 0.9),
-        (1.7, 0.09, 2.7),
-        (1.3, 0.03, 0.04),
-        (0.38, 22, 0.5),
-        (0.36, 4.3, 0.16),
+    power=1.3,
+    deviation=1.12,
+    shift=1.45,
+    amplitude=0.05,
+    lengths=Lengths(0.015, 0.094, 0.55, 8, 0.07),
+    learning=Learning(
+        iterations=2,
+        noise=0.125,
+        inertia=0.01,
+        first_gamma=((3.5, 6, 1.3), (0.4, 0.5, 3.3), (0.6, 0.1, 10), (4, 0, 0.1), (6.6, 9.6, 27), (0.02, 0.3, 0.03)),
+        tone_gamma=400,
     ),
-    doubt=(0.042, 0.58, 0.39, 1.14),
+    patch_odds=(0.0055, 0.6, 0.85, 0.55, 1.8),
+    window_odds=(0.085, 6.5),
+    most_change=4,
 )
 BLOCK_ROWS = Constants(
-    neighbours=48,
-    iterations=3,
-    noise=0.177,
-    inertia=0.31,
-    power=1.43,
-    deviation=1.14,
-    shift=2.4,
-    amplitude=0.21,
-    first_gamma=(
-        (4, 15.5, 4.4),
-        (0.27, 1.8, 0.17),
-        (0.44, 0.2, 0.2),
-        (0.1, 0.02, 0.02),
-        (13.6, 2.6, 0.62),
-        (2.2, 0.2, 0.2),
+    neighbours=64,
+    power=2,
+    deviation=1.25,
+    shift=0.85,
+    amplitude=0.07,
+    lengths=Lengths(0.03, 0.13, 0.9, 5, 0.05),
+    learning=Learning(
+        iterations=3,
+        noise=0.165,
+        inertia=0.3,
+        first_gamma=(
+            (1.8, 22, 4),
+            (0.2, 1.4, 0.13),
+            (1.2, 0.25, 0.27),
+            (0.2, 0, 0.03),
+            (14, 2.6, 1.6),
+            (0.4, 0.05, 0.1),
+        ),
+        tone_gamma=100,
     ),
-    doubt=(0.0105, 0.4, 0.97, 0.64),
+    patch_odds=(0.027, 0.3, 0.8, 0.7, 0.65),
+    window_odds=(0.05, 2.5),
+    most_change=math.inf,  # a block matrix's leave-one-out error does not show what its rows average away
 )
-JOINT = Constants(
-    neighbours=0,
-    iterations=3,
-    noise=0.12,
-    inertia=0.05,
-    power=1,
-    deviation=0.5,
-    shift=1,
-    amplitude=0.3,
-    first_gamma=((10, 5, 1), (1, 1, 1), (2, 0.1, 2), (1.3, 0.03, 0.1), (10, 20, 10), (1, 2, 0.5)),
-    doubt=(1, 1, 1, 1),
+JOINT = JointConstants(
+    sweeps=2,
+    ridge=0.11,
+    regressor=0.22,
+    neighbour=1.15,
+    alone_share=0.08,
+    learning=Learning(
+        iterations=3,
+        noise=0.083,
+        inertia=0.025,
+        first_gamma=((1, 6, 0.85), (0.86, 0.1, 0.36), (0.5, 0.1, 0.83), (7, 0, 0.1), (47, 99, 7.3), (0.1, 0.3, 0.1)),
+        tone_gamma=200,
+    ),
 )
-SWEEPS = 2
-RIDGE = 0.05
-ALONE_SHARE = 0.2

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from telecs.solvers.engine.linalg import Array
-from telecs.solvers.guided import constants
+from telecs.solvers.guided.constants import JOINT
 from telecs.solvers.guided.problem import Drafted, Guidance, GuidedProblem
 from telecs.solvers.scaled import LowRank
 
@@ -23,10 +23,10 @@ def solve_jointly(
     if len(alone) < 2:
         return alone
     x = list(alone)
-    for _ in range(constants.SWEEPS):
+    for _ in range(JOINT.sweeps):
         for i, problem in enumerate(problems):
             x[i] = _with_others(problem, drafts[i]._replace(x=x[i]), guidances[i], x[:i] + x[i + 1 :])
-    return [joint + constants.ALONE_SHARE * (own - joint) for joint, own in zip(x, alone, strict=True)]
+    return [joint + JOINT.alone_share * (own - joint) for joint, own in zip(x, alone, strict=True)]
 
 
 def _with_others(problem: GuidedProblem, drafted: Drafted, guidance: Guidance | None, others: list[Array]) -> Array:
@@ -34,12 +34,10 @@ def _with_others(problem: GuidedProblem, drafted: Drafted, guidance: Guidance | 
     regressors -= regressors.mean(axis=1, keepdims=True)
     regressors /= regressors.std(axis=1, keepdims=True) + np.finfo(float).tiny
     seen = problem.problem.measure(regressors.T)
-    ridge = constants.RIDGE * len(seen) * problem.problem.gain**2
+    ridge = JOINT.ridge * len(seen) * problem.problem.gain**2
     weights = np.linalg.solve(seen.T @ seen + ridge * np.eye(len(regressors)), seen.T @ drafted.y)
-    factors = regressors[None] * (constants.JOINT.amplitude * drafted.x.std())
+    factors = regressors[None] * (JOINT.regressor * drafted.x.std())
+    own = guidance or Guidance(drafted.x, np.zeros(len(drafted.x)), 0.0, [])
     blocks = [LowRank(problem.whole_window, factors.astype(np.float32))]
-    variance = np.zeros(len(drafted.x))
-    if guidance is not None:
-        blocks.append(LowRank(guidance.blocks.spans, guidance.blocks.factors * constants.JOINT.deviation))
-        variance = guidance.variance
-    return problem.posterior_mean(drafted, weights @ regressors, variance, blocks, constants.JOINT)
+    blocks += [block._replace(factors=block.factors * JOINT.neighbour) for block in own.blocks]
+    return problem.posterior_mean(drafted, own._replace(mean=weights @ regressors, blocks=blocks), JOINT.learning)[0]

@@ -2,6 +2,9 @@
 
 A patch is known by the means vᵢ of a few runs of its samples. With eᵢ(t) the same means of the memory from sample t on,
 less vᵢ, the distance is what a straight line leaves of them: d(t) = Σ ωᵢeᵢ² − (Σ ωᵢeᵢ)² − (Σ ωᵢsᵢeᵢ)².
+
+A first pass gives all patches the same evenly spaced runs. Then, but for a constant, d(t) is a term that they all
+share, plus a correlation of the memory with the patch.
 """
 
 import math
@@ -9,11 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from telecs.solvers.engine.jit import entry, kernel
+from telecs.solvers.engine.jit import ZERO, entry, kernel
 from telecs.solvers.engine.linalg import Array
 from telecs.solvers.engine.simd import item, lanes, load, store, zero
 
 STRIDE = 4  # between the shifts that the first pass tries
+_CHUNK = 256  # shifts that are compared with one threshold
 MARGIN = 16  # samples at each end of the memory that are left to the second pass and the interpolation
 
 
@@ -25,6 +29,16 @@ class Runs(NamedTuple):
     widths: Array
     weights: Array  # ω
     slopes: Array  # s
+
+
+class Templates(NamedTuple):
+    """The patches as the first pass sees them: R runs of one width, from sample firsts[p] of patch p on."""
+
+    width: int
+    firsts: Array
+    weights: Array  # ω
+    slopes: Array  # s
+    taps: Array  # P×R: −2ω times what a straight line leaves of v
 
 
 class Neighbours(NamedTuple):
@@ -54,22 +68,39 @@ def _run_means(memory: Array, width: int, phases: Array) -> None:
 
 
 @kernel
-def _scan(phases: Array, runs: Runs, values: Array, p: int, count: int, distances: Array) -> None:
-    """distances[k] = d(STRIDE k), two vectors at a time."""
+def _shared_term(phases: Array, templates: Templates, count: int, energies: Array) -> None:
+    """energies[k] = what a straight line leaves of the memory's run means from sample STRIDE k on."""
+    for k in range(0, count, lanes(phases)):
+        level = slope = energy = zero(phases)
+        # Measured from the first run, so that a far level costs no precision.
+        origin = load(phases, (ZERO, k))
+        for i in range(len(templates.weights)):
+            offset = i * templates.width
+            mean = load(phases, (offset % STRIDE, k + offset // STRIDE)) - origin
+            weighted = item(templates.weights, (i,)) * mean
+            level = level + weighted
+            slope = slope + item(templates.slopes, (i,)) * weighted
+            energy = energy + mean * weighted
+        store(energies, (k,), energy - level * level - slope * slope)
+
+
+@kernel
+def _correlate(phases: Array, templates: Templates, p: int, count: int, energies: Array, distances: Array) -> None:
+    """distances[k] = energies[k] + Σ taps[p] times the same run means, four vectors at a time."""
     step = lanes(phases)
-    for k in range(0, count, 2 * step):
-        level_a = level_b = slope_a = slope_b = energy_a = energy_b = zero(phases)
-        for i in range(runs.counts[p]):
-            offset, value = item(runs.offsets, (p, i)), item(values, (p, i))
-            weight, slope = item(runs.weights, (p, i)), item(runs.slopes, (p, i))
-            a = value - load(phases, (offset % STRIDE, k + offset // STRIDE))
-            b = value - load(phases, (offset % STRIDE, k + offset // STRIDE + step))
-            weighted_a, weighted_b = weight * a, weight * b
-            level_a, level_b = level_a + weighted_a, level_b + weighted_b
-            slope_a, slope_b = slope_a + slope * weighted_a, slope_b + slope * weighted_b
-            energy_a, energy_b = energy_a + a * weighted_a, energy_b + b * weighted_b
-        store(distances, (k,), energy_a - level_a * level_a - slope_a * slope_a)
-        store(distances, (k + step,), energy_b - level_b * level_b - slope_b * slope_b)
+    for k in range(0, count, 4 * step):
+        a = b = c = d = zero(phases)
+        for i in range(len(templates.weights)):
+            offset, tap = i * templates.width, item(templates.taps, (p, i))
+            row, first = offset % STRIDE, k + offset // STRIDE
+            a = a + tap * load(phases, (row, first))
+            b = b + tap * load(phases, (row, first + step))
+            c = c + tap * load(phases, (row, first + 2 * step))
+            d = d + tap * load(phases, (row, first + 3 * step))
+        store(distances, (k,), a + load(energies, (k,)))
+        store(distances, (k + step,), b + load(energies, (k + step,)))
+        store(distances, (k + 2 * step,), c + load(energies, (k + 2 * step,)))
+        store(distances, (k + 3 * step,), d + load(energies, (k + 3 * step,)))
 
 
 @kernel
@@ -91,19 +122,28 @@ def _insert(keys: Array, payload: Array, key: float, value: int) -> None:
 
 
 @kernel
-def _lowest_minima(distances: Array, count: int, keys: Array, places: Array) -> None:
-    """Find the lowest local minima, which are one for each beat."""
+def _lowest_minima(distances: Array, first: int, count: int, keys: Array, places: Array) -> None:
+    """Find the lowest local minima from `first` on, which are one for each beat."""
     for k in range(len(keys)):
         keys[k] = np.inf
-    highest = np.inf
-    for k in range(count - 2, MARGIN // STRIDE - 1, -1):
-        before, at, after = item(distances, (k - 1,)), item(distances, (k,)), item(distances, (k + 1,))
-        # The vertex lies at most an eighth of the curvature under the middle value.
-        if (10 * at - before - after < 8 * highest) & (at < before) & (at <= after):
-            lowest = _vertex(before, at, after)[1]
-            if lowest < highest:
-                _insert(keys, places, lowest, STRIDE * k)
-                highest = keys[len(keys) - 1]
+    marks = np.zeros(_CHUNK, np.uint8)
+    words = marks.view(np.uint64)
+    # The latest come first, since they are the likeliest to be near.
+    for low in range(first + (count - first) // _CHUNK * _CHUNK, first - 1, -_CHUNK):
+        highest = keys[len(keys) - 1]
+        for j in range(_CHUNK):
+            k = low + j
+            before, at, after = item(distances, (k - 1,)), item(distances, (k,)), item(distances, (k + 1,))
+            # The vertex lies at most an eighth of the curvature under the middle value.
+            least = at - np.float32(0.125) * (before - at + after - at)
+            marks[j] = (least < highest) & (at < before) & (at <= after)
+        for word in range(len(words)):
+            for j in range(8 * word, 8 * word + 8 if words[word] else 0):
+                k = low + j
+                if marks[j] and k < count - 1:
+                    lowest = _vertex(distances[k - 1], distances[k], distances[k + 1])[1]
+                    if lowest < keys[len(keys) - 1]:
+                        _insert(keys, places, lowest, STRIDE * k)
 
 
 @kernel
@@ -135,31 +175,24 @@ def _refine(memory: Array, runs: Runs, values: Array, p: int, near: int, sums: A
 
 @entry
 def search(
-    memory: Array,
-    last: int,
-    width: int,
-    coarse: Runs,
-    coarse_values: Array,
-    fine: Runs,
-    fine_values: Array,
-    phases: Array,
-    found: Neighbours,
+    memory: Array, last: int, templates: Templates, runs: Runs, values: Array, phases: Array, found: Neighbours
 ) -> None:
     """Find neighbours that begin by sample `last` of the memory: at every STRIDE-th shift, then around the best.
 
-    The first pass takes every run to have this `width`. `phases` is room for STRIDE + 1 rows, each of a STRIDE-th
-    of the memory.
+    `values` are the v of `runs`. `phases` is zeros in STRIDE + 2 rows, each of a STRIDE-th of the memory.
     """
-    _run_means(memory, width, phases)
-    count, distances = last // STRIDE + 1, phases[STRIDE]
+    _run_means(memory, templates.width, phases)
+    count, distances, energies = last // STRIDE + 1, phases[STRIDE], phases[STRIDE + 1]
+    _shared_term(phases, templates, count, energies)
     keys, places = np.empty(found.distances.shape[1], np.float32), np.empty(found.distances.shape[1], np.intp)
     sums = np.empty((3, lanes(memory)), np.float32)
-    for p in range(len(coarse.counts)):
-        _scan(phases, coarse, coarse_values, p, count, distances)
-        _lowest_minima(distances, count, keys, places)
+    for p in range(len(values)):
+        _correlate(phases, templates, p, count, energies, distances)
+        _lowest_minima(distances, (MARGIN + templates.firsts[p]) // STRIDE, count, keys, places)
         for k in range(len(keys)):
             if keys[k] < np.inf:
-                found.distances[p, k], found.places[p, k], best = _refine(memory, fine, fine_values, p, places[k], sums)
+                near = places[k] - templates.firsts[p]
+                found.distances[p, k], found.places[p, k], best = _refine(memory, runs, values, p, near, sums)
                 found.levels[p, k], found.slopes[p, k] = sums[1, best], sums[2, best]
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from telecs.solvers.engine.linalg import Array
-from telecs.solvers.guided.kernels import MARGIN, STRIDE, Neighbours, Runs, search, spread
+from telecs.solvers.guided.kernels import MARGIN, STRIDE, Neighbours, Runs, Templates, search, spread
 
-_SPARE = 512  # zeros after the memory, into which whole vectors may reach
+_SPARE = 2048  # zeros after the memory, into which whole vectors may reach
 
 
 class Memory:
@@ -38,12 +38,33 @@ class _RunLayout:
         slopes = (middles - centres) / spreads
         self.runs = Runs(counts, offsets, widths, weights.astype(np.float32), slopes.astype(np.float32))
         self.ramps = ((np.arange(size) - centres) / spreads).astype(np.float32)
-        self.usual_width = int(np.median(self._widths))
 
     def means(self, running_sum: Array) -> Array:
         """Return the mean of each patch's runs, from the sums of a window up to each sample."""
         sums = running_sum[self._edges]
         return np.asarray(((sums[1:] - sums[:-1]) / self._widths).astype(np.float32)[self._numbers])
+
+
+class _TemplateLayout:
+    """Evenly spaced runs of whole samples, from each patch's first edge on. They merge runs that are under STRIDE."""
+
+    def __init__(self, edges: Array, starts: Array, size: int) -> None:
+        width = round(edges[-1] / (len(edges) - 1))
+        self._width = width * -(-STRIDE // width)
+        self._firsts = edges[np.searchsorted(edges, starts)] - starts
+        count = (size - self._firsts.max()) // self._width
+        self._edges = (starts + self._firsts)[:, None] + self._width * np.arange(count + 1)
+        weights = np.sin(np.pi * (np.arange(count) + 0.5) / count)
+        weights /= weights.sum()
+        slopes = np.arange(count) - (count - 1) / 2
+        slopes /= np.sqrt(weights @ slopes**2)
+        self._weights, self._slopes = weights.astype(np.float32), slopes.astype(np.float32)
+        without_line = np.eye(count) - weights[:, None] - np.outer(weights * slopes, slopes)
+        self._to_taps = -2 / self._width * without_line * weights
+
+    def templates(self, running_sum: Array) -> Templates:
+        taps = np.diff(running_sum[self._edges]) @ self._to_taps
+        return Templates(self._width, self._firsts, self._weights, self._slopes, taps.astype(np.float32))
 
 
 class Patches:
@@ -64,8 +85,7 @@ class Patches:
         taper = np.sin(np.pi * (np.arange(size) + 0.5) / size) ** 2
         self._shares = taper / np.bincount(self.samples.ravel(), np.tile(taper, len(starts)))[self.samples]
         self.tapers = np.sqrt(self._shares).astype(np.float32)
-        self._fine = _RunLayout(edges, starts, size)
-        self._coarse = _RunLayout(edges[:: -(-STRIDE // round(edges[-1] / (len(edges) - 1)))], starts, size)
+        self._coarse, self._fine = _TemplateLayout(edges, starts, size), _RunLayout(edges, starts, size)
 
     def neighbours(self, memory: Memory, x: Array, count: int) -> Neighbours:
         """Return the stretches of the memory that are nearest to each patch of x."""
@@ -73,12 +93,11 @@ class Patches:
         np.cumsum(x, out=running_sum[1:])
         shape = len(self.samples), count
         found = Neighbours(np.full(shape, np.inf), np.full(shape, float(MARGIN)), np.zeros(shape), np.zeros(shape))
-        coarse, fine = self._coarse, self._fine
         last = memory.size - self.samples.shape[1] - MARGIN
         if last > MARGIN:
-            phases = np.zeros((STRIDE + 1, len(memory.samples) // STRIDE), np.float32)
-            first_pass = coarse.usual_width, coarse.runs, coarse.means(running_sum)
-            search(memory.samples, last, *first_pass, fine.runs, fine.means(running_sum), phases, found)
+            phases = np.zeros((STRIDE + 2, len(memory.samples) // STRIDE), np.float32)
+            templates, values = self._coarse.templates(running_sum), self._fine.means(running_sum)
+            search(memory.samples, last, templates, self._fine.runs, values, phases, found)
         return found
 
     def spread(self, memory: Memory, found: Neighbours, weights: Array, factors: Array) -> tuple[Array, Array]:
