@@ -1,6 +1,6 @@
 """Measure accuracy, speed, memory and live capacity, and print the figures as Markdown tables.
 
-    python -m pipelines.benchmark [PART ...] [--records FOLDER ...] [--cr-sparse PYTHON]
+    python -m pipelines.benchmark [PART ...] [--records FOLDER ...] [--cr-sparse PYTHON] [--earlier FOLDER]
 
 Run it with nothing else running.
 """
@@ -12,7 +12,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from pipelines.benchmark import accuracy, scale, speed
+from pipelines.benchmark import accuracy, decoders, scale, speed
 from pipelines.benchmark.figures import Inputs, Part, table
 from telecs import TelecsError, demo_record
 
@@ -20,6 +20,7 @@ PARTS: dict[str, Part] = {
     "solvers": accuracy.solvers,
     "signals": accuracy.signals,
     "speed": speed.solving,
+    "decoders": decoders.decoders,
     "encoding": speed.encoding,
     "threads": scale.threads,
     "compile": scale.compilation,
@@ -38,20 +39,23 @@ def main(arguments: Sequence[str] | None = None) -> int:
         nargs="+",
         default=[str(demo_record())],
         metavar="FOLDER",
-        help="for solvers and signals: folders, records or physionet:mitdb; by default the bundled record",
+        help="for solvers, signals and decoders: folders, records or physionet:mitdb; by default the bundled record",
     )
     parser.add_argument("--cr-sparse", type=Path, metavar="PYTHON", help="an interpreter that has cr-sparse 0.4.0")
+    parser.add_argument("--earlier", type=Path, metavar="FOLDER", help="for decoders: a checkout of another version")
     given = parser.parse_args(arguments)
     if unknown := [name for name in given.parts if name not in PARTS]:
         parser.error(f"there is no part {unknown[0]!r}; choose from {', '.join(PARTS)}")
     if given.cr_sparse and not given.cr_sparse.exists():
         parser.error(f"{given.cr_sparse}: no such file")
+    if given.earlier and not (given.earlier / "telecs").is_dir():
+        parser.error(f"{given.earlier}: it is no checkout of telecs")
 
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     try:
         for name in given.parts or PARTS:
             print(f"\n## {name}\n", flush=True)
-            print(table(PARTS[name](Inputs(given.records, given.cr_sparse))), flush=True)
+            print(table(PARTS[name](Inputs(given.records, given.cr_sparse, given.earlier))), flush=True)
     except TelecsError as error:
         print(f"error: {error}", file=sys.stderr)
         return 1

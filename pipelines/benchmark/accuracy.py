@@ -1,6 +1,5 @@
 """Accuracy on the records given: each solver's error, and the default decoder's estimate of its own."""
 
-import tempfile
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 
 import telecs
 from pipelines.benchmark.figures import Figure, Inputs
-from telecs.evaluation import Sweep, evaluate
+from pipelines.records import find_records
 
 _DECODERS: dict[str, dict[str, Any]] = {
     "`bsbl-bo`": {"solver": "bsbl-bo"},
@@ -19,19 +18,9 @@ _DECODERS: dict[str, dict[str, Any]] = {
 }
 
 
-def _records(inputs: Inputs) -> dict[str, str]:
-    """Return each record's source by its name. Evaluating one second of each finds them, and any that is unreadable."""
-    sweep = Sweep(measurements=[128], baselines=[], annotator=None)
-    with tempfile.TemporaryDirectory() as folder:
-        found = evaluate(inputs.records, folder, sweep, channels=[0], end=1, jobs=1)
-    if found.failures:
-        raise telecs.TelecsError(found.failures[0][1])
-    return dict(found.run["records"])
-
-
 def solvers(inputs: Inputs) -> Iterator[Figure]:
     """Each solver on the first channels, whole, at N = 512 and M = 256."""
-    records, bits, prds = _records(inputs), [], []
+    records, bits, prds = find_records(inputs.records), [], []
     for source in records.values():
         lead = telecs.read(source, channels=[0])
         data = telecs.encode(lead, measurements=256)
@@ -67,7 +56,7 @@ def _within(ratios: list[float]) -> float:
 def signals(inputs: Inputs) -> Iterator[Figure]:
     """The default decoder beside BSBL-BO on the same default stream, and its estimate of its error."""
     all_gains, all_ratios = [], []
-    for name, source in _records(inputs).items():
+    for name, source in find_records(inputs.records).items():
         gains, ratios = _beside_bsbl_bo(telecs.read(source))
         yield Figure(f"`{name}`: PRDN over `bsbl-bo`'s, worst channel", max(gains, default=np.nan))
         yield Figure("… % of estimates within a factor of 1.5", _within(ratios))

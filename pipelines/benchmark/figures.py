@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from pipelines.tables import markdown
+
 
 @dataclass(frozen=True)
 class Inputs:
@@ -11,6 +13,7 @@ class Inputs:
 
     records: list[str]
     cr_sparse: Path | None
+    earlier: Path | None
 
 
 @dataclass(frozen=True)
@@ -23,5 +26,5 @@ Part = Callable[[Inputs], Iterator[Figure]]
 
 
 def table(figures: Iterable[Figure]) -> str:
-    rows = [f"| {figure.what} | {float(f'{figure.value:.3g}'):g} |" for figure in figures]
-    return "\n".join(["| what | measured |", "| --- | --- |", *rows])
+    rows = [(figure.what, f"{float(f'{figure.value:.3g}'):g}") for figure in figures]
+    return markdown([("what", "measured"), *rows]).rstrip()

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -52,10 +53,16 @@ def _two_leads(hours: float) -> telecs.Signals:
 
 
 def threads(_: Inputs) -> Iterator[Figure]:
-    for solver in ("ebsbl-smooth", "bsbl-bo"):
-        data = telecs.encode(_two_leads(0.5))
-        t = in_turns({str(n): clock(partial(telecs.decode, data, solver=solver, jobs=n)) for n in (1, 2)}, 15)
-        yield Figure(f"two threads over one, `{solver}`, 30 minutes of two leads", t["1"] / t["2"])
+    cases: dict[str, tuple[dict[str, Any], str | None]] = {
+        "the default": ({}, None),
+        "`bsbl-bo`": ({}, "bsbl-bo"),
+        "`ebsbl-guided`": ({}, "ebsbl-guided"),
+        "`--best --cr 16`": ({"best": True, "cr": 16}, None),
+    }
+    for name, (encoding, solver) in cases.items():
+        data = telecs.encode(_two_leads(0.25), **encoding)
+        t = in_turns({str(n): clock(partial(telecs.decode, data, solver=solver, jobs=n)) for n in (1, 2)}, 9)
+        yield Figure(f"two threads over one, {name}, 15 minutes of two leads", t["1"] / t["2"])
 
 
 def compilation(_: Inputs) -> Iterator[Figure]:

@@ -1,10 +1,9 @@
 """Speed on one thread: the solvers beside cr-sparse and LAPACK, and the encoder."""
 
 import os
-import subprocess
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 import telecs
 from pipelines.benchmark.figures import Figure, Inputs
-from pipelines.benchmark.timing import Clock, clock, in_turns
+from pipelines.benchmark.timing import Clock, child_clock, clock, in_turns
 from telecs.solvers import bsbl_bo, ebsbl_bo
 
 _N, _M, _ITERATIONS, _FS = 512, 256, 20, 360
@@ -50,19 +49,11 @@ def _library_clocks(phi: Any) -> dict[str, Clock]:
     }
 
 
-@contextmanager
-def _peer(python: Path, problem: Path, core: str | None) -> Iterator[Clock]:
+def _peer(python: Path, problem: Path, core: str | None) -> AbstractContextManager[Clock]:
     environment = {name: value for name, value in os.environ.items() if not name.startswith("OPENBLAS")}
     environment |= {"OPENBLAS_NUM_THREADS": "1", "JAX_PLATFORMS": "cpu"} | ({"OPENBLAS_CORETYPE": core} if core else {})
     command = [str(python), "-P", str(Path(__file__).with_name("peer.py")), str(problem)]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=environment) as child:
-
-        def seconds() -> float:
-            assert child.stdin and child.stdout
-            print(file=child.stdin, flush=True)
-            return float(child.stdout.readline() or "inf")  # a BLAS kernel that crashes is not its best case
-
-        yield seconds
+    return child_clock(command, env=environment)
 
 
 def solving(inputs: Inputs) -> Iterator[Figure]:
@@ -89,6 +80,7 @@ def solving(inputs: Inputs) -> Iterator[Figure]:
         with threadpool_limits(1):
             t = in_turns(clocks, 15)
 
+    # A BLAS kernel that crashes is not its best case.
     peer = min((seconds for name, seconds in t.items() if name.startswith("peer")), default=np.inf)
     if inputs.cr_sparse and peer == np.inf:
         raise SystemExit(f"{inputs.cr_sparse}: cr-sparse did not run")

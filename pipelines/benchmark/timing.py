@@ -1,8 +1,11 @@
 """Timing on a noisy machine: the contenders take turns, and each is judged by its median."""
 
+import subprocess
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from statistics import median
+from typing import Any
 
 Clock = Callable[[], float]
 
@@ -16,6 +19,19 @@ def clock(work: Callable[[], object], units: float = 1) -> Clock:
         return (time.perf_counter() - start) / units
 
     return seconds
+
+
+@contextmanager
+def child_clock(command: list[str], **options: Any) -> Iterator[Clock]:
+    """Run a process that answers each line with the seconds that its work took. One that has died takes forever."""
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, **options) as child:
+
+        def seconds() -> float:
+            assert child.stdin and child.stdout
+            print(file=child.stdin, flush=True)
+            return float(child.stdout.readline() or "inf")
+
+        yield seconds
 
 
 def in_turns(clocks: Mapping[str, Clock], rounds: int) -> dict[str, float]:

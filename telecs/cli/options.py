@@ -45,7 +45,7 @@ _SOLVER_HELP = (
     "own, or else ebsbl-smooth; bsbl-bo in other domains than time."
 )
 _BEST_HELP = (
-    "The least error at the size: a block matrix, windows of 2048 and the guided solver, unless you say otherwise."
+    "The least error at the size: a block matrix, long windows and the guided solver, unless you say otherwise."
 )
 
 Record = Annotated[str, argument("RECORD", _RECORD_HELP)]

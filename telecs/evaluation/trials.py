@@ -69,7 +69,8 @@ class TrialRunner:
             header, size = parse_header(stream.data), len(stream.data)
         elif asked:
             recording = self._streams.recording(self._place)
-            header = Encoder(recording.description, replace(trial.encoder, cr=None), lengths=recording.lengths).header
+            settings = replace(trial.encoder.for_length(self._samples.size), cr=None)
+            header = Encoder(recording.description, settings, lengths=recording.lengths).header
             size = round(self._ratio(1) / asked)
         else:
             raise stream

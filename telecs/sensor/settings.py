@@ -12,6 +12,8 @@ from telecs.stream.matrices import Matrix, Sensing
 MEASUREMENTS_A_SECOND = 90
 
 _WINDOW, _BEST_WINDOW = DefaultInt(512), DefaultInt(2048)
+# From this ratio on, a packet's framing would take about a tenth of the bytes, and `best` doubles its window.
+_LONGER_FROM_CR, _LONGER_WINDOW = 20, DefaultInt(4096)
 _MATRIX, _BEST_MATRIX = cast(Matrix, DefaultStr("sparse")), cast(Matrix, DefaultStr("block"))
 # With fewer windows than this, a last one that is mostly empty would waste a share of the bytes that matters.
 _FEW_WINDOWS = 16
@@ -48,9 +50,9 @@ class EncoderSettings:
         same input gives the same bytes. A live sensor should pass fresh ones each time it starts.
     best : bool
         Pick what gives the least error at the size, wherever no value is given: a block matrix, windows of 2048
-        samples (fewer if that suits a short recording), and the measurements that suit the guided solver, which
-        the stream then names. A random matrix keeps windows of 512, and the channels take seeds from `seed` on,
-        so that they can be decoded jointly.
+        samples (4096 from a `cr` of 20 on, and fewer if that suits a short recording), and the measurements that
+        suit the guided solver, which the stream then names. A random matrix keeps windows of 512, and the channels
+        take seeds from `seed` on, so that they can be decoded jointly.
     """
 
     window: int = _WINDOW
@@ -68,7 +70,7 @@ class EncoderSettings:
         if is_default(self.matrix):
             object.__setattr__(self, "matrix", _BEST_MATRIX if self.best else _MATRIX)
         if is_default(self.window):
-            object.__setattr__(self, "window", _BEST_WINDOW if self.best_block else _WINDOW)
+            object.__setattr__(self, "window", self._default_window)
         check_whole("window", self.window, MIN_WINDOW, MAX_WINDOW)
         self.sensing(self.most_measurements if self.measurements is None else self.measurements)
         if self.cr is not None and not 0 < self.cr < math.inf:
@@ -88,12 +90,19 @@ class EncoderSettings:
         """Whether `best` applies to a block matrix."""
         return self.best and self.matrix == "block"
 
+    @property
+    def _default_window(self) -> int:
+        if not self.best_block:
+            return _WINDOW
+        return _LONGER_WINDOW if not self.measurements and (self.cr or 0) >= _LONGER_FROM_CR else _BEST_WINDOW
+
     def for_length(self, samples: int) -> "EncoderSettings":
-        """Return these settings with a window that divides a short recording evenly, if `best` may choose it."""
-        count = -(-samples // self.window)
-        if not (self.best_block and is_default(self.window) and 0 < count < _FEW_WINDOWS):
+        """Return these settings with the window fixed. If `best` chooses it, it divides a short recording evenly."""
+        if not (self.best_block and is_default(self.window)):
             return self
-        return replace(self, window=max(-(-samples // count), MIN_WINDOW, self.measurements or 0))
+        count = -(-samples // self.window)
+        window = -(-samples // count) if 0 < count < _FEW_WINDOWS else int(self.window)
+        return replace(self, window=max(window, MIN_WINDOW, self.measurements or 0))
 
     def block_rows(self, width: int) -> int:
         """Return the measurements of a block matrix whose rows sum about this many samples."""

@@ -46,6 +46,8 @@ class Constants:
         draft's error.
     window_odds : 2 floats
         Its odds in the window are the first, times the ratio of the leave-one-out errors to the power of the second.
+    roughness_odds, rounding_odds : float
+        What a rough draft, and one whose error is the quantiser's, add to those odds, whatever that ratio says.
     most_change : float
         Those odds grow as the cube of the squared change to the draft, over this many times its squared error.
     """
@@ -59,6 +61,8 @@ class Constants:
     learning: Learning
     patch_odds: tuple[float, float, float, float, float]
     window_odds: tuple[float, float]
+    roughness_odds: float
+    rounding_odds: float
     most_change: float
 
 
@@ -100,6 +104,8 @@ RANDOM_ROWS = Constants(
     ),
     patch_odds=(0.0055, 0.6, 0.85, 0.55, 1.8),
     window_odds=(0.085, 6.5),
+    roughness_odds=0,
+    rounding_odds=0,
     most_change=4,
 )
 BLOCK_ROWS = Constants(
@@ -125,7 +131,10 @@ BLOCK_ROWS = Constants(
     ),
     patch_odds=(0.027, 0.3, 0.8, 0.7, 0.65),
     window_odds=(0.05, 2.5),
-    most_change=math.inf,  # a block matrix's leave-one-out error does not show what its rows average away
+    # A block matrix's leave-one-out error does not show what its rows average away.
+    roughness_odds=1.2,
+    rounding_odds=0.3,
+    most_change=math.inf,
 )
 JOINT = JointConstants(
     sweeps=2,

@@ -22,6 +22,7 @@ from telecs.solvers.smooth import FIRST_TONE, smooth_terms
 
 _DRAFT_RUN = 4  # samples of a draft that are averaged for the search
 _FEWEST_RUNS = 8  # in a patch, for it to be told from others
+_ROUGH = 0.65  # the power of a draft's second difference over that of its first; white noise has 3
 
 
 class Drafted(NamedTuple):
@@ -114,13 +115,9 @@ class GuidedProblem:
         """Return x: the guided solution, mixed with the draft as far as the memory is in doubt."""
         if guidance is None:
             return drafted.x
-        constants = self._constants
-        x, held_out = self.posterior_mean(drafted, guidance, constants.learning)
+        x, held_out = self.posterior_mean(drafted, guidance, self._constants.learning)
         change = (1 - guidance.draft_share) * (x - drafted.x)
-        odds = constants.window_odds[0] * (held_out / drafted.held_out) ** constants.window_odds[1]
-        # A change that is far larger than the draft's error cannot be right.
-        odds += (np.mean(change * change) * self.problem.gain**2 / (constants.most_change * drafted.error)) ** 3
-        return np.asarray(drafted.x + change / (1 + odds))
+        return np.asarray(drafted.x + change / (1 + self._window_odds(drafted, change, held_out)))
 
     def posterior_mean(self, drafted: Drafted, guidance: Guidance, learning: Learning) -> tuple[Array, float]:
         """Return the posterior mean of x under that prior, and its mean squared leave-one-out error."""
@@ -147,6 +144,19 @@ class GuidedProblem:
         odds *= (20 * np.sum(weights * weights, axis=1)) ** powers[2]
         odds *= (drafted.step**2 / 12 / drafted.error) ** powers[3]
         return np.asarray(odds / (1 + odds))
+
+    def _window_odds(self, drafted: Drafted, change: Array, held_out: float) -> float:
+        """Return the draft's odds against the guided solution, which changes it so and has this leave-one-out error."""
+        constants, steps = self._constants, np.diff(drafted.x)
+        # Neighbours are read between samples, which fails for what lies near half the sampling rate.
+        roughness = (np.sum(np.diff(steps) ** 2) / (_ROUGH * (steps @ steps) + np.finfo(float).tiny)) ** 5
+        odds = constants.window_odds[0] * (1 + roughness) * (held_out / drafted.held_out) ** constants.window_odds[1]
+        odds += constants.roughness_odds * roughness
+        # A signal that repeats exactly is rounded alike each time, so its neighbours share their error.
+        odds += constants.rounding_odds * min(drafted.step**2 / 12 / drafted.held_out, 1) ** 2
+        # A change that is far larger than the draft's error cannot be right.
+        odds += (np.mean(change * change) * self.problem.gain**2 / (constants.most_change * drafted.error)) ** 3
+        return float(odds)
 
     def _first_gamma(self, misfit: Array, guidance: Guidance, learning: Learning) -> Array:
         by_misfit, by_variance, by_median = np.array(learning.first_gamma)[np.minimum(self._terms, FIRST_TONE)].T

@@ -1,0 +1,1 @@
+"""Studies of the guided solver and `--best`."""
