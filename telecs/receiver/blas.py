@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any
 
@@ -13,13 +13,13 @@ class _BlasLimit:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._users = 0
-        self._limiter: Any = None
+        self._limit = ExitStack()
 
     @contextmanager
     def held(self) -> Iterator[None]:
         with self._lock:
-            if not self._users:
-                self._limiter = _blas_libraries().limit(limits=1)
+            if not self._users and any(library.num_threads != 1 for library in _blas_libraries().lib_controllers):
+                self._set_limit()
             self._users += 1
         try:
             yield
@@ -27,7 +27,25 @@ class _BlasLimit:
             with self._lock:
                 self._users -= 1
                 if not self._users:
-                    self._limiter.restore_original_limits()
+                    self._limit.close()
+
+    def _set_limit(self) -> None:
+        # threadpoolctl lets only the thread that set a limit lift it, and the last solve may end on any thread.
+        is_set, may_lift = threading.Event(), threading.Event()
+
+        def hold() -> None:
+            try:
+                with _blas_libraries().limit(limits=1):
+                    is_set.set()
+                    may_lift.wait()
+            finally:
+                is_set.set()
+
+        holder = threading.Thread(target=hold, name="telecs-blas-limit", daemon=True)
+        holder.start()
+        self._limit.callback(holder.join)
+        self._limit.callback(may_lift.set)
+        is_set.wait()
 
 
 @cache
