@@ -84,13 +84,12 @@ class Guide:
     def _solve(self, settings: DecoderSettings, drafts: list[_Draft]) -> dict[int, np.ndarray]:
         from telecs.receiver.model import cached_model
         from telecs.solvers.guided.joint import solve_jointly
-        from telecs.solvers.guided.patches import Memory
 
         problems, guidances = [], []
         for item, offset, drafted in drafts:
             problems.append(cached_model(settings, item.sensing, item.channel.fs).guided(drafted.y, drafted.step))
             earlier = self.histories[item.channel_number].before(item.number * item.sensing.window)
-            guidances.append(problems[-1].guidance(drafted, Memory(earlier, offset)))
+            guidances.append(problems[-1].guidance(drafted, earlier, offset))
         solved = solve_jointly(problems, [draft.drafted for draft in drafts], guidances)
         return {draft.item.channel_number: x + draft.offset for draft, x in zip(drafts, solved, strict=True)}
 

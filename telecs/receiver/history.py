@@ -6,22 +6,38 @@ from telecs.description import INVALID, Digital
 
 # Three minutes at 360 Hz. The search for each window takes time in proportion to it.
 HISTORY_SAMPLES = 2**16
+_ROOM = 2**13  # for later samples, so that the others are seldom moved
 
 
 class History:
     """The samples just as they were handed out, so that a record can give them back exactly."""
 
     def __init__(self) -> None:
-        self._samples: Digital = np.empty(0, np.int32)
-        self._stop = 0
+        self._buffer: Digital = np.empty(0, np.int32)
+        self._size = 0  # of the buffer's part that is in use
+        self._stop = 0  # the sample after the last
+        self._valid_from = 0  # no sample from this one on is invalid
 
     def add(self, first_sample: int, digital: Digital) -> None:
         """Keep samples that come after all the others. What lies between is invalid."""
-        gap = np.full(min(first_sample - self._stop, HISTORY_SAMPLES), INVALID, np.int32)
-        self._samples = np.concatenate([self._samples, gap, digital])[-HISTORY_SAMPLES:]
+        if self._size and first_sample > self._stop:
+            self._append(np.full(min(first_sample - self._stop, HISTORY_SAMPLES), INVALID, np.int32))
+            self._valid_from = first_sample
+        self._append(digital)
         self._stop = first_sample + digital.size
+        if digital.min(initial=0) == INVALID:
+            self._valid_from = self._stop
 
     def before(self, first_sample: int) -> Digital:
         """Return the valid ones among the `HISTORY_SAMPLES` before a later sample."""
-        samples = self._samples[max(self._samples.size - HISTORY_SAMPLES + first_sample - self._stop, 0) :]
-        return samples[samples != INVALID] if samples.min(initial=0) == INVALID else samples
+        count = min(max(self._stop - first_sample + HISTORY_SAMPLES, 0), self._size)
+        samples = self._buffer[self._size - count : self._size]
+        return samples if self._stop - count >= self._valid_from else samples[samples != INVALID]
+
+    def _append(self, digital: Digital) -> None:
+        if self._size + digital.size > self._buffer.size:
+            kept = self._buffer[max(self._size - HISTORY_SAMPLES, 0) : self._size]
+            self._buffer, self._size = np.empty(kept.size + digital.size + _ROOM, np.int32), kept.size
+            self._buffer[: kept.size] = kept
+        self._buffer[self._size : self._size + digital.size] = digital
+        self._size += digital.size

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from telecs.solvers.engine import state
 from telecs.solvers.engine.band import band_limits, band_storage
 from telecs.solvers.engine.linalg import Array
 from telecs.solvers.engine.loop import first_step, run
+from telecs.solvers.engine.low_rank import stack_grams
 from telecs.solvers.engine.products import best_form, make_operator, make_scratch
 from telecs.solvers.engine.simd import PAD, PANEL, matrix, padded, zeros
 from telecs.solvers.engine.state import Model, Output, Rules, Work
@@ -54,9 +56,10 @@ class Problem(ScaledProblem):
     def spans(self, samples: Array) -> Spans:
         m, count = self._operator.m, len(samples)
         phi = self._phi.toarray() if sparse.issparse(self._phi) else self._phi
-        columns = (self.gain * phi.T).astype(self._dtype)[samples]
+        columns = np.pad(self.gain * phi.T, ((0, 0), (0, padded(m) - m))).astype(self._dtype)[samples]
         gammas = np.arange(count) * min(count, max(_ADDED_CELLS // m**2, 1)) // count
-        return Spans(samples, gammas, np.tile(np.arange(m), (count, 1)), np.full(count, m), columns)
+        rows = np.tile(np.minimum(np.arange(padded(m)), m - 1), (count, 1))
+        return Spans(samples, gammas, rows, np.full(count, m), columns)
 
     def _first_gamma(self, y: Array, rules: Rules) -> tuple[Array, Rules]:
         if not rules.share_first_step or rules.max_iter == 1:
@@ -86,17 +89,13 @@ class Problem(ScaledProblem):
     def _with_components(self, seen: Sequence[Seen]) -> Array:
         """Return the model's ΦKₖΦᵀ with these after them: every measurement sees a block, as it sees a component."""
         own, m = self._model.projected, self._operator.m
-        parts = [
-            part for spans, factors in seen for part in np.split(factors, np.flatnonzero(np.diff(spans.gammas)) + 1)
-        ]
-        rows = len(own) + padded(m) * len(parts)
+        *tops, rows = accumulate((padded(m) * (block.spans.gammas[-1] + 1) for block in seen), initial=len(own))
         if len(getattr(self._local, "projected", ())) < rows:
             self._local.projected = matrix(rows, m, self._dtype)
             self._local.projected[: len(own)] = own
         projected: Array = self._local.projected[:rows]
-        for top, part in zip(range(len(own), rows, padded(m)), parts, strict=True):
-            factors = part.reshape(-1, m)
-            np.matmul(factors.T, factors, out=projected[top : top + m, :m])
+        for top, (spans, factors) in zip(tops, seen, strict=True):
+            stack_grams(factors, spans.gammas, projected[top:])
         return projected
 
     def _work(self, rules: Rules) -> Work:

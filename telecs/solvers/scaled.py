@@ -10,6 +10,7 @@ from numpy.typing import DTypeLike
 
 from telecs.solvers.engine import state
 from telecs.solvers.engine.linalg import Array
+from telecs.solvers.engine.low_rank import add_means
 from telecs.solvers.engine.simd import PAD, matrix, padded
 from telecs.solvers.engine.state import Output, Rules
 from telecs.solvers.priors import Prior
@@ -106,7 +107,9 @@ class ScaledProblem(ABC):
         Return x, and the mean squared leave-one-out error.
         """
         scale = float(np.sqrt(y @ y / len(y) + noise))
-        seen = [Seen(spans, factors @ spans.columns * (1 / scale)) for spans, factors in added]
+        seen = [Seen(spans, factors @ spans.columns) for spans, factors in added]
+        for block in seen:
+            block.factors[:] *= 1 / scale
         firsts = np.cumsum([len(gamma), *(block.spans.gammas[-1] + 1 for block in added)])
         start = np.ones((1, firsts[-1]))
         start[0, : len(gamma)] = gamma * (self.gain / scale) ** 2
@@ -114,10 +117,8 @@ class ScaledProblem(ABC):
         self._run(rules, y[None] / scale, np.array([noise / scale**2]), out, seen)
         x: Array = out.x[0] * (scale / self.gain)
         for (spans, factors), block, first in zip(added, seen, firsts, strict=False):
-            # The block's share of the posterior mean is γ Fᵀ(FΦᵀα).
             alpha = out.alpha[0, spans.rows] * out.gamma[0, first + spans.gammas, None]
-            weights = block.factors @ alpha.astype(block.factors.dtype)[:, :, None]
-            x += np.bincount(spans.samples.ravel(), (weights.transpose(0, 2, 1) @ factors).ravel(), self.n)
+            add_means(x, spans.samples, factors, block.factors, alpha.astype(self._dtype))
         return x, out.summary[0, state.LEAVE_ONE_OUT] * scale**2
 
     def _output(self, gamma: Array, m: int, costs: int) -> Output:

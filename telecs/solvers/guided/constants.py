@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from telecs.solvers.smooth import Lengths
 
@@ -28,24 +29,30 @@ class Learning:
     tone_gamma: float
 
 
+class Weighting(NamedTuple):
+    """How a patch's neighbours are used. d is a neighbour's distance, and w its weight."""
+
+    power: float  # w is proportional to 1 / d to this power
+    deviation: float  # the first standard deviation along the neighbours' deviations,
+    shift: float  # along their mean's slope,
+    amplitude: float  # and along their mean's shape
+    odds: float  # the draft's odds in the patch are this, times these powers:
+    by_misfit: float  # of the mean d over 1 % of the patch's variance,
+    by_distance: float  # of the mean d over the quantiser's part of it,
+    by_concentration: float  # of 20 Σw²,
+    by_draft: float  # and of the quantiser's variance over the draft's error
+
+
 @dataclass(frozen=True, kw_only=True)
 class Constants:
-    """d is a neighbour's distance, and w its weight.
+    """What suits one kind of matrix.
 
     Attributes
     ----------
-    power : float
-        w is proportional to 1 / d to this power.
-    deviation, shift, amplitude : float
-        The first standard deviation along the neighbours' deviations, their mean's slope and their mean's shape.
     lengths : Lengths
         Of the smooth prior for x − μ, which is rougher than x.
-    patch_odds : 5 floats
-        The draft's odds in a patch are the first, times these to the powers of the rest: the mean d over 1 % of the
-        patch's variance, the mean d over the quantiser's part of it, 20 Σw², and the quantiser's variance over the
-        draft's error.
     window_odds : 2 floats
-        Its odds in the window are the first, times the ratio of the leave-one-out errors to the power of the second.
+        The draft's odds in the window are the first, times the leave-one-out errors' ratio to the power of the second.
     roughness_odds, rounding_odds : float
         What a rough draft, and one whose error is the quantiser's, add to those odds, whatever that ratio says.
     most_change : float
@@ -53,13 +60,9 @@ class Constants:
     """
 
     neighbours: int
-    power: float
-    deviation: float
-    shift: float
-    amplitude: float
+    weighting: Weighting
     lengths: Lengths
     learning: Learning
-    patch_odds: tuple[float, float, float, float, float]
     window_odds: tuple[float, float]
     roughness_odds: float
     rounding_odds: float
@@ -90,10 +93,7 @@ class JointConstants:
 
 RANDOM_ROWS = Constants(
     neighbours=64,
-    power=1.3,
-    deviation=1.12,
-    shift=1.45,
-    amplitude=0.05,
+    weighting=Weighting(1.3, 1.12, 1.45, 0.05, 0.0055, 0.6, 0.85, 0.55, 1.8),
     lengths=Lengths(0.015, 0.094, 0.55, 8, 0.07),
     learning=Learning(
         iterations=2,
@@ -102,7 +102,6 @@ RANDOM_ROWS = Constants(
         first_gamma=((3.5, 6, 1.3), (0.4, 0.5, 3.3), (0.6, 0.1, 10), (4, 0, 0.1), (6.6, 9.6, 27), (0.02, 0.3, 0.03)),
         tone_gamma=400,
     ),
-    patch_odds=(0.0055, 0.6, 0.85, 0.55, 1.8),
     window_odds=(0.085, 6.5),
     roughness_odds=0,
     rounding_odds=0,
@@ -110,10 +109,7 @@ RANDOM_ROWS = Constants(
 )
 BLOCK_ROWS = Constants(
     neighbours=64,
-    power=2,
-    deviation=1.25,
-    shift=0.85,
-    amplitude=0.07,
+    weighting=Weighting(2.0, 1.25, 0.85, 0.07, 0.027, 0.3, 0.8, 0.7, 0.65),
     lengths=Lengths(0.03, 0.13, 0.9, 5, 0.05),
     learning=Learning(
         iterations=3,
@@ -129,7 +125,6 @@ BLOCK_ROWS = Constants(
         ),
         tone_gamma=100,
     ),
-    patch_odds=(0.027, 0.3, 0.8, 0.7, 0.65),
     window_odds=(0.05, 2.5),
     # A block matrix's leave-one-out error does not show what its rows average away.
     roughness_odds=1.2,

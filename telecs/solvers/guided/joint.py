@@ -37,7 +37,7 @@ def _with_others(problem: GuidedProblem, drafted: Drafted, guidance: Guidance | 
     ridge = JOINT.ridge * len(seen) * problem.problem.gain**2
     weights = np.linalg.solve(seen.T @ seen + ridge * np.eye(len(regressors)), seen.T @ drafted.y)
     factors = regressors[None] * (JOINT.regressor * drafted.x.std())
-    own = guidance or Guidance(drafted.x, np.zeros(len(drafted.x)), 0.0, [])
+    own = guidance or problem.unguided()
     blocks = [LowRank(problem.whole_window, factors.astype(np.float32))]
     blocks += [block._replace(factors=block.factors * JOINT.neighbour) for block in own.blocks]
     return problem.posterior_mean(drafted, own._replace(mean=weights @ regressors, blocks=blocks), JOINT.learning)[0]

@@ -1,4 +1,4 @@
-"""The search for a patch's nearest neighbours in a memory, and their mean and deviations.
+"""The search for a patch's nearest neighbours in a memory.
 
 A patch is known by the means vᵢ of a few runs of its samples. With eᵢ(t) the same means of the memory from sample t on,
 less vᵢ, the distance is what a straight line leaves of them: d(t) = Σ ωᵢeᵢ² − (Σ ωᵢeᵢ)² − (Σ ωᵢsᵢeᵢ)².
@@ -7,7 +7,6 @@ A first pass gives all patches the same evenly spaced runs. Then, but for a cons
 share, plus a correlation of the memory with the patch.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,30 +14,11 @@ import numpy as np
 from telecs.solvers.engine.jit import ZERO, entry, kernel
 from telecs.solvers.engine.linalg import Array
 from telecs.solvers.engine.simd import item, lanes, load, store, zero
+from telecs.solvers.guided.patches import STRIDE, Patches, Runs, Templates
 
-STRIDE = 4  # between the shifts that the first pass tries
+_SPARE = 2048  # zeros after the memory, into which whole vectors may reach
 _CHUNK = 256  # shifts that are compared with one threshold
 MARGIN = 16  # samples at each end of the memory that are left to the second pass and the interpolation
-
-
-class Runs(NamedTuple):
-    """The runs of each patch (P×R). Patch p has counts[p] of them; its ω add up to 1, and its s have unit variance."""
-
-    counts: Array
-    offsets: Array  # from the patch's first sample
-    widths: Array
-    weights: Array  # ω
-    slopes: Array  # s
-
-
-class Templates(NamedTuple):
-    """The patches as the first pass sees them: R runs of one width, from sample firsts[p] of patch p on."""
-
-    width: int
-    firsts: Array
-    weights: Array  # ω
-    slopes: Array  # s
-    taps: Array  # P×R: −2ω times what a straight line leaves of v
 
 
 class Neighbours(NamedTuple):
@@ -48,6 +28,12 @@ class Neighbours(NamedTuple):
     places: Array  # in the memory, between samples
     levels: Array  # Σ ωe
     slopes: Array  # Σ ωse
+
+
+def no_neighbours(patches: int, count: int) -> Neighbours:
+    """Return the arrays that `search` fills."""
+    start = np.array([np.inf, MARGIN, 0, 0]).repeat(patches * count)
+    return Neighbours(*start.reshape(4, patches, count))
 
 
 @kernel
@@ -85,13 +71,13 @@ def _shared_term(phases: Array, templates: Templates, count: int, energies: Arra
 
 
 @kernel
-def _correlate(phases: Array, templates: Templates, p: int, count: int, energies: Array, distances: Array) -> None:
-    """distances[k] = energies[k] + Σ taps[p] times the same run means, four vectors at a time."""
+def _correlate(phases: Array, templates: Templates, taps: Array, count: int, energies: Array, distances: Array) -> None:
+    """distances[k] = energies[k] + Σ taps times the same run means, four vectors at a time."""
     step = lanes(phases)
     for k in range(0, count, 4 * step):
         a = b = c = d = zero(phases)
         for i in range(len(templates.weights)):
-            offset, tap = i * templates.width, item(templates.taps, (p, i))
+            offset, tap = i * templates.width, item(taps, (i,))
             row, first = offset % STRIDE, k + offset // STRIDE
             a = a + tap * load(phases, (row, first))
             b = b + tap * load(phases, (row, first + step))
@@ -152,13 +138,13 @@ def _refine(memory: Array, runs: Runs, values: Array, p: int, near: int, sums: A
     middle = lanes(memory) // 2
     level = slope = energy = zero(memory)
     # Measured from the first run, so that a far level costs no precision.
-    origin = memory[near + runs.offsets[p, 0]] - values[p, 0]
+    origin = memory[near + runs.offsets[p, 0]] - values[0]
     for i in range(runs.counts[p]):
         first, width = near - middle + item(runs.offsets, (p, i)), item(runs.widths, (p, i))
         run = zero(memory)
         for j in range(first, first + width):
             run = run + load(memory, (j,))
-        error = (-origin - item(values, (p, i))) + (np.float32(1) / np.float32(width)) * run
+        error = (-origin - item(values, (i,))) + (np.float32(1) / np.float32(width)) * run
         weighted = item(runs.weights, (p, i)) * error
         level = level + weighted
         slope = slope + item(runs.slopes, (p, i)) * weighted
@@ -173,62 +159,49 @@ def _refine(memory: Array, runs: Runs, values: Array, p: int, near: int, sums: A
     return max(lowest, 0.0), near + best - middle + shift, best
 
 
-@entry
-def search(
-    memory: Array, last: int, templates: Templates, runs: Runs, values: Array, phases: Array, found: Neighbours
-) -> None:
-    """Find neighbours that begin by sample `last` of the memory: at every STRIDE-th shift, then around the best.
+@kernel
+def _describe(patches: Patches, p: int, running_sum: Array, values: Array, taps: Array) -> None:
+    """Fill in a patch's v and its template's taps, from the sums of the window up to each sample."""
+    runs, templates = patches.runs, patches.templates
+    for i in range(runs.counts[p]):
+        first, width = patches.starts[p] + runs.offsets[p, i], runs.widths[p, i]
+        values[i] = (running_sum[first + width] - running_sum[first]) / width
+    for j in range(len(taps)):
+        tap = 0.0
+        for i in range(len(taps)):
+            first = patches.starts[p] + templates.firsts[p] + i * templates.width
+            tap += templates.to_taps[j, i] * (running_sum[first + templates.width] - running_sum[first])
+        taps[j] = tap
 
-    `values` are the v of `runs`. `phases` is zeros in STRIDE + 2 rows, each of a STRIDE-th of the memory.
+
+@entry
+def search(earlier: Array, level: float, x: Array, patches: Patches, found: Neighbours) -> Array:
+    """Find the neighbours of each patch of x in `earlier` − `level`: at every STRIDE-th shift, then around the best.
+
+    Return that memory in single precision, with zeros after it.
     """
-    _run_means(memory, templates.width, phases)
+    memory, running_sum = np.zeros(len(earlier) + _SPARE, np.float32), np.zeros(len(x) + 1)
+    for t in range(len(earlier)):
+        memory[t] = earlier[t] - level
+    for t in range(len(x)):
+        running_sum[t + 1] = running_sum[t] + x[t]
+    last = len(earlier) - patches.tapers.shape[1] - MARGIN
+    if last <= MARGIN:
+        return memory
+    runs, templates, phases = patches.runs, patches.templates, np.zeros((STRIDE + 2, len(memory) // STRIDE), np.float32)
     count, distances, energies = last // STRIDE + 1, phases[STRIDE], phases[STRIDE + 1]
+    _run_means(memory, templates.width, phases)
     _shared_term(phases, templates, count, energies)
-    keys, places = np.empty(found.distances.shape[1], np.float32), np.empty(found.distances.shape[1], np.intp)
-    sums = np.empty((3, lanes(memory)), np.float32)
-    for p in range(len(values)):
-        _correlate(phases, templates, p, count, energies, distances)
+    keys, places = np.zeros(found.distances.shape[1], np.float32), np.zeros(found.distances.shape[1], np.intp)
+    values, taps = np.zeros(runs.widths.shape[1], np.float32), np.zeros(len(templates.weights), np.float32)
+    sums = np.zeros((3, lanes(memory)), np.float32)
+    for p in range(len(patches.starts)):
+        _describe(patches, p, running_sum, values, taps)
+        _correlate(phases, templates, taps, count, energies, distances)
         _lowest_minima(distances, (MARGIN + templates.firsts[p]) // STRIDE, count, keys, places)
         for k in range(len(keys)):
             if keys[k] < np.inf:
                 near = places[k] - templates.firsts[p]
                 found.distances[p, k], found.places[p, k], best = _refine(memory, runs, values, p, near, sums)
                 found.levels[p, k], found.slopes[p, k] = sums[1, best], sums[2, best]
-
-
-@entry
-def spread(
-    memory: Array,
-    found: Neighbours,
-    weights: Array,
-    ramps: Array,
-    tapers: Array,
-    means: Array,
-    variances: Array,
-    factors: Array,
-) -> None:
-    """means[p] = Σₖ wₖcₖ and factors[p, k] = √wₖ (cₖ − means[p]) tapers[p], for the weights w (P×K).
-
-    cₖ is neighbour k, read between samples by a cubic, less its level and its slope along ramps[p].
-    Patches are whole vectors long. `variances` gets Σₖ wₖ (cₖ − means[p])².
-    """
-    step, size = lanes(memory), means.shape[1]
-    for p in range(len(weights)):
-        for k in range(weights.shape[1]):
-            first = int(found.places[p, k]) - 1
-            f = found.places[p, k] - first - 1
-            a, b = -f * (f - 1) * (f - 2) / 6, (f + 1) * (f - 1) * (f - 2) / 2
-            c, d = -(f + 1) * f * (f - 2) / 2, (f + 1) * f * (f - 1) / 6
-            level, slope, weight = -found.levels[p, k], -found.slopes[p, k], weights[p, k]
-            for j in range(0, size, step):
-                part = a * load(memory, (first + j,)) + b * load(memory, (first + j + 1,))
-                part = part + c * load(memory, (first + j + 2,)) + d * load(memory, (first + j + 3,))
-                part = level + part + slope * load(ramps, (p, j))
-                store(factors, (p, k, j), part)
-                store(means, (p, j), load(means, (p, j)) + weight * part)
-        for k in range(weights.shape[1]):
-            root = math.sqrt(weights[p, k])
-            for j in range(0, size, step):
-                deviation = root * (load(factors, (p, k, j)) - load(means, (p, j)))
-                store(variances, (p, j), load(variances, (p, j)) + deviation * deviation)
-                store(factors, (p, k, j), deviation * load(tapers, (p, j)))
+    return memory

@@ -1,0 +1,35 @@
+"""Blocks B = FᵀF that join the prior for one y. S = FΦᵀ (P×K×R) is how R measurements see them."""
+
+import numpy as np
+
+from telecs.solvers.engine.jit import ZERO, entry
+from telecs.solvers.engine.linalg import Array, panel_product
+from telecs.solvers.engine.simd import PANEL
+
+
+@entry
+def stack_grams(seen: Array, gammas: Array, out: Array) -> None:
+    """For each γ, put the upper triangle of Σ SᵀS over its blocks in the next R rows of `out`. R is whole vectors."""
+    _, depth, size = seen.shape
+    for p in range(len(seen)):
+        square = out[gammas[p] * size : (gammas[p] + 1) * size]
+        sign = 1.0 if p and gammas[p] == gammas[p - 1] else 0.0
+        for i in range(0, size, PANEL):
+            panel_product(square, seen[p], seen[p], i, (i, size), (ZERO, depth), sign)
+
+
+@entry
+def add_means(x: Array, samples: Array, factors: Array, seen: Array, alpha: Array) -> None:
+    """Add FᵀSα to each block's `samples` of x, for the α of its own measurements times its γ (P×R)."""
+    mean = np.zeros(factors.shape[2], seen.dtype)
+    for p in range(len(seen)):
+        for j in range(len(mean)):
+            mean[j] = 0.0
+        for k in range(seen.shape[1]):
+            weight = seen[p, k, 0] * alpha[p, 0]
+            for r in range(1, seen.shape[2]):
+                weight += seen[p, k, r] * alpha[p, r]
+            for j in range(len(mean)):
+                mean[j] += weight * factors[p, k, j]
+        for j in range(len(mean)):
+            x[samples[p, j]] += mean[j]
