@@ -50,7 +50,7 @@ class Study:
         return pd.DataFrame({"sample": found.sample, "symbol": found.symbol, "note": notes})
 
     def rows(self, work: Callable[["Study", str], list[Row]]) -> pd.DataFrame:
-        """Return the rows that `work` gives for each record, with its name, and save them."""
+        """Return the rows that `work` gives for each record, with its name."""
         if self.jobs == 1:
             found = list(map(work, repeat(self), self.records))
         else:
@@ -61,7 +61,6 @@ class Study:
         )
         if table.empty:
             raise telecs.TelecsError("none of these records has what this part needs")
-        table.to_pickle(self.output / f"{work.__name__.strip('_')}.pickle")
         return table
 
 

@@ -22,7 +22,9 @@ _URL_HELP = (
 @dataclass(frozen=True)
 class LimitOptions(options.OptionGroup):
     max_sensors: Annotated[int | None, option("--max-sensors", "N", "Served at once. Default: 4096.", "Limits")] = None
-    max_window: Annotated[int | None, option("--max-window", "N", "In samples. Default: 2048.", "Limits")] = None
+    max_window: Annotated[
+        int | None, option("--max-window", "N", "In samples. Default: 2048, or 4096 for --best.", "Limits")
+    ] = None
     max_backlog_mb: Annotated[
         int | None, option("--max-backlog-mb", "MB", "One sensor's undecoded packets. Default: 256.", "Limits")
     ] = None

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from telecs.defaults import DefaultInt
 from telecs.errors import check_whole
 from telecs.stream.limits import MAX_WINDOW, MIN_WINDOW
 
@@ -35,12 +36,13 @@ class Limits:
         Topics that are served at once.
     max_window : int
         The longest window that a sensor may use, in samples. The decoder's memory grows as its square.
+        By default, a block matrix with `best` may have 4096 too, since its memory grows only in proportion.
     max_backlog_mb : int
         The disk that one sensor's undecoded packets may take, in MiB.
     """
 
     max_sensors: int = 4096
-    max_window: int = 2048
+    max_window: int = DefaultInt(2048)
     max_backlog_mb: int = 256
 
     def __post_init__(self) -> None:

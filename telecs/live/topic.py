@@ -3,6 +3,7 @@
 import math
 import time
 
+from telecs.defaults import is_default
 from telecs.errors import TelecsError
 from telecs.live import limits
 from telecs.live.log import SensorWarnings
@@ -38,7 +39,9 @@ class Topic:
         if len(packet.raw) > limits.MAX_HEADER_BYTES:
             raise TelecsError(f"its header is refused, being over {limits.MAX_HEADER_BYTES} bytes")
         header = parse_header(packet.raw)
-        if (window := max(sensing.window for sensing in header.sensings)) > max_window:
+        any_block = is_default(max_window) and header.solver is not None
+        windows = [sensing.window for sensing in header.sensings if not (any_block and sensing.matrix == "block")]
+        if (window := max(windows, default=0)) > max_window:
             raise TelecsError(f"its window of {window} samples is refused; see --max-window")
         self._add_stream(packet.crc, header)
         self._spool.add_header(self.name, packet.crc, packet.raw)

@@ -79,15 +79,18 @@ class JointConstants:
         Over the squared norm of a regressor's measurements.
     regressor, neighbour : float
         The first standard deviation along a regressor, over that of x; and the factor on the neighbours' blocks.
-    alone_share : float
-        Of each signal's own solution in the result.
+    alone_odds : 2 floats
+        The odds of each signal's own solution, as `window_odds` are those of its draft.
+    few_measurements : int
+        With so many, those odds are at least 1.
     """
 
     sweeps: int
     ridge: float
     regressor: float
     neighbour: float
-    alone_share: float
+    alone_odds: tuple[float, float]
+    few_measurements: int
     learning: Learning
 
 
@@ -136,7 +139,8 @@ JOINT = JointConstants(
     ridge=0.11,
     regressor=0.22,
     neighbour=1.15,
-    alone_share=0.08,
+    alone_odds=(4.5, 3.2),
+    few_measurements=32,
     learning=Learning(
         iterations=3,
         noise=0.083,

@@ -1,8 +1,8 @@
 """Signals that are mixtures of the same sources, each measured by a random matrix of its own.
 
 Each signal's prior gains a block that spans the others' present solutions, and its mean is the ridge regression of its
-measurements on them. The matrices differ, so the others' errors are independent of its own. The block's γ is learnt,
-so signals that have nothing in common are left much as they were.
+measurements on them. The matrices differ, so the others' errors are independent of its own. The result is kept only
+as far as it lowers the leave-one-out error, so signals that have nothing in common are left as they were.
 """
 
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ import numpy as np
 
 from telecs.solvers.engine.linalg import Array
 from telecs.solvers.guided.constants import JOINT
-from telecs.solvers.guided.problem import Drafted, Guidance, GuidedProblem
+from telecs.solvers.guided.problem import Drafted, Guidance, GuidedProblem, Solution
 from telecs.solvers.scaled import LowRank
 
 
@@ -21,15 +21,23 @@ def solve_jointly(
     """Solve each signal alone, and then each in turn with the help of the others."""
     alone = [p.solve(drafted, guidance) for p, drafted, guidance in zip(problems, drafts, guidances, strict=True)]
     if len(alone) < 2:
-        return alone
-    x = list(alone)
+        return [solution.x for solution in alone]
+    joint = list(alone)
     for _ in range(JOINT.sweeps):
         for i, problem in enumerate(problems):
-            x[i] = _with_others(problem, drafts[i]._replace(x=x[i]), guidances[i], x[:i] + x[i + 1 :])
-    return [joint + JOINT.alone_share * (own - joint) for joint, own in zip(x, alone, strict=True)]
+            others = [solution.x for solution in joint[:i] + joint[i + 1 :]]
+            joint[i] = _with_others(problem, drafts[i]._replace(x=joint[i].x), guidances[i], others)
+    return list(map(_mixed, alone, joint, drafts))
 
 
-def _with_others(problem: GuidedProblem, drafted: Drafted, guidance: Guidance | None, others: list[Array]) -> Array:
+def _mixed(alone: Solution, joint: Solution, drafted: Drafted) -> Array:
+    odds = JOINT.alone_odds[0] * (joint.held_out / alone.held_out) ** JOINT.alone_odds[1]
+    # A regression on few measurements fits them by chance.
+    odds += (JOINT.few_measurements / len(drafted.y)) ** 4
+    return np.asarray(alone.x + (joint.x - alone.x) / (1 + odds))
+
+
+def _with_others(problem: GuidedProblem, drafted: Drafted, guidance: Guidance | None, others: list[Array]) -> Solution:
     regressors = np.array(others if guidance is None else [*others, guidance.mean])
     regressors -= regressors.mean(axis=1, keepdims=True)
     regressors /= regressors.std(axis=1, keepdims=True) + np.finfo(float).tiny
@@ -40,4 +48,4 @@ def _with_others(problem: GuidedProblem, drafted: Drafted, guidance: Guidance | 
     own = guidance or problem.unguided()
     blocks = [LowRank(problem.whole_window, factors.astype(np.float32))]
     blocks += [block._replace(factors=block.factors * JOINT.neighbour) for block in own.blocks]
-    return problem.posterior_mean(drafted, own._replace(mean=weights @ regressors, blocks=blocks), JOINT.learning)[0]
+    return problem.posterior_mean(drafted, own._replace(mean=weights @ regressors, blocks=blocks), JOINT.learning)

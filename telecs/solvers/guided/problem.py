@@ -41,6 +41,11 @@ class Drafted(NamedTuple):
     error: float
 
 
+class Solution(NamedTuple):
+    x: Array
+    held_out: float  # its mean squared leave-one-out error
+
+
 class Guidance(NamedTuple):
     """A window's prior: μ, its variance and the draft's share at each sample, each tone's power, and the blocks."""
 
@@ -107,10 +112,10 @@ class GuidedProblem:
         mean, variance, draft_share = np.zeros((3, self.problem.n))
         return Guidance(mean, variance, draft_share, np.zeros(len(self._probes)), [])
 
-    def solve(self, drafted: Drafted, guidance: Guidance | None) -> Array:
-        """Return x: the guided solution, mixed with the draft as far as the memory is in doubt."""
+    def solve(self, drafted: Drafted, guidance: Guidance | None) -> Solution:
+        """Return the guided solution, mixed with the draft as far as the memory is in doubt."""
         if guidance is None:
-            return drafted.x
+            return Solution(drafted.x, drafted.held_out)
         constants = self._constants
         x, held_out = self.posterior_mean(drafted, guidance, constants.learning)
         change, first, second = change_to_draft(x, drafted.x, guidance.draft_share)
@@ -122,10 +127,10 @@ class GuidedProblem:
         odds += constants.rounding_odds * min(drafted.step**2 / 12 / drafted.held_out, 1) ** 2
         # A change that is far larger than the draft's error cannot be right.
         odds += (change * self.problem.gain**2 / (constants.most_change * drafted.error)) ** 3
-        return np.asarray(drafted.x + x / (1 + odds))
+        return Solution(drafted.x + x / (1 + odds), min(held_out, drafted.held_out))
 
-    def posterior_mean(self, drafted: Drafted, guidance: Guidance, learning: Learning) -> tuple[Array, float]:
-        """Return the posterior mean of x under that prior, and its mean squared leave-one-out error."""
+    def posterior_mean(self, drafted: Drafted, guidance: Guidance, learning: Learning) -> Solution:
+        """Return the posterior mean of x under that prior."""
         widths = self._widths
         residual = drafted.y - self.problem.measure(guidance.mean)
         misfit = np.square(drafted.x - guidance.mean if widths is None else np.repeat(residual / widths, widths))
@@ -136,7 +141,7 @@ class GuidedProblem:
         rules = Rules(learning.iterations, fixed_point=True, jitter=self._jitter, step=step, inertia=learning.inertia)
         noise = learning.noise * drafted.step**2
         x, held_out = self.problem.solve_with(residual, noise, rules, gamma, guidance.blocks)
-        return guidance.mean + x, held_out
+        return Solution(guidance.mean + x, held_out)
 
     def _multiples(self, learning: Learning) -> tuple[Array, Array]:
         """Return each first γ's multiples of the local misfit and variance, and of the median misfit and the tones."""
