@@ -1,6 +1,6 @@
 """How many live sensors one machine serves, with the broker, the senders and the receiver all on it.
 
-    python -m pipelines.capacity [--sensors N] [--seconds S] [--search]
+    python -m pipelines.capacity [--sensors N] [--seconds S] [--search] [--decoder smooth|guided|best]
 
 Each sensor has its own encoder and its own connection, and plays one lead at 360 Hz from its own place in the demo
 record, in real time. Their windows end at evenly spread moments. 300 sensors join in each window's time until all are
@@ -20,18 +20,18 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pipelines.mosquitto import Broker
-from telecs import Encoder, EncoderSettings, demo_record, read
+from telecs import DecoderSettings, Encoder, EncoderSettings, demo_record, read
 from telecs.live import Limits, Sender, play, subscribe
 
-WINDOW, FS = 512, 360
-PERIOD_S = WINDOW / FS
+FS = 360
 JOINING = 300
 LATENCY_MS, MEMORY_MB = 500, 1000
 
@@ -39,22 +39,39 @@ _GRACE_S = 15.0
 _SETUP_S = 600.0
 
 
-def measure(sensors: int = 300, seconds: float = 120.0) -> dict[str, Any]:
+class Codec(NamedTuple):
+    encoder: EncoderSettings
+    decoder: DecoderSettings
+
+    @property
+    def period_s(self) -> float:
+        return self.encoder.window / FS
+
+
+CODECS = {
+    "smooth": Codec(EncoderSettings(), DecoderSettings()),
+    "guided": Codec(EncoderSettings(), DecoderSettings(solver="ebsbl-guided")),
+    "best": Codec(EncoderSettings(best=True, cr=16), DecoderSettings()),
+}
+
+
+def measure(sensors: int = 300, seconds: float = 120.0, decoder: str = "smooth") -> dict[str, Any]:
     """Run one trial, and return its figures.
 
     `holds` says that no window was lost, that 99 % took under 500 ms, and that the three processes' peaks of memory
     add up to under 1 GB. A window that is not decoded within 15 s of the end counts as lost.
     """
-    windows = max(1, round(seconds / PERIOD_S))
-    plan = _plan(sensors, windows)
+    codec = CODECS[decoder]
+    windows = max(1, round(seconds / codec.period_s))
+    plan = _plan(sensors, windows) * codec.period_s
     _allow_open_files(3 * sensors + 256)
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="telecs-capacity-")))
         broker = stack.enter_context(Broker(folder / "broker"))
         assert broker.process is not None
-        receiver_pid, receiver = stack.enter_context(_child(_receive, broker.url, folder / "ward", plan))
+        receiver_pid, receiver = stack.enter_context(_child(_receive, broker.url, folder / "ward", plan, codec))
         _answer(receiver, _SETUP_S)
-        senders_pid, senders = stack.enter_context(_child(_send, broker.url, plan))
+        senders_pid, senders = stack.enter_context(_child(_send, broker.url, plan, codec))
         _answer(senders, _SETUP_S)
         pids = {"broker": broker.process.pid, "senders": senders_pid, "receiver": receiver_pid}
         before = {name: _cpu_s(pid) for name, pid in pids.items()}
@@ -70,7 +87,7 @@ def measure(sensors: int = 300, seconds: float = 120.0) -> dict[str, Any]:
     lost = latency_ms.size - came.size
     return {
         "sensors": sensors,
-        "seconds": round(windows * PERIOD_S, 1),
+        "seconds": round(windows * codec.period_s, 1),
         "windows": latency_ms.size,
         "lost": lost,
         "latency_ms": {"p50": round(p50, 1), "p99": round(p99, 1), "max": round(worst, 1)},
@@ -80,31 +97,32 @@ def measure(sensors: int = 300, seconds: float = 120.0) -> dict[str, Any]:
     }
 
 
-def search(sensors: int = 300, seconds: float = 120.0) -> Iterator[dict[str, Any]]:
+def search(sensors: int = 300, seconds: float = 120.0, decoder: str = "smooth") -> Iterator[dict[str, Any]]:
     """Yield trials that double the sensors until they fail, and then close in on the most that hold, within 10 %."""
     held, failed = 0, None
     while failed is None or failed - held > max(1, held // 10):
-        trial = measure(sensors, seconds)
+        trial = measure(sensors, seconds, decoder)
         yield trial
         held, failed = (sensors, failed) if trial["holds"] else (held, sensors)
         sensors = 2 * held if failed is None else (held + failed) // 2
 
 
 def _plan(sensors: int, windows: int) -> np.ndarray:
-    """Return when each window (rows) of each sensor (columns) has its last sample, or NaN if it is past the end."""
+    """Return when, in windows, each window (rows) of each sensor (columns) ends, or NaN if that is past the end."""
     waves = -(-sensors // JOINING)
     turn = np.arange(windows + waves - 1)[:, None] + np.arange(sensors) % waves
-    return np.where(turn < len(turn), turn + np.arange(sensors) / sensors, np.nan) * PERIOD_S
+    return np.where(turn < len(turn), turn + np.arange(sensors) / sensors, np.nan)
 
 
-def _send(parent: Connection, url: str, plan: np.ndarray) -> None:
-    sensors = plan.shape[1]
+def _send(parent: Connection, url: str, plan: np.ndarray, codec: Codec) -> None:
+    sensors, n = plan.shape[1], codec.encoder.window
     recording = read(demo_record())
     signal = recording.digital[0]
-    looped = np.concatenate([signal, signal[:WINDOW]])
+    looped = np.concatenate([signal, signal[:n]])
     places = np.random.default_rng(0).integers(0, int(signal.size), (sensors,))
-    encoders = [Encoder(recording.description, EncoderSettings(stream_id=i, header_every=21)) for i in range(sensors)]
-    Encoder(recording.description).push(signal[:WINDOW])  # loads the compiled code
+    settings = replace(codec.encoder, header_every=round(30 / codec.period_s))
+    encoders = [Encoder(recording.description, replace(settings, stream_id=i)) for i in range(sensors)]
+    Encoder(recording.description, settings).push(signal[:n])  # loads the compiled code
     links = [Sender(f"{url}/ward/{i}") for i in range(sensors)]
     parent.send(None)
     start = parent.recv()
@@ -112,19 +130,20 @@ def _send(parent: Connection, url: str, plan: np.ndarray) -> None:
         window, i = divmod(int(place), sensors)
         if (left := start + plan[window, i] - time.time()) > 0:
             time.sleep(left)
-        first = (places[i] + window * WINDOW) % signal.size
-        for packet in encoders[i].push_packets(looped[first : first + WINDOW]):
+        first = (places[i] + window * n) % signal.size
+        for packet in encoders[i].push_packets(looped[first : first + n]):
             links[i].send(packet)
     parent.recv()
 
 
-def _receive(parent: Connection, url: str, folder: Path, plan: np.ndarray) -> None:
+def _receive(parent: Connection, url: str, folder: Path, plan: np.ndarray, codec: Codec) -> None:
     decoded, missing = np.full(plan.shape, np.nan), int(np.isfinite(plan).sum())
-    with subscribe(f"{url}/ward/#", folder, limits=Limits(max_sensors=plan.shape[1] + 1)) as subscription:
+    limits = Limits(max_sensors=plan.shape[1] + 1)
+    with subscribe(f"{url}/ward/#", folder, settings=codec.decoder, limits=limits) as subscription:
         with Sender(f"{url}/ward/first") as sender:
-            for packet in play(demo_record(), speed=0):
+            for packet in play(demo_record(), settings=codec.encoder, speed=0):
                 sender.send(packet)
-        next(window for window in subscription if window.digital.size < WINDOW)  # the record's last
+        next(window for window in subscription if window.digital.size < codec.encoder.window)  # the record's last
         parent.send(None)
         deadline = parent.recv()
         while missing and time.time() < deadline:
@@ -180,11 +199,13 @@ def main() -> int:
     parser.add_argument("--sensors", type=int, default=300)
     parser.add_argument("--seconds", type=float, default=120.0)
     parser.add_argument("--search", action="store_true", help="find the most sensors that hold, from --sensors on")
+    parser.add_argument("--decoder", choices=CODECS, default="smooth", help="best is a sensor with --best --cr 16")
     given = parser.parse_args()
     if given.sensors < 1 or not 0 < given.seconds < 1e6:
         parser.error("--sensors and --seconds must be positive")
     held = 0
-    for trial in search(given.sensors, given.seconds) if given.search else [measure(given.sensors, given.seconds)]:
+    asked = given.sensors, given.seconds, given.decoder
+    for trial in search(*asked) if given.search else [measure(*asked)]:
         print(json.dumps(trial), flush=True)
         held = max(held, trial["holds"] * trial["sensors"])
     if given.search:

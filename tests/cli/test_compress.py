@@ -47,6 +47,17 @@ def test_the_settings_reach_the_stream(shell):
     assert b"MIT-BIH" not in Path("b.tcs").read_bytes()
 
 
+def test_best_is_decoded_by_the_solver_that_it_names(shell):
+    checked = shell.ok("compress", DEMO, "-o", "a.tcs", "--best", "--cr", 16, "--end", 100, "--json").json
+    assert Path("a.tcs").read_bytes() == telecs.encode(DEMO, best=True, cr=16, end=100)
+    assert "ebsbl-guided" in shell.ok("info", "a.tcs").out
+    plain, smooth = (
+        shell.ok("reconstruct", "a.tcs", "--reference", DEMO, "--json", *options).json["channels"][0]["prd"]
+        for options in ((), ("--solver", "ebsbl-smooth"))
+    )
+    assert checked["channels"][0]["prd"] == plain < smooth
+
+
 @pytest.mark.parametrize(("matrix", "cr"), [("sparse", 4), ("sparse", 12), ("block", 8)])
 def test_a_ratio_is_met(shell, matrix, cr):
     shell.ok("compress", DEMO, "-o", "a.tcs", "--no-check", "--cr", cr, "--matrix", matrix)

@@ -19,11 +19,11 @@ def test_a_small_trial_counts_every_window(start_broker, monkeypatch):
 
 
 def test_all_sensors_run_together_for_the_whole_time():
-    plan = capacity._plan(700, 10) / capacity.PERIOD_S
+    plan = capacity._plan(700, 10)
     assert np.histogram(plan[np.isfinite(plan)], np.arange(13) - 1e-9)[0].tolist() == [234, 467] + [700] * 10
 
 
 def test_the_search_closes_in_on_the_most_that_hold(monkeypatch):
-    monkeypatch.setattr(capacity, "measure", lambda sensors, seconds: {"sensors": sensors, "holds": sensors <= 1000})
+    monkeypatch.setattr(capacity, "measure", lambda sensors, *_: {"sensors": sensors, "holds": sensors <= 1000})
     for first in (300, 5000):
         assert 900 <= max(trial["sensors"] for trial in capacity.search(first) if trial["holds"]) <= 1000

@@ -115,3 +115,11 @@ def test_the_table_fits_the_terminal_and_shows_the_sensors_in_trouble():
     assert len(lines) < 12
     assert " ".join(lines[2].split()) == "[red] [2J:smile: 0 2 558 6.3 % 12.0 s 40 wait"
     assert "51 sensors, 450 windows, 2 lost" in " ".join(lines)
+
+
+def test_best_goes_from_send_to_receive(monkeypatch, capsysbinary, folder):
+    assert run(["send", DEMO, "--to", "-", "--speed", "0", "--end", "60", "--best", "--cr", "24"]) == 0
+    data = capsysbinary.readouterr().out
+    assert receive(monkeypatch, data, folder) == 0
+    (got,), guided = samples(folder / "stdin-0001"), telecs.decode(data, solver="ebsbl-guided")
+    assert got.tolist() == guided.digital[0].tolist() and len(guided.windows) == 6

@@ -152,6 +152,13 @@ def test_those_changes_are_shown_in_a_real_record(shared, record, encoding):
     assert_changes_are_kept(telecs.read(path, channels=[0], end=300), peaks, encoding)
 
 
+def test_a_records_only_ectopic_beat_gets_no_notch_at_a_windows_edge(shared):
+    x = telecs.read(shared / "data" / "mitdb" / "100", channels=[0]).digital[0]
+    stream, first = encode([x], known=True, **BEST), 1518 * 360
+    guided, smooth = (decode(stream, settings=s, start=1518, end=1520)[0] for s in (GUIDED, SMOOTH))
+    assert error(x[first : first + 720], guided) < 1.05 * error(x[first : first + 720], smooth)
+
+
 @given(st.lists(st.tuples(st.sampled_from([0, 0, 0, 7, 90]), st.integers(1, 70), st.booleans()), max_size=12))
 def test_the_history_is_the_valid_part_of_the_latest_samples(windows):
     with pytest.MonkeyPatch.context() as patch:

@@ -41,6 +41,7 @@ class Weighting(NamedTuple):
     by_distance: float  # of the mean d over the quantiser's part of it,
     by_concentration: float  # of 20 Σw²,
     by_draft: float  # and of the quantiser's variance over the draft's error
+    novelty_odds: float  # what a shape that the memory has never seen adds to them
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,7 +97,7 @@ class JointConstants:
 
 RANDOM_ROWS = Constants(
     neighbours=64,
-    weighting=Weighting(1.3, 1.12, 1.45, 0.05, 0.0055, 0.6, 0.85, 0.55, 1.8),
+    weighting=Weighting(1.3, 1.12, 1.45, 0.05, 0.0055, 0.6, 0.85, 0.55, 1.8, 0.0),
     lengths=Lengths(0.015, 0.094, 0.55, 8, 0.07),
     learning=Learning(
         iterations=2,
@@ -112,7 +113,7 @@ RANDOM_ROWS = Constants(
 )
 BLOCK_ROWS = Constants(
     neighbours=64,
-    weighting=Weighting(2.0, 1.25, 0.85, 0.07, 0.027, 0.3, 0.8, 0.7, 0.65),
+    weighting=Weighting(2.0, 1.25, 0.85, 0.07, 0.027, 0.3, 0.8, 0.7, 0.65, 1.0),
     lengths=Lengths(0.03, 0.13, 0.9, 5, 0.05),
     learning=Learning(
         iterations=3,

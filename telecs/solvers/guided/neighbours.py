@@ -109,6 +109,7 @@ def summarise(
         odds *= (distance / rounding) ** weighting.by_distance
         odds *= (20 * concentration) ** weighting.by_concentration
         odds *= rounding_share**weighting.by_draft
+        odds += weighting.novelty_odds * (distance / (0.05 * spread + 100 * rounding)) ** 2
         for j in range(size):
             share = taper[j] * taper[j]
             out.mean[first + j] += share * mean[j]
