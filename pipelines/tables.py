@@ -13,9 +13,11 @@ def read_figures(path: Path, names: Sequence[str], numbers: Sequence[str]) -> pd
     columns = [*names, *numbers]
     wanted = f"{', '.join(columns[:-1])} and {columns[-1]}"
     try:
-        table = pd.read_csv(path, usecols=columns, dtype=str, skipinitialspace=True)
+        heading = path.read_text("utf-8-sig").lstrip().partition("\n")[0]
+        table = pd.read_csv(path, sep=max(",;\t", key=heading.count), dtype=str, skipinitialspace=True)
+        table = table.rename(columns=lambda name: name.strip().lower())[columns]
         table = table.dropna(how="all").astype(dict.fromkeys(numbers, float))
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, KeyError) as error:
         raise TelecsError(f"{path}: it must be UTF-8 CSV with {wanted} ({error})") from None
     if table.isna().any(axis=None):
         raise TelecsError(f"{path}: every row needs {wanted}")

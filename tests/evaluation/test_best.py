@@ -45,7 +45,7 @@ def study(capsys, *arguments):
 def test_the_studies_print_what_they_measure(tmp_path, capsys):
     record, x = save(tmp_path / "data/100"), excerpt().physical[0]
     wfdb.wrann("100", "atr", np.array([0, 3600]), ["+", "V"], aux_note=["(B", ""], write_dir=str(record.parent))
-    (tmp_path / "published.csv").write_text("record,cr,prdn\n100,12,0.5\n999,3,1\n")
+    (tmp_path / "published.csv").write_text("PRDN; Record ;CR\n0.5;100;12\n1;999;3\n")
     options = record, "-o", tmp_path / "out", "--published", tmp_path / "published.csv"
     prdn = telecs.prdn(x, telecs.decode(telecs.encode(record, best=True, cr=12)).physical[0])
     assert f"less error on: 100 ({prdn:.1f} against 0.5)." in study(capsys, "published", *options)

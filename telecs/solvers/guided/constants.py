@@ -131,7 +131,7 @@ BLOCK_ROWS = Constants(
     ),
     window_odds=(0.05, 2.5),
     # A block matrix's leave-one-out error does not show what its rows average away.
-    roughness_odds=1.2,
+    roughness_odds=3,
     rounding_odds=0.3,
     most_change=math.inf,
 )
