@@ -19,8 +19,9 @@ BITS_A_MEASUREMENT = {
     "gaussian": ((0.4, 4.3), (0.75, 4.8), (1.2, 5.3), (2.6, 6.0), (5.0, 7.0)),
     "block": ((0.4, 2.1), (1.2, 2.4), (1.7, 3.0), (2.6, 4.4)),
 }
-# The guided solver needs fewer rows than the smooth one, and finer steps.
-BEST_BITS_A_MEASUREMENT = ((0.3, 2.0), (0.45, 2.1), (0.65, 2.45), (1.2, 2.5), (1.7, 3.0), (2.6, 4.4))
+# The same for a block matrix and the guided solver. Near 0.65, narrower rows would have about the same error, but their
+# coarser step would lose small P waves.
+BEST_BITS_A_MEASUREMENT = ((0.3, 2.0), (0.45, 2.1), (0.65, 2.45), (1.2, 2.5), (1.7, 3.0), (2.1, 3.15))
 # What the step can do: the fewest bits a measurement, and how far under the ADC's bits the most are.
 _STEP_REACH = {"sparse": (2.5, 3), "gaussian": (2.5, 0), "block": (1.6, 5)}
 _SHORT_WINDOW_BITS = {"sparse": 2.5, "gaussian": 3.0, "block": 1.1}

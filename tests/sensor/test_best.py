@@ -50,6 +50,10 @@ def test_it_meets_the_ratio_with_less_error_than_a_plain_block_matrix(seconds, c
     assert errors[0] < errors[1]
 
 
+def test_at_a_low_ratio_it_sums_nothing():
+    assert sensing(cr=4.5).measurements == 2048
+
+
 def test_each_lead_of_a_random_matrix_has_its_own_seed():
     def seeds(count, **options):
         return [s.seed for s in parse_header(encode([ECG[:20]] * count, best=True, **options)).sensings]
