@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from telecs.receiver.blas import one_blas_thread
-from telecs.receiver.estimate import without_quantiser
 from telecs.receiver.history import History
 from telecs.receiver.rebuild import constant_window, solve_batch, to_windows
 from telecs.receiver.settings import DecoderSettings, settings_for
@@ -54,6 +53,7 @@ class Guide:
 
     def _drafts(self, settings: DecoderSettings, batch: list[Measured]) -> dict[tuple[int, int], _Draft]:
         """Return the smooth solutions, by channel and window number."""
+        from telecs.receiver.estimate import without_quantiser  # the solvers take a second to import
         from telecs.solvers.guided.problem import Drafted
 
         drafts = {}

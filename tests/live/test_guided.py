@@ -19,7 +19,7 @@ def receive(packets, folder, **options):
     return samples(*records) if records else None
 
 
-@pytest.mark.parametrize("encoding", [{}, {"matrix": "sparse"}, {"cr": 24}], ids=["block", "joint", "long"])
+@pytest.mark.parametrize("encoding", [{}, {"matrix": "sparse"}, {"window": 4096}], ids=["block", "joint", "long"])
 def test_a_live_record_equals_the_decoded_file(folder, encoding):
     x = ecg(4096 * 5 + 100)
     packets = packets_of([x, x[::-1] // 2 + x // 2, x[::-1]], best=True, **encoding)

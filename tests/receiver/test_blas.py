@@ -1,4 +1,6 @@
 import threading
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 
 import pytest
 from threadpoolctl import threadpool_info
@@ -10,12 +12,11 @@ def blas_threads():
     return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
 
 
-def test_the_limit_lasts_until_the_last_solve_ends_on_whichever_thread():
+def threads_around_two_solves():
+    """Return BLAS's threads at first, while the second solve runs on after the first has ended, and at last."""
     import scipy.linalg  # noqa: F401
 
-    if (before := blas_threads()) == {1}:
-        pytest.skip("BLAS has one thread anyway")
-    entered, may_leave = threading.Event(), threading.Event()
+    before, entered, may_leave = blas_threads(), threading.Event(), threading.Event()
 
     def solve():
         with one_blas_thread():
@@ -23,13 +24,19 @@ def test_the_limit_lasts_until_the_last_solve_ends_on_whichever_thread():
             may_leave.wait()
 
     other = threading.Thread(target=solve)
-    for _ in range(2):
-        with one_blas_thread():
-            assert blas_threads() == {1}
     with one_blas_thread():
         other.start()
         entered.wait()
     during = blas_threads()
     may_leave.set()
     other.join()
-    assert (during, blas_threads()) == ({1}, before)
+    return before, during, blas_threads()
+
+
+def test_the_limit_lasts_until_the_last_solve_ends_on_whichever_thread():
+    # In a fresh process, since other tests limit this one's threads.
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        before, during, after = pool.submit(threads_around_two_solves).result()
+    if before == {1}:
+        pytest.skip("BLAS has one thread anyway")
+    assert (during, after) == ({1}, before)
