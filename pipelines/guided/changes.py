@@ -45,7 +45,7 @@ def kept_shares(lead: telecs.Signals, peaks: np.ndarray, solver: str, **encoding
         shown = rebuilt(telecs.encode(signals, **encoding), solver)[0] - before
         for name, span in spans.items():
             kept = shown[span] @ made[span] / (made[span] @ made[span])
-            rows.append({"change": name, "kept": kept, "rms_mv": np.sqrt(np.mean(made[span] ** 2))})
+            rows.append({"change": name, "kept": kept})
     return rows
 
 
