@@ -14,7 +14,8 @@ from telecs.cli.status import check_stopped
 from telecs.description import Description
 from telecs.errors import TelecsError, file_errors
 from telecs.quality.assessment import Assessment
-from telecs.quality.metrics import Decoded, MetricsWriter
+from telecs.quality.metrics import Decoded
+from telecs.quality.metrics_file import MetricsWriter
 from telecs.records import RecordWriter, RowWriter, atomic_output, create_record
 
 PLOT_KINDS = ("png", "svg", "pdf")

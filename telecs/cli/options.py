@@ -5,9 +5,11 @@ A single option is an annotation: ``quiet: options.Quiet = False``. A group is a
 """
 
 import inspect
+import re
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass
+from decimal import Decimal
 from typing import TYPE_CHECKING, Annotated, Any, BinaryIO, cast
 
 import typer
@@ -25,11 +27,23 @@ PIPE = "-"
 # Some releases of Typer would show "<bool>" after a flag, as if it took a value.
 FLAG = " "
 
+_CLOCK = re.compile(r"(?:(\d{1,9}):([0-5]?\d)|(\d{1,9})):([0-5]?\d(?:\.\d*)?)")
 _PART, _TABLE, _ENCODER, _DECODER = "Part of the recording", "Tables and arrays", "Encoder", "Decoder"
 
 
-def option(names: str, metavar: str, text: str, panel: str | None = None) -> Any:
-    return typer.Option(*names.split(), metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+def option(names: str, metavar: str, text: str, panel: str | None = None, **more: Any) -> Any:
+    return typer.Option(*names.split(), metavar=metavar, help=text, rich_help_panel=panel, show_default=False, **more)
+
+
+def seconds(text: str) -> float:
+    """Read seconds, minutes:seconds or hours:minutes:seconds."""
+    if clock := _CLOCK.fullmatch(text.strip()):
+        hours, minutes, minutes_alone, rest = clock.groups("0")
+        return float(3600 * Decimal(hours) + 60 * (Decimal(minutes) + Decimal(minutes_alone)) + Decimal(rest))
+    try:
+        return float(text)
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not a time such as 83.4, 1:23.4 or 2:01:23.4") from None
 
 
 def argument(metavar: str, text: str) -> Any:
@@ -47,6 +61,7 @@ _SOLVER_HELP = (
 _BEST_HELP = (
     "The least error at the size: a block matrix, long windows and the guided solver, unless you say otherwise."
 )
+_PRDN_HELP = "Find the smallest stream in which no channel's PRDN passes this."
 
 Record = Annotated[str, argument("RECORD", _RECORD_HELP)]
 Stream = Annotated[str, argument("FILE.tcs", "The stream, or - for standard input.")]
@@ -55,8 +70,8 @@ Json = Annotated[bool, option("--json", FLAG, "Print the summary as JSON, on sta
 Quiet = Annotated[bool, option("--quiet -q", FLAG, "Print nothing but warnings and errors.")]
 Metrics = Annotated[str | None, option("--metrics", "FILE.csv", "Write a row for each channel and window.")]
 Plot = Annotated[str | None, option("--plot", "FILE.png", "Draw the signals and their error; or .svg, .pdf.")]
-Start = Annotated[float | None, option("--start", "SECONDS", "Begin here.", _PART)]
-End = Annotated[float | None, option("--end", "SECONDS", "Stop before this.", _PART)]
+Start = Annotated[float | None, option("--start", "TIME", "Begin here: 83.4 or 1:23.4.", _PART, parser=seconds)]
+End = Annotated[float | None, option("--end", "TIME", "Stop before this.", _PART, parser=seconds)]
 
 
 @dataclass(frozen=True)
@@ -106,6 +121,7 @@ class EncoderOptions(SensingOptions):
         int | None, option("--measurements", "M", "Measurements in a window. Default: about 90 a second.", _ENCODER)
     ] = None
     matrix: Annotated[str | None, option("--matrix", "KIND", "sparse (default), gaussian or block.", _ENCODER)] = None
+    lossless: Annotated[bool, option("--lossless", FLAG, "Keep every sample exactly.", _ENCODER)] = False
     comments: Annotated[
         bool, option("--comments", FLAG, "Keep the header's comments, which may identify the patient.", _ENCODER)
     ] = False
@@ -114,6 +130,14 @@ class EncoderOptions(SensingOptions):
         from telecs.sensor import EncoderSettings
 
         return EncoderSettings(**self.given())
+
+
+@dataclass(frozen=True)
+class QualityOptions(OptionGroup):
+    prdn: Annotated[float | None, option("--prdn", "PERCENT", _PRDN_HELP, _ENCODER)] = None
+    prd: Annotated[
+        float | None, option("--prd", "PERCENT", "The same for PRD, which an offset flatters.", _ENCODER)
+    ] = None
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,7 @@ def command(
     from telecs.api.reader import StreamReader
     from telecs.api.reference import Reference
     from telecs.cli import files, summary
+    from telecs.stream.header import GUIDED
 
     if (output, reference, metrics, plot) == (None,) * 4 and not as_json:
         context.fail("Missing option '-o': name the record to write")
@@ -58,7 +59,9 @@ def command(
             outputs.reports(metrics, plot)
             result = reconstruct(reader, original, output, outputs, quiet)
     result = {"input": stream, "output": output, "reference": reference, "solver": reader.solver} | result
-    summary.show(result, summary.route(stream, output), as_json=as_json, quiet=quiet)
+    guided = "" if reader.solver == GUIDED else f"try --solver {GUIDED}, or "
+    advice = f"For less error, {guided}compress the original again with a lower --cr or --prdn."
+    summary.show(result, summary.route(stream, output), as_json=as_json, quiet=quiet, advice=advice)
     if result["faults"]:
         marked = ". What is lost is marked invalid" if result["windows_lost"] else ""
         console.warn(f"{label}: {'; '.join(result['faults'])}{marked}")

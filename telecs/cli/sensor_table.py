@@ -28,6 +28,8 @@ def summary(sensors: Sequence["SensorStatus"], dropped: int) -> str:
     ]
     if silent := sum(s.silent for s in sensors):
         parts.append(f"{silent} silent")
+    if suspect := sum(s.suspect and not (s.ended or s.silent) for s in sensors):
+        parts.append(f"{suspect} suspect")
     if waiting := sum(s.waiting for s in sensors):
         parts.append(f"{waiting} packets waiting on disk")
     if dropped:
@@ -48,7 +50,7 @@ def table(sensors: Sequence["SensorStatus"], dropped: int, height: int) -> "Tabl
     caption = summary(sensors, dropped) + (f"; {len(sensors) - room} not shown" if len(sensors) > room else "")
     result = Table(box=box.SIMPLE_HEAD, show_edge=False, caption=Text(caption), caption_justify="left")
     result.add_column("sensor", no_wrap=True, overflow="ellipsis")
-    for heading in ("windows", "lost", "bit/s", "est. PRD", "lag"):
+    for heading in ("windows", "lost", "bit/s", "est. error", "lag"):
         result.add_column(heading, justify="right", no_wrap=True)
     result.add_column("state", no_wrap=True)
     for s in sorted(urgent, key=lambda s: s.sensor):
@@ -58,7 +60,7 @@ def table(sensors: Sequence["SensorStatus"], dropped: int, height: int) -> "Tabl
             str(s.windows),
             Text(str(s.lost), "red" if s.lost else ""),
             f"{s.bits_per_second:.0f}",
-            "-" if s.prd_estimate is None else f"{min(s.prd_estimate, 999):.1f} %",
+            "-" if s.relative_error is None else f"{min(s.relative_error, 999):.1f} %",
             _duration(s.lag_s),
             Text(*_state(s)),
         )
@@ -70,7 +72,9 @@ def _state(sensor: "SensorStatus") -> tuple[str, str]:
         return f"{sensor.waiting} wait", "yellow"
     if sensor.ended:
         return "ended", ""
-    return ("silent", "yellow") if sensor.silent else ("live", "")
+    if sensor.silent:
+        return "silent", "yellow"
+    return ("suspect", "red") if sensor.suspect else ("live", "")
 
 
 def _duration(seconds: float) -> str:

@@ -8,19 +8,19 @@ from telecs.cli import console
 from telecs.cli.options import PIPE
 from telecs.description import Channel
 from telecs.quality.assessment import Assessment
-from telecs.quality.metrics import compression_ratio
-from telecs.quality.stretches import DOUBTFUL_PRD
+from telecs.quality.metrics import PRDN_LIMITS, compression_ratio
+from telecs.quality.stretches import Stretch
 from telecs.receiver.decoder import Status
 
 Summary = dict[str, Any]
 
-_NAMED_STRETCHES, _IN_A_LINE = 6, 3
+_NAMED_STRETCHES, _NAMED_CHANNELS = 3, 4
 _COLUMNS = {
-    "prd": ("PRD %", ".2f"),
     "prdn": ("PRDN %", ".2f"),
+    "prd": ("PRD %", ".2f"),
     "nmse": ("NMSE", ".3g"),
     "snr_db": ("SNR dB", ".1f"),
-    "prd_estimate": ("estimated PRD %", ".2f"),
+    "prdn_estimate": ("estimated PRDN %", ".2f"),
 }
 
 
@@ -37,11 +37,13 @@ def count(number: int, noun: str) -> str:
 
 def describe(channels: Sequence[Channel], lengths: Sequence[int], size: int | None) -> Summary:
     """Return the size and the channels of a stream. `size` is None where only a part of it is meant."""
+    duration = max(length / channel.fs for channel, length in zip(channels, lengths, strict=True))
     return {
         "bytes": size,
         "cr": compression_ratio(channels, lengths, size) if size else None,
         "bits_per_sample": 8 * size / sum(lengths) if size and any(lengths) else None,
-        "duration_s": max(length / channel.fs for channel, length in zip(channels, lengths, strict=True)),
+        "bits_per_second": 8 * size / duration if size and duration else None,
+        "duration_s": duration,
         "channels": [
             {"number": number, "name": channel.name, "units": channel.units, "fs": channel.fs, "samples": length}
             for number, (channel, length) in enumerate(zip(channels, lengths, strict=True))
@@ -57,11 +59,13 @@ def add_quality(summary: Summary, assessment: Assessment) -> None:
         entry |= {name: getattr(tally, name) for name in ("nmse", "prd", "prdn", "snr_db")}
         known = math.isfinite(tally.worst_prd)
         entry["worst_window"] = {"start_s": tally.worst_start_s, "prd": tally.worst_prd} if known else None
-        entry["prd_estimate"] = report.prd_estimate
+        largest = {"start_s": tally.largest_start_s, "rms": tally.largest_error}
+        entry["largest_error"] = largest if math.isfinite(tally.largest_error) else None
+        entry |= {"prd_estimate": report.estimated.prd, "prdn_estimate": report.estimated.prdn}
         entry["doubtful"] = {
-            "count": report.doubtful.count,
-            "seconds": report.doubtful.seconds,
-            "stretches": [stretch._asdict() for stretch in report.doubtful.worst()],
+            "count": report.suspect.count,
+            "seconds": report.suspect.seconds,
+            "stretches": [stretch._asdict() for stretch in report.suspect.worst()],
         }
 
 
@@ -86,41 +90,57 @@ def size_phrase(summary: Summary) -> str:
     phrase = f"{clock(summary['duration_s'])} of {count(len(summary['channels']), 'channel')}"
     if summary["bits_per_sample"]:
         phrase += f" in {count(summary['bytes'], 'byte')}: CR {summary['cr']:.2f}"
-        phrase += f", {summary['bits_per_sample']:.2f} bits a sample"
+        phrase += f", {summary['bits_per_sample']:.2f} bits a sample, {summary['bits_per_second']:,.0f} bits a second"
     return phrase
 
 
-def show(summary: Summary, headline: str, *, as_json: bool, quiet: bool) -> None:
-    """Print a summary in the form that was asked for."""
+def show(
+    summary: Summary, headline: str, *, as_json: bool, quiet: bool, advice: str = "", limit: float = PRDN_LIMITS[-1]
+) -> None:
+    """Print a summary in the form that was asked for. `advice` follows suspect windows, or a PRDN over `limit`."""
     if as_json:
         console.print_json(summary)
     elif not quiet:
         entries = [entry for entry in summary["channels"] if "prd" in entry]
-        console.message(f"{headline}: {size_phrase(summary)}", *_quality_table(entries), *_doubts(entries))
+        console.message(f"{headline}: {size_phrase(summary)}", *_quality_table(entries))
+        if findings := [*_over_limit(entries, limit), *_suspect(entries)]:
+            console.message(*(f"  {line}" for line in [*findings, advice] if line))
+        elif entries and not any(entry["largest_error"] or math.isfinite(entry["prd_estimate"]) for entry in entries):
+            console.message("  The receiver has no estimate of its error here. --reference measures it.")
 
 
 def _quality_table(entries: Sequence[Summary]) -> list[str]:
     columns = [["channel", *map(label, entries)]]
     for key, (heading, form) in _COLUMNS.items():
         columns.append([heading, *(format(e[key], form) if math.isfinite(e[key]) else "-" for e in entries)])
-    worst = [entry["worst_window"] for entry in entries]
-    columns.append(["worst window", *(f"{w['prd']:.1f} % at {clock(w['start_s'])}" if w else "-" for w in worst)])
+    columns.append(["largest RMS error", *map(_largest_error, entries)])
+    columns.append(["suspect", *(f"{share:.3g} %" if share else "-" for share in map(_suspect_percent, entries))])
     columns.append(["lost windows", *(str(entry["windows_lost"] or "-") for entry in entries)])
     filled = [column for column in columns[1:] if set(column[1:]) - {"-"}]
     return console.table(list(zip(columns[0], *filled, strict=True))) if filled else []
 
 
-def _doubts(entries: Sequence[Summary]) -> list[str]:
-    lines = []
-    for entry in entries:
-        doubtful = entry["doubtful"]
-        if not doubtful["count"]:
-            continue
-        worst = sorted(doubtful["stretches"], key=lambda stretch: -stretch["prd_estimate"])[:_NAMED_STRETCHES]
-        worst.sort(key=lambda stretch: stretch["start_s"])
-        places = [f"{clock(s['start_s'])}-{clock(s['end_s'])} ({s['prd_estimate']:.1f} %)" for s in worst]
-        share = 100 * doubtful["seconds"] * entry["fs"] / entry["samples"]
-        which = f"; the worst of {doubtful['count']:,} stretches" if doubtful["count"] > len(worst) else ""
-        lines.append(f"  {label(entry)}: the estimate passes {DOUBTFUL_PRD:g} % for {share:.3g} % of the time{which}:")
-        lines += ["    " + "  ".join(places[i : i + _IN_A_LINE]) for i in range(0, len(places), _IN_A_LINE)]
-    return lines
+def _largest_error(entry: Summary) -> str:
+    if not (largest := entry["largest_error"]) or not largest["rms"]:
+        return "-"
+    return f"{largest['rms']:.3g} {entry['units'][:12]}".rstrip() + f" at {clock(largest['start_s'])}"
+
+
+def _suspect_percent(entry: Summary) -> float:
+    return float(100 * entry["doubtful"]["seconds"] * entry["fs"] / max(entry["samples"], 1))
+
+
+def _over_limit(entries: Sequence[Summary], limit: float) -> list[str]:
+    measured = any(entry["largest_error"] for entry in entries)
+    poor = [label(entry) for entry in entries if entry["prdn" if measured else "prdn_estimate"] > limit]
+    which = ", ".join(poor) if len(poor) <= _NAMED_CHANNELS else f"{len(poor)} of the {len(entries)} channels"
+    return [f"Warning: the {'' if measured else 'estimated '}PRDN passes {limit:g} % on {which}."] if poor else []
+
+
+def _suspect(entries: Sequence[Summary]) -> list[str]:
+    found = [(Stretch(**stretch), entry) for entry in entries for stretch in entry["doubtful"]["stretches"]]
+    worst = sorted(found, key=lambda pair: pair[0].rank, reverse=True)[:_NAMED_STRETCHES]
+    places = [f"{label(e) + ' ' if len(entries) > 1 else ''}{clock(s.start_s)}-{clock(s.end_s)}" for s, e in worst]
+    total = sum(entry["doubtful"]["count"] for entry in entries)
+    which = f"; the worst of {total:,} stretches" if total > len(worst) else ""
+    return [f"Suspect, with a large estimated error{which}: {', '.join(places)}."] if worst else []

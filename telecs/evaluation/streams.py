@@ -13,6 +13,7 @@ from telecs.receiver.decoder import Decoder
 from telecs.receiver.guide import Guide, is_guided, joint_channels
 from telecs.receiver.pool import SolverPool
 from telecs.receiver.settings import DecoderSettings
+from telecs.receiver.suspect import UsualSpread
 from telecs.receiver.window import Window
 from telecs.records import Recording
 from telecs.sensor import Encoder, EncoderSettings
@@ -108,5 +109,5 @@ def _decode(settings: DecoderSettings, streams: dict[int, bytes]) -> dict[int, l
         header, packets = split_packets(data)
         measured += [unpack(header, p)[0]._replace(channel_number=c) for p in packets if p.kind == Kind.WINDOW]
     measured.sort(key=lambda item: item.number)
-    windows = SolverPool(settings, jobs=1).solve(measured, [Guide(list(streams))] * len(measured))
-    return {c: [window for window in windows if window.channel_number == c] for c in streams}
+    solved = SolverPool(settings, jobs=1).solve(measured, [Guide(list(streams))] * len(measured))
+    return {c: list(map(UsualSpread().assess, (w for w in solved if w.item.channel_number == c))) for c in streams}

@@ -12,6 +12,7 @@ from telecs.live.status import SensorStatus
 from telecs.live.store.backlog import Backlog
 from telecs.live.store.record import Record
 from telecs.live.store.spool import Spool
+from telecs.quality.stretches import highest
 from telecs.receiver.window import Window
 
 _SILENT_S, _SILENT_WINDOWS = 30.0, 3
@@ -76,20 +77,24 @@ class SensorMonitor:
 
     def _set(self, record: Record, heard: float, lag_s: float, latest: Sequence[Window]) -> None:
         topic, state = record.stream.topic, record.state
-        estimate = max((w.prd_estimate for w in latest if w.prd_estimate is not None), default=None)
-        if not latest and topic in self._statuses:
-            estimate = self._statuses[topic][0].prd_estimate
-        status = SensorStatus(
-            sensor=topic,
+        known = self._statuses[topic][0] if topic in self._statuses else SensorStatus(sensor=topic)
+        status = replace(
+            known,
             record=record.path,
             windows=state.windows,
             lost=state.lost,
             bits_per_second=sum(b / s for b, s in zip(state.bits, state.seconds, strict=True) if s),
-            prd_estimate=estimate,
             lag_s=lag_s,
             heard=heard,
             ended=state.ended,
         )
+        if latest:
+            status = replace(
+                status,
+                prd_estimate=highest(w.prd_estimate for w in latest),
+                relative_error=highest(w.relative_error for w in latest),
+                suspect=any(w.suspect for w in latest),
+            )
         with self._lock:
             self._statuses[topic] = status, heard + max(_SILENT_S, _SILENT_WINDOWS * record.axis.step / record.axis.fs)
             self._statuses.move_to_end(topic)

@@ -9,7 +9,7 @@ import threading
 import time
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 
 import numpy as np
 
@@ -25,7 +25,7 @@ from telecs.live.work import packet_work
 from telecs.receiver.guide import Guide, guides_for
 from telecs.receiver.history import HISTORY_SAMPLES
 from telecs.receiver.pool import SolverPool
-from telecs.receiver.rebuild import failed_window
+from telecs.receiver.rebuild import Rebuilt, failed_window
 from telecs.receiver.window import Window
 from telecs.sensor import Encoder
 from telecs.stream import Header, Kind, Measured, Packet, split_packets, unpack
@@ -34,6 +34,7 @@ from telecs.stream import Header, Kind, Measured, Packet, split_packets, unpack
 _ROUND_WORK = 128
 _COSTLY = 64
 _WORTH_THREADS = 24
+_WINDOW_FIELDS = [item.name for item in fields(Window)]
 
 
 @dataclass(slots=True)
@@ -47,7 +48,7 @@ class _Task:
     work: float = 0.25
     guides: dict[int, Guide] = field(default_factory=dict)
     measured: list[Measured] = field(default_factory=list)
-    windows: list[Window] = field(default_factory=list)
+    windows: list[Rebuilt] = field(default_factory=list)
 
     @property
     def window_packet(self) -> Packet | None:
@@ -180,21 +181,23 @@ class Scheduler:
             except Exception as error:
                 self._warn(task.topic, f"a window could not be solved, and is only in the .tcs: {error!r}")
                 windows += map(failed_window, items)
-        task.windows = sorted(windows, key=lambda window: window.channel_number)
+        task.windows = sorted(windows, key=lambda window: window.item.channel_number)
 
     def _store(self, tasks: Sequence[_Task]) -> list[LiveWindow]:
         topic, last = tasks[-1].topic, tasks[-1].item
         decoded = [(task.packet, task.windows) for task in tasks if task.packet is not None]
-        new = set(self._records.store(last.stream, decoded, last.id))
+        new = self._records.store(last.stream, decoded, last.id)
         record, now = self._records.record(last.stream), time.time()
-        latest = next((windows for _, windows in reversed(decoded) if windows), [])
-        self._monitor.update(record, last.arrived, now, latest)
-        return [
+        # Of a packet that came twice, the first is stored.
+        arrivals = {(m.channel_number, m.number): task.item.arrived for task in reversed(tasks) for m in task.measured}
+        windows = [
             LiveWindow(
-                *(w.channel_number, w.channel, w.index, w.first_sample, w.digital, w.bits, w.lost, w.prd_estimate),
-                *(topic, record.path, max(0.0, now - task.item.arrived)),
+                **{name: getattr(window, name) for name in _WINDOW_FIELDS},
+                sensor=topic,
+                record=record.path,
+                lag_s=max(0.0, now - arrivals[window.channel_number, window.index]),
             )
-            for task in tasks
-            for w in task.windows
-            if w in new
+            for window in new
         ]
+        self._monitor.update(record, last.arrived, now, list({w.channel_number: w for w in new}.values()))
+        return windows

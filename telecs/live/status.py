@@ -37,8 +37,10 @@ class SensorStatus:
         Windows decoded and missing, over all channels. One that comes late moves from the second to the first.
     bits_per_second : float
         Over the windows that came.
-    prd_estimate : float or None
-        The highest estimate among the channels of the latest packet, in percent.
+    prd_estimate, relative_error : float or None
+        The highest of these figures of `Window` among the channels of the latest packet, in percent.
+    suspect : bool
+        Whether any window of the latest packet is suspect.
     lag_s : float
         The age of the oldest packet that waits or, if none does, how long the last one took.
     waiting : int
@@ -62,3 +64,5 @@ class SensorStatus:
     heard: float = 0.0
     ended: bool = False
     silent: bool = False
+    relative_error: float | None = None
+    suspect: bool = False

@@ -1,14 +1,14 @@
 """All that is learnt about a reconstruction as its windows go by, in memory that does not grow with them."""
 
-import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from telecs.description import Channel
-from telecs.quality.metrics import Decoded, Energies, Tally
+from telecs.quality.metrics import Decoded, Energies, Floats, Tally
 from telecs.quality.originals import Originals
-from telecs.quality.plot_data import MOST_CHANNELS, PlotData
+from telecs.quality.plot_data import MOST_CHANNELS, PlotData, WindowFigures
 from telecs.quality.stretches import Stretches
 
 
@@ -21,7 +21,7 @@ class ChannelReport:
         The last counts windows.
     measured : Tally
         Empty if there is no original.
-    doubtful : Stretches
+    suspect : Stretches
     plot_data : PlotData or None
         What a plot needs, if one is wanted.
     """
@@ -29,14 +29,15 @@ class ChannelReport:
     def __init__(self, number: int, channel: Channel, plotted: bool) -> None:
         self.number, self.channel = number, channel
         self.samples = self.windows = self.lost = 0
-        self.measured, self.doubtful = Tally(), Stretches()
+        self.measured, self.suspect = Tally(), Stretches()
         self.plot_data = PlotData(channel) if plotted else None
-        self._estimated_error = self._estimated_energy = 0.0
+        self._estimated = Tally()
+        self._varying = self._not_estimated = 0
 
     @property
-    def prd_estimate(self) -> float:
-        """The receiver's estimate over the windows that have one, from their summed energies; or NaN."""
-        return math.sqrt(self._estimated_error / self._estimated_energy) if self._estimated_energy else math.nan
+    def estimated(self) -> Tally:
+        """The receiver's estimates, with the reconstruction in the original's place. Empty if most windows lack one."""
+        return self._estimated if 2 * self._not_estimated <= self._varying else Tally()
 
     def add(self, windows: Sequence[Decoded], originals: Originals | None) -> Energies | None:
         """Take the channel's next windows, and return their energies if there is an original."""
@@ -48,13 +49,10 @@ class ChannelReport:
         self.windows += len(windows)
         self.lost += int(lost.sum())
 
-        estimates = np.array([w.prd_estimate for w in windows], np.float64)
-        energy = np.add.reduceat(np.fmax(rebuilt * rebuilt, 0), offsets)
-        # A flat window is exact, but says nothing of a channel whose other windows have no estimate.
-        known = estimates > 0
-        self._estimated_error += float(np.square(estimates[known]) @ energy[known])
-        self._estimated_energy += float(energy[known].sum())
-        self.doubtful.add(windows)
+        starts_s = (first + offsets) / self.channel.fs
+        estimates = np.array([w.error_estimate for w in windows], np.float64)
+        self._add_estimates(Energies.of(rebuilt, rebuilt, sizes), estimates, starts_s)
+        self.suspect.add(windows)
 
         original = energies = None
         if originals is not None:
@@ -64,12 +62,20 @@ class ChannelReport:
             else:
                 original = originals.take(self.number, first, rebuilt.size)
             energies = Energies.of(original, rebuilt, sizes)
-            self.measured.add(energies, (first + offsets) / self.channel.fs)
+            self.measured.add(energies, starts_s)
         if self.plot_data is not None:
-            self.plot_data.add(
-                first, sizes, rebuilt, original, None if energies is None else energies.prd, estimates, lost
-            )
+            errors = np.full(len(windows), np.nan) if energies is None else energies.rms_error
+            suspect = np.array([w.suspect for w in windows])
+            self.plot_data.add(first, sizes, rebuilt, original, WindowFigures(errors, estimates, lost, suspect))
         return energies
+
+    def _add_estimates(self, rebuilt: Energies, estimates: Floats, starts_s: Floats) -> None:
+        known = np.isfinite(estimates)
+        # A flat window is exact, but says nothing of a channel whose other windows have no estimate.
+        self._varying += int(rebuilt.count[rebuilt.spread > 0].sum())
+        self._not_estimated += int(rebuilt.count[~known].sum())
+        estimated = replace(rebuilt, error=rebuilt.count * estimates**2)
+        self._estimated.add(Energies(*np.where(known, estimated.table, 0)), starts_s)
 
 
 class Assessment:

@@ -6,23 +6,18 @@ A figure that has no value, because its denominator is zero, is NaN. It is never
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Protocol, Self, TextIO
+from typing import Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from telecs.description import Channel, Digital
 from telecs.errors import TelecsError
-from telecs.records.strings import csv_cell
 
 Floats = NDArray[np.float64]
 
-COLUMNS = (
-    *("channel", "window", "start_s", "bits", "nmse", "prd", "prdn", "snr_db", "prd_estimate"),
-    *("channel_number", "samples", "lost"),
-)
-HEADING = ",".join(COLUMNS) + "\n"
+PRDN_LIMITS = (2.0, 9.0)
+"""The customary limits for an ECG, in percent."""
 
 
 def nmse(original: ArrayLike, rebuilt: ArrayLike) -> float:
@@ -148,6 +143,10 @@ class Energies:
         return np.array([self.count, self.error, self.mean, self.spread])
 
     @property
+    def rms_error(self) -> Floats:
+        return np.sqrt(_ratio(self.error, self.count))
+
+    @property
     def nmse(self) -> Floats:
         return _ratio(self.error, self.spread + self.count * self.mean**2)
 
@@ -178,6 +177,8 @@ class Tally:
     ----------
     worst_prd, worst_start_s : float
         The highest PRD of any window, and where that window begins.
+    largest_error, largest_start_s : float
+        The same for the RMS error.
 
     Examples
     --------
@@ -188,16 +189,20 @@ class Tally:
     """
 
     def __init__(self) -> None:
-        self.worst_prd = self.worst_start_s = math.nan
+        self.worst_prd = self.worst_start_s = self.largest_error = self.largest_start_s = math.nan
         self._sums = Energies(*np.zeros((4, 1)))
 
     def add(self, windows: Energies, starts_s: ArrayLike | None = None) -> None:
         """Count more windows, which begin at `starts_s`."""
         self._sums = self._sums.pooled(windows)
-        prds = windows.prd
-        if not np.isnan(prds).all() and not prds[worst := np.nanargmax(prds)] <= self.worst_prd:
-            self.worst_prd = float(prds[worst])
-            self.worst_start_s = math.nan if starts_s is None else float(np.ravel(starts_s)[worst])
+        self.worst_prd, self.worst_start_s = _highest(windows.prd, starts_s, (self.worst_prd, self.worst_start_s))
+        largest = self.largest_error, self.largest_start_s
+        self.largest_error, self.largest_start_s = _highest(windows.rms_error, starts_s, largest)
+
+    @property
+    def largest_error_percent(self) -> float:
+        """`largest_error` over the standard deviation of the whole channel, by which PRDN divides too."""
+        return 100 * self.largest_error * math.sqrt(_ratio(self._sums.count, self._sums.spread).item())
 
     @property
     def samples(self) -> int:
@@ -221,6 +226,13 @@ class Tally:
         return self._sums.snr_db.item()
 
 
+def _highest(figures: Floats, starts_s: ArrayLike | None, so_far: tuple[float, float]) -> tuple[float, float]:
+    """Return the highest figure and its window's start, or the pair `so_far` if that is no lower."""
+    if np.isnan(figures).all() or figures[place := np.nanargmax(figures)] <= so_far[0]:
+        return so_far
+    return float(figures[place]), math.nan if starts_s is None else float(np.ravel(starts_s)[place])
+
+
 class Decoded(Protocol):
     """What this package needs of the decoder's `Window`."""
 
@@ -240,46 +252,9 @@ class Decoded(Protocol):
     def lost(self) -> bool: ...
     @property
     def prd_estimate(self) -> float | None: ...
-
-
-class MetricsWriter:
-    """Writes the metrics file: a row of `COLUMNS` for each window.
-
-    Parameters
-    ----------
-    file : text file
-        Opened with ``encoding="utf-8", newline=""``, to write or to append. The heading is written unless the
-        file has text already. The caller flushes and closes it.
-    """
-
-    def __init__(self, file: TextIO) -> None:
-        self._file = file
-        if not (file.seekable() and file.tell()):
-            file.write(HEADING)
-
-    def write(self, windows: Sequence[Decoded], energies: Energies | None = None) -> None:
-        self._file.write(metrics_rows(windows, energies))
-
-
-def metrics_rows(windows: Sequence[Decoded], energies: Energies | None = None) -> str:
-    """Return rows. Without `energies`, which has an element for each window, the measured cells are empty."""
-    measured = [",,,"] * len(windows)
-    if energies is not None:
-        figures = np.array([energies.nmse, energies.prd, energies.prdn, energies.snr_db]).T.tolist()
-        measured = [f"{a:.6g},{b:.6g},{c:.6g},{d:.6g}".replace("nan", "") for a, b, c, d in figures]
-    return "".join(map(_row, windows, measured))
-
-
-def _row(w: Decoded, measured: str) -> str:
-    estimate = "" if w.prd_estimate is None else f"{w.prd_estimate:.4g}"
-    return (
-        f"{_name_cell(w.channel.name or str(w.channel_number))},{w.index},{w.first_sample / w.channel.fs:.6f},"
-        f"{w.bits},{measured},{estimate},{w.channel_number},{w.digital.size},{w.lost:d}\n"
-    )
-
-
-@lru_cache(maxsize=1024)
-def _name_cell(name: str) -> str:
-    cell = csv_cell(name)
-    # Quotes keep a name whole in a spreadsheet that splits at semicolons, too.
-    return '"' + cell.replace('"', '""') + '"' if set(cell) & set(',;"') else cell
+    @property
+    def error_estimate(self) -> float | None: ...
+    @property
+    def relative_error(self) -> float | None: ...
+    @property
+    def suspect(self) -> bool: ...

@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import matplotlib.style
 import numpy as np
@@ -14,12 +15,12 @@ from matplotlib.patches import Patch
 
 from telecs.description import Channel
 from telecs.quality.assessment import Assessment, ChannelReport
-from telecs.quality.plot_data import SQUARES, WORST_SQUARES, PlotData, Strip, round_seconds, round_step
-from telecs.quality.stretches import DOUBTFUL_PRD
+from telecs.quality.plot_data import SQUARES, WORST_SQUARES, PlotData, Strip, WindowFigures, round_seconds, round_step
 from telecs.records.strings import printable
 
 _PAPER, _FINE, _BOLD = "#fffafa", "#fbe3e3", "#efb3b3"
 _ORIGINAL, _REBUILT, _ESTIMATE, _LOST, _NOTE = "#22252a", "#1273de", "#e8890c", "#c9ccd1", "#5c636e"
+_SUSPECT = "#f2a9a2"
 _STYLE = {
     "text.parse_math": False,
     "font.size": 8.5,
@@ -30,11 +31,33 @@ _STYLE = {
     "ytick.color": _NOTE,
 }
 # Inches. The layout is fixed, so that the paper's squares are square.
-_SQUARE, _LEFT, _RIGHT, _BETWEEN, _TOP = 0.22, 0.8, 0.3, 0.25, 0.6
-_HEADING, _TICKS, _TREND, _FOOT = 0.55, 0.35, 0.75, 0.45
-_TALL = 8  # squares
-_WIDTH = _LEFT + SQUARES * _SQUARE + _BETWEEN + _RIGHT
-_BLOCK = _HEADING + _TALL * _SQUARE + _TICKS + _TREND + _FOOT
+_WIDTH, _LEFT, _RIGHT, _BETWEEN, _TOP = 12.35, 0.8, 0.3, 0.25, 0.65
+_TREND, _TREND_LABELS = 0.75, 0.65
+
+
+class _Layout(NamedTuple):
+    """A channel's block, in inches. `tall` counts squares. The error lies under the paper, or `beside` it."""
+
+    square: float
+    tall: int
+    heading: float
+    ticks: float
+    beside: bool
+
+    @property
+    def paper(self) -> float:
+        return self.tall * self.square
+
+    @property
+    def height(self) -> float:
+        return self.heading + self.paper + self.ticks + (0 if self.beside else _TREND + 0.45)
+
+
+def _layout(channels: int) -> _Layout:
+    """Return the largest layout in which the figure has the shape of a page, at most."""
+    if channels <= 4:
+        return _Layout(0.22, 8, 0.55, 0.35, beside=False)
+    return _Layout(0.16, 6 if channels <= 12 else 4, 0.22, 0.18, beside=True)
 
 
 def save_plot(assessment: Assessment, title: str, path: Path, kind: str) -> None:
@@ -48,20 +71,31 @@ def draw(assessment: Assessment, title: str) -> Figure:
     """Return the figure, with a block for each plotted channel."""
     reports = [report for report in assessment.reports if report.plot_data is not None]
     measured = assessment.originals is not None
-    figure = Figure((_WIDTH, _TOP + _BLOCK * len(reports)))
-    title = _short(title, 60)
+    layout = _layout(len(reports))
+    figure = Figure((_WIDTH, _TOP + layout.height * len(reports)))
+    title = _short(title, 44)
     if len(reports) < len(assessment.reports):
         title += f" (first {len(reports)} of {len(assessment.reports)} channels)"
     _text(figure, _LEFT, 0.4, title, size=13, weight="bold")
-    keys: list[Line2D | Patch] = [Line2D([], [], color=_ORIGINAL, label="original")] if measured else []
-    keys.append(Line2D([], [], color=_REBUILT, label="reconstruction"))
-    if any(report.lost for report in reports):
-        keys.append(Patch(color=_LOST, label="lost"))
-    corner = (1 - _RIGHT / _WIDTH, 1 - 0.2 / figure.get_figheight())
+    corner = (1 - _RIGHT / _WIDTH, 1 - 0.15 / figure.get_figheight())
+    keys = _keys(reports, measured)
     figure.legend(handles=keys, loc="upper right", bbox_to_anchor=corner, borderaxespad=0, ncols=3, frameon=False)
     for place, report in enumerate(reports):
-        _channel(figure, _TOP + place * _BLOCK, report, measured)
+        _channel(figure, layout, _TOP + place * layout.height, report, measured)
     return figure
+
+
+def _keys(reports: Sequence[ChannelReport], measured: bool) -> list[Line2D | Patch]:
+    estimated = any(report.plot_data and (report.plot_data.highest[1] > 0).any() for report in reports)
+    keys = (
+        (measured, Line2D([], [], color=_ORIGINAL, label="original")),
+        (True, Line2D([], [], color=_REBUILT, label="reconstruction")),
+        (measured, Patch(color=_REBUILT, alpha=0.45, linewidth=0, label="measured error")),
+        (estimated, Line2D([], [], color=_ESTIMATE, label="receiver's estimate")),
+        (any(report.suspect.count for report in reports), Patch(color=_SUSPECT, label="suspect")),
+        (any(report.lost for report in reports), Patch(color=_LOST, label="lost")),
+    )
+    return [key for shown, key in keys if shown]
 
 
 def _short(text: str, most: int) -> str:
@@ -78,19 +112,32 @@ def _axes(figure: Figure, left: float, down: float, width: float, height: float)
     return figure.add_axes((left / _WIDTH, 1 - (down + height) / tall, width / _WIDTH, height / tall))
 
 
-def _channel(figure: Figure, down: float, report: ChannelReport, measured: bool) -> None:
+def _channel(figure: Figure, layout: _Layout, down: float, report: ChannelReport, measured: bool) -> None:
     plot_data, channel = report.plot_data, report.channel
     assert plot_data is not None
-    figures = (("PRD", report.measured.prd), ("PRDN", report.measured.prdn), ("estimated PRD", report.prd_estimate))
-    heading = [_short(channel.name, 50) or f"channel {report.number}"]
+    figures = (("PRDN", report.measured.prdn), ("PRD", report.measured.prd), ("estimated PRDN", report.estimated.prdn))
+    heading = [_short(channel.name, 16 if layout.beside else 50) or f"channel {report.number}"]
     heading += [f"{name} {value:.1f} %" for name, value in figures if math.isfinite(value)]
-    _text(figure, _LEFT, down + 0.22, "   ·   ".join(heading), size=10.5, weight="bold", color=_ORIGINAL)
-    down += _HEADING
-    _trend(_axes(figure, _LEFT, down + _TALL * _SQUARE + _TICKS, _WIDTH - _LEFT - _RIGHT, _TREND), plot_data, channel)
+    baseline, size, between = (0.16, 8.5, " · ") if layout.beside else (0.22, 10.5, "   ·   ")
+    _text(figure, _LEFT, down + baseline, between.join(heading), size=size, weight="bold", color=_ORIGINAL)
+    down += layout.heading
+    if layout.beside:
+        left = _LEFT + SQUARES * layout.square + _BETWEEN + _TREND_LABELS
+        trend = _axes(figure, left, down, _WIDTH - left - _RIGHT, layout.paper)
+        trend.locator_params(nbins=4)
+    else:
+        trend = _axes(figure, _LEFT, down + layout.paper + layout.ticks, _WIDTH - _LEFT - _RIGHT, _TREND)
+    _trend(trend, plot_data, channel)
     if plot_data.opening is None:
-        _text(figure, _LEFT, down + _TALL * _SQUARE / 2, "no valid samples", color=_NOTE)
-        return
+        _text(figure, _LEFT, down + layout.paper / 2, "no valid samples", color=_NOTE)
+    else:
+        _strips(figure, layout, down, plot_data, channel, measured)
 
+
+def _strips(
+    figure: Figure, layout: _Layout, down: float, plot_data: PlotData, channel: Channel, measured: bool
+) -> None:
+    assert plot_data.opening is not None
     whole = plot_data.opening.first + plot_data.opening.room >= plot_data.stop
     worst = None if whole else plot_data.worst
     squares = SQUARES - WORST_SQUARES if worst else SQUARES
@@ -99,12 +146,12 @@ def _channel(figure: Figure, down: float, report: ChannelReport, measured: bool)
     square_s = min(plot_data.square_s, round_seconds(opening.shape[1] / channel.fs / squares))
     strips = [(Strip(plot_data.opening.first, 0, opening), _LEFT, squares)]
     if worst:
-        strips.append((worst, _LEFT + squares * _SQUARE + _BETWEEN, WORST_SQUARES))
-    bottom, step = _scale([strip for strip, _, _ in strips], channel)
+        strips.append((worst, _LEFT + squares * layout.square + _BETWEEN, WORST_SQUARES))
+    bottom, step = _scale([strip for strip, _, _ in strips], channel, layout.tall)
     units = _short(channel.units, 16)
     for strip, left, width in strips:
-        axes = _axes(figure, left, down, width * _SQUARE, _TALL * _SQUARE)
-        _paper(axes, strip.first / channel.fs, square_s, width, bottom, step)
+        axes = _axes(figure, left, down, width * layout.square, layout.paper)
+        _paper(axes, strip.first / channel.fs, square_s, width, bottom, step, layout.tall)
         times = (strip.first + np.arange(strip.values.shape[1])) / channel.fs
         dots = "." if np.isfinite(strip.values[0]).sum() < 30 else ""
         axes.plot(times, strip.values[1], color=_ORIGINAL, linewidth=1.5, marker=dots)
@@ -112,24 +159,30 @@ def _channel(figure: Figure, down: float, report: ChannelReport, measured: bool)
         if strip is worst:
             axes.axvspan(*np.divide(plot_data.worst_span, channel.fs), color=_ESTIMATE, alpha=0.1, linewidth=0)
             axes.tick_params(labelleft=False)
-            note = f"worst window: {'' if measured else 'estimated '}PRD {plot_data.worst_prd:.1f} %"
+            note = f"worst window: {'' if measured else 'estimated '}RMS error {plot_data.worst_error:.3g} {units}"
         else:
             axes.set_ylabel(units, parse_math=False)
             note = f"the opening; a square is {square_s:g} s × {step:g} {units}"
-        _text(figure, left, down - 0.08, note, color=_NOTE)
+        if not layout.beside:
+            _text(figure, left, down - 0.08, note, color=_NOTE)
+    if layout.beside:
+        note = f"{'right: the worst window; ' if worst else ''}a square is {square_s:g} s × {step:g} {units}"
+        _text(
+            figure, _LEFT + SQUARES * layout.square + bool(worst) * _BETWEEN, down - 0.06, note, color=_NOTE, ha="right"
+        )
 
 
-def _scale(strips: Sequence[Strip], channel: Channel) -> tuple[float, float]:
+def _scale(strips: Sequence[Strip], channel: Channel, tall: int) -> tuple[float, float]:
     """Return the value at the bottom of the paper, and the height of a square."""
     values = np.hstack([strip.values for strip in strips])
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
     least = 0.5 if channel.units == "mV" and high - low > 1 else 1 / abs(channel.gain)
-    step = round_step(max((high - low) / (_TALL - 0.3), least, 1e-9 * abs(high)))
-    return (low + high - _TALL * step) / 2, step
+    step = round_step(max((high - low) / (tall - 0.3), least, 1e-9 * abs(high)))
+    return (low + high - tall * step) / 2, step
 
 
-def _paper(axes: Axes, start: float, square_s: float, squares: int, bottom: float, step: float) -> None:
-    end, top = start + squares * square_s, bottom + _TALL * step
+def _paper(axes: Axes, start: float, square_s: float, squares: int, bottom: float, step: float, tall: int) -> None:
+    end, top = start + squares * square_s, bottom + tall * step
 
     def multiples(low: float, high: float, pitch: float) -> np.ndarray:
         return np.arange(math.ceil(low / pitch - 1e-6), math.floor(high / pitch + 1e-6) + 1) * pitch
@@ -157,23 +210,21 @@ def _trend(axes: Axes, plot_data: PlotData, channel: Channel) -> None:
     unit, seconds = ("h", 3600) if duration > 4 * 3600 else ("min", 60) if duration > 4 * 60 else ("s", 1)
     bins = np.flatnonzero(np.isfinite(plot_data.highest[2]))
     edges = np.append(plot_data.first + bins * plot_data.bin_samples, plot_data.stop) / channel.fs / seconds
-    prds, estimates, lost = plot_data.highest[:, bins]
-    top = max(1.1 * DOUBTFUL_PRD, np.nan_to_num(plot_data.highest[:2]).max())
-    if lost.any():
-        axes.stairs(lost * top, edges, fill=True, color=_LOST, linewidth=0.5, edgecolor=_LOST)
-    if np.isfinite(prds).any():
-        axes.stairs(np.nan_to_num(prds), edges, fill=True, color=_REBUILT, alpha=0.45, linewidth=0, label="measured")
-    if (estimates > 0).any():
-        axes.stairs(estimates, edges, baseline=None, color=_ESTIMATE, linewidth=0.7, label="receiver's estimate")
-    if axes.get_legend_handles_labels()[0]:
-        axes.axhline(DOUBTFUL_PRD, color=_NOTE, linewidth=0.5, linestyle=(0, (4, 4)), label=f"{DOUBTFUL_PRD:g} %")
-        axes.legend(loc="upper right", ncols=3, frameon=False, borderaxespad=0, borderpad=0, fontsize=7.5)
-    else:
-        axes.text(0.5, 0.5, "no PRD is known", color=_NOTE, ha="center", va="center", transform=axes.transAxes)
+    figures = WindowFigures(*plot_data.highest[:, bins])
+    top = 1.15 * np.nan_to_num(plot_data.highest[:2]).max() or 1 / abs(channel.gain)
+    for marked, colour in ((figures.suspect, _SUSPECT), (figures.lost, _LOST)):
+        if marked.any():
+            axes.stairs(marked * top, edges, fill=True, color=colour, linewidth=0.5, edgecolor=colour)
+    if np.isfinite(figures.error).any():
+        axes.stairs(np.nan_to_num(figures.error), edges, fill=True, color=_REBUILT, alpha=0.45, linewidth=0)
+    if (figures.estimate > 0).any():
+        axes.stairs(figures.estimate, edges, baseline=None, color=_ESTIMATE, linewidth=0.7)
+    if np.isnan(plot_data.highest[:2]).all():
+        axes.text(0.5, 0.5, "no error is known", color=_NOTE, ha="center", va="center", transform=axes.transAxes)
+        axes.set_yticks([])
     if bins.size:
         axes.set_xlim(edges[0], edges[-1])
-    axes.set(
-        ylim=(0, 1.3 * top), ylabel="highest PRD, %" if plot_data.bin_samples >= 2 * plot_data.widest > 0 else "PRD, %"
-    )
+    axes.set_ylim(0, top)
+    axes.set_ylabel(f"error, {_short(channel.units, 8)}".rstrip(", "), parse_math=False)
     axes.xaxis.set_major_formatter(lambda value, _: f"{value:.10g} {unit}")
     axes.spines[["top", "right"]].set_visible(False)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +26,15 @@ def round_seconds(least: float) -> float:
     return round_step(least) if least <= 10 else 60 * round_step(least / 60)
 
 
+class WindowFigures(NamedTuple):
+    """An element for each window, or for each bin of windows. The errors are RMS, and NaN where they are not known."""
+
+    error: Floats
+    estimate: Floats
+    lost: NDArray[Any]
+    suspect: NDArray[Any]
+
+
 @dataclass
 class Strip:
     """Up to `room` samples from `first` on. The rows of `values` are the reconstruction and the original."""
@@ -46,12 +56,12 @@ class PlotData:
     square_s : float
         Seconds in a large square: ECG paper's 0.2, unless that would hold too few or too many samples.
     opening, worst : Strip or None
-    worst_prd : float
-        Measured if there is an original, and otherwise estimated.
+    worst_error : float
+        That window's RMS error: measured if there is an original, and otherwise estimated.
     worst_span : (int, int)
-        That window's first sample, and the one after its last.
-    highest : array, shape (3, BINS)
-        The highest PRD, estimate and share lost of the windows in each bin of `bin_samples` samples.
+        Its first sample, and the one after its last.
+    highest : array, shape (4, BINS)
+        The highest `WindowFigures` of the windows in each bin of `bin_samples` samples.
     first, stop : int
         The samples that have been seen.
     """
@@ -61,8 +71,8 @@ class PlotData:
         self._square = self.square_s * channel.fs
         self.opening: Strip | None = None
         self.worst: Strip | None = None
-        self.worst_prd, self.worst_span = 0.0, (0, 0)
-        self.highest = np.full((3, BINS), np.nan)
+        self.worst_error, self.worst_span = 0.0, (0, 0)
+        self.highest = np.full((4, BINS), np.nan)
         self.first = self.stop = self.bin_samples = self.widest = 0
         self._recent = np.empty((2, 0))
 
@@ -72,14 +82,12 @@ class PlotData:
         sizes: NDArray[np.int64],
         rebuilt: Floats,
         original: Floats | None,
-        prds: Floats | None,
-        estimates: Floats,
-        lost: NDArray[np.bool_],
+        figures: WindowFigures,
     ) -> None:
-        """Take consecutive windows of these `sizes`. The last three arguments have an element for each."""
+        """Take consecutive windows of these `sizes`."""
         values = np.array([rebuilt, np.full_like(rebuilt, np.nan) if original is None else original])
         starts = first + np.cumsum(sizes) - sizes
-        self._add_to_bins(starts, sizes, np.array([estimates * np.nan if prds is None else prds, estimates, lost]))
+        self._add_to_bins(starts, sizes, np.array(figures))
         for strip in filter(None, (self.opening, self.worst)):
             strip.extend(values)
         if self.opening is None and (valid := np.isfinite(rebuilt)).any():
@@ -88,10 +96,10 @@ class PlotData:
         half = round(WORST_SQUARES * self._square / 2)
         known = np.hstack([self._recent, values])
         self._recent = known[:, -half:].copy()
-        scores = np.nan_to_num(estimates if prds is None else prds)
-        if scores[i := scores.argmax()] > self.worst_prd:
+        scores = np.nan_to_num(figures.estimate if original is None else figures.error)
+        if scores[i := scores.argmax()] > self.worst_error:
             start, size = int(starts[i]), int(sizes[i])
-            self.worst_prd, self.worst_span = float(scores[i]), (start, start + size)
+            self.worst_error, self.worst_span = float(scores[i]), (start, start + size)
             middle = size // 2
             if size > 2 * half and original is not None:
                 middle = int(np.nanargmax(np.abs(original - rebuilt)[start - first :][:size]))

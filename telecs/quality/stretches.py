@@ -1,4 +1,4 @@
-"""The stretches of a channel in which the receiver doubts its own work."""
+"""The stretches of a channel whose windows are suspect."""
 
 import heapq
 from collections.abc import Iterable
@@ -6,22 +6,26 @@ from typing import NamedTuple
 
 from telecs.quality.metrics import Decoded
 
-DOUBTFUL_PRD = 9.0
-"""The estimate, in percent, above which a window is named."""
-
 KEPT = 1000
 
 
 class Stretch(NamedTuple):
-    """Neighbouring doubtful windows, with the highest of their estimates."""
+    """Neighbouring suspect windows, with the highest of their figures, or None where no estimate holds."""
 
-    prd_estimate: float
     start_s: float
     end_s: float
+    relative_error: float | None
+    error_estimate: float | None
+    prd_estimate: float | None
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """Higher is worse. Without estimates, the longer is."""
+        return self.relative_error or 0.0, self.end_s - self.start_s
 
 
 class Stretches:
-    """Joins doubtful windows into stretches, counts them all, and keeps the `KEPT` worst.
+    """Joins suspect windows into stretches, counts them all, and keeps the `KEPT` worst.
 
     Attributes
     ----------
@@ -32,25 +36,31 @@ class Stretches:
 
     def __init__(self) -> None:
         self.count, self.seconds = 0, 0.0
-        self._worst: list[Stretch] = []
+        self._worst: list[tuple[tuple[float, float], Stretch]] = []
         self._last: Stretch | None = None
 
     def add(self, windows: Iterable[Decoded]) -> None:
         """Take a channel's next windows."""
         for w in windows:
-            if w.prd_estimate is None or w.prd_estimate <= DOUBTFUL_PRD:
+            if not w.suspect:
                 continue
             start, end = w.first_sample / w.channel.fs, (w.first_sample + w.digital.size) / w.channel.fs
             self.seconds += end - start
-            if self._last and self._last.end_s == start:
-                self._last = Stretch(max(w.prd_estimate, self._last.prd_estimate), self._last.start_s, end)
+            figures = w.relative_error, w.error_estimate, w.prd_estimate
+            if (last := self._last) and last.end_s == start:
+                self._last = Stretch(last.start_s, end, *map(highest, zip(last[2:], figures, strict=True)))
                 continue
-            if self._last:
-                (heapq.heappush if len(self._worst) < KEPT else heapq.heappushpop)(self._worst, self._last)
-            self._last = Stretch(w.prd_estimate, start, end)
+            if last:
+                (heapq.heappush if len(self._worst) < KEPT else heapq.heappushpop)(self._worst, (last.rank, last))
+            self._last = Stretch(start, end, *figures)
             self.count += 1
 
     def worst(self, most: int = KEPT) -> list[Stretch]:
-        """Return the stretches with the highest estimates, in order of time."""
-        found = [*self._worst, self._last] if self._last else []
-        return sorted(heapq.nlargest(most, found), key=lambda stretch: stretch.start_s)
+        """Return the worst stretches, in order of time."""
+        found = [*self._worst, (self._last.rank, self._last)] if self._last else []
+        return sorted(stretch for _, stretch in heapq.nlargest(most, found))
+
+
+def highest(figures: Iterable[float | None]) -> float | None:
+    """Return the highest of the figures that are known."""
+    return max((figure for figure in figures if figure is not None), default=None)

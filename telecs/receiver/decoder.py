@@ -1,7 +1,7 @@
 """The streaming decoder."""
 
 import math
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,8 +12,10 @@ from telecs.receiver.gaps import Gap
 from telecs.receiver.guide import Guide, guides_for, is_guided
 from telecs.receiver.history import HISTORY_SAMPLES
 from telecs.receiver.pool import SolverPool
+from telecs.receiver.rebuild import Rebuilt
 from telecs.receiver.sequencer import HOLD, Sequencer, sample_spans
 from telecs.receiver.settings import DecoderSettings, settings_for
+from telecs.receiver.suspect import UsualSpread
 from telecs.receiver.window import Window
 from telecs.stream import Header, Measured
 
@@ -89,6 +91,7 @@ class Decoder:
         self._start, self._end = start, end
         self._parser = self._sequencer.parser
         self._good = self._lost = 0
+        self._spreads: defaultdict[int, UsualSpread] = defaultdict(UsualSpread)
         self._closed = False
 
     @property
@@ -188,9 +191,9 @@ class Decoder:
         if batch:
             yield batch
 
-    def _merge(self, batch: list[Measured | Gap], solved: Callable[[], list[Window]]) -> Iterator[Window]:
+    def _merge(self, batch: list[Measured | Gap], solved: Callable[[], list[Rebuilt]]) -> Iterator[Window]:
         assert self.header is not None
-        windows = iter(solved())
+        windows = (self._spreads[rebuilt.item.channel_number].assess(rebuilt) for rebuilt in solved())
         for item in batch:
             for window in item.windows(self.header) if isinstance(item, Gap) else [next(windows)]:
                 if window.first_sample + window.digital.size > self._spans[window.channel_number][0]:

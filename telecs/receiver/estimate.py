@@ -1,50 +1,102 @@
-"""The receiver's estimate of its own error, made without the original.
+"""The receiver's estimate of its own mean squared error, made without the original. Rounding to ADC units is apart.
 
-αⱼ / Wⱼⱼ is the error of predicting measurement j from the others. A random row of Φ sees the error x − x̂ with a
-gain of its own energy over N, so the mean square of these, less the quantiser's part, tells ‖x − x̂‖².
+A random row of Φ sees the error x − x̂ with a gain of its own energy over N. αⱼ / Wⱼⱼ is the error of predicting
+measurement j from the others, so the mean square of these, less the quantiser's part, tells the error.
+
+A row that sums w neighbours cannot see what it averaged away, so that part is extrapolated from the finest detail that
+is seen: step² / 12w² + c (w − 1)^1.5 · rms(Δ⁴x̂) · (mean √|Δ⁴z|)², where z are the rows' means. The first factor follows
+sharp beats, and the second follows noise. docs/internals.md says how the constants were measured.
 """
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from telecs.receiver.parameters import SolverParameters
 from telecs.stream import Sensing
+from telecs.stream.matrices import row_weights
+
+Floats = NDArray[np.float64]
 
 _FEWEST_MEASUREMENTS, _LEAST_RATIO = 32, 0.14
 _SMOOTH_ITERATIONS = range(3, 13)
 # The γ were fitted to the left-out measurement too, and the smooth prior has many: a measured allowance for that,
 # by measurement ratio.
 _RATIOS, _SMOOTH_CORRECTION = (0.25, 0.75), (1.35, 1.15)
+# Most of the error lies in a window's valid part, since the rest was filled with a constant.
+_VALID_POWER = 0.7
+_WIDEST_ROW, _DETAIL, _WIDTH_POWER, _DIFFERENCES = 4.0, 0.03, 1.5, 4
 
 
-def _correction(parameters: SolverParameters, sensing: Sensing) -> float:
-    """Return the true error over the plain estimate, or NaN where no one factor holds."""
-    m, n = sensing.measurements, sensing.window
-    # A block matrix cannot see what it averaged away, and too few measurements miss whole beats.
-    if sensing.matrix == "block" or m < max(_FEWEST_MEASUREMENTS, _LEAST_RATIO * n):
-        return np.nan
-    if parameters.rule == "smooth":
-        return (
-            float(np.interp(m / n, _RATIOS, _SMOOTH_CORRECTION))
-            if parameters.max_iter in _SMOOTH_ITERATIONS
-            else np.nan
-        )
-    few_gammas = parameters.layout == "bsbl" and 4 * n <= m * parameters.block_size
-    return 1.0 if few_gammas else np.nan
+class Fit(NamedTuple):
+    """Windows (rows) with y ≈ Φx, their mean squared leave-one-out errors, and the shares of samples that are valid."""
+
+    y: Floats
+    step: Floats
+    x: Floats
+    held_out: Floats
+    valid_share: Floats
 
 
-def without_quantiser(held_out: NDArray[np.float64], step: NDArray[np.float64]) -> NDArray[np.float64]:
+def without_quantiser(held_out: Floats, step: Floats) -> Floats:
     """Return the part of mean squared leave-one-out errors that the solutions cause."""
     # Where the quantiser is nearly all of it, the difference is mostly chance.
     return np.maximum(held_out - step**2 / 12, 0.1 * held_out)
 
 
-class ErrorEstimator:
-    """Turns leave-one-out errors into each window's summed squared error. `energy` is that of all of Φ."""
+class ErrorEstimator(ABC):
+    """`holds` says whether the estimates are usually within a factor of 1.5. If not, they give only the magnitude."""
+
+    holds: bool
+
+    @abstractmethod
+    def __call__(self, fit: Fit) -> Floats:
+        """Return each window's mean squared error, over its valid samples."""
+
+    @abstractmethod
+    def guided(self, error: float, step: float, held_out_ratio: float) -> float:
+        """Return a guided solution's, from its draft's and from its leave-one-out error over the draft's."""
+
+
+class RandomRowEstimator(ErrorEstimator):
+    """`energy` is that of all of Φ."""
 
     def __init__(self, parameters: SolverParameters, sensing: Sensing, energy: float) -> None:
-        self._scale = _correction(parameters, sensing) ** 2 * sensing.measurements * sensing.window / max(energy, 1)
-        self._rounding = sensing.window / 12  # the output is in whole ADC units
+        m, n = sensing.measurements, sensing.window
+        correction = 1.0
+        if parameters.rule == "smooth":
+            correction = float(np.interp(m / n, _RATIOS, _SMOOTH_CORRECTION))
+            suits_solver = parameters.max_iter in _SMOOTH_ITERATIONS
+        else:
+            suits_solver = parameters.layout == "bsbl" and 4 * n <= m * parameters.block_size
+        # Too few measurements miss whole beats.
+        self.holds = suits_solver and m >= max(_FEWEST_MEASUREMENTS, _LEAST_RATIO * n)
+        self._scale = correction**2 * m / max(energy, 1)
 
-    def __call__(self, held_out: NDArray[np.float64], step: NDArray[np.float64]) -> NDArray[np.float64]:
-        return self._scale * without_quantiser(held_out, step) + self._rounding
+    def __call__(self, fit: Fit) -> Floats:
+        return self._scale * without_quantiser(fit.held_out, fit.step) / fit.valid_share**_VALID_POWER
+
+    def guided(self, error: float, step: float, held_out_ratio: float) -> float:
+        return float(0.85 * error * held_out_ratio**1.2)
+
+
+class BlockRowEstimator(ErrorEstimator):
+    def __init__(self, parameters: SolverParameters, sensing: Sensing) -> None:
+        self._widths, self._width = row_weights(sensing), sensing.window / sensing.measurements
+        suits_solver = parameters.rule == "smooth" and parameters.max_iter in _SMOOTH_ITERATIONS
+        self.holds = suits_solver and sensing.measurements >= _FEWEST_MEASUREMENTS and self._width <= _WIDEST_ROW
+
+    def __call__(self, fit: Fit) -> Floats:
+        if len(self._widths) <= _DIFFERENCES:
+            return np.full(len(fit.y), np.nan)
+        sharpness = np.sqrt(np.square(np.diff(fit.x, _DIFFERENCES)).mean(axis=1) / fit.valid_share)
+        roots = np.sqrt(np.abs(np.diff(fit.y / self._widths, _DIFFERENCES)))
+        noise = np.square(roots.mean(axis=1) / fit.valid_share)
+        unseen = _DETAIL * (self._width - 1) ** _WIDTH_POWER * sharpness * noise
+        return np.asarray(np.square(fit.step / self._width) / 12 + unseen)
+
+    def guided(self, error: float, step: float, held_out_ratio: float) -> float:
+        quantiser = (step / self._width) ** 2 / 12
+        return float(0.87 * quantiser + (error - quantiser) * held_out_ratio**0.25)

@@ -9,14 +9,14 @@ import numpy as np
 
 from telecs.receiver.blas import one_blas_thread
 from telecs.receiver.history import History
-from telecs.receiver.rebuild import constant_window, solve_batch, to_windows
+from telecs.receiver.rebuild import Rebuilt, exact_window, is_exact, rounded, solve_batch
 from telecs.receiver.settings import DecoderSettings, settings_for
-from telecs.receiver.window import Window
 from telecs.stream import Header, Measured
 from telecs.stream.header import GUIDED
 from telecs.stream.limits import JOINT_CHANNELS
 
 if TYPE_CHECKING:
+    from telecs.receiver.estimate import ErrorEstimator
     from telecs.solvers.guided.problem import Drafted
 
 
@@ -24,6 +24,11 @@ class _Draft(NamedTuple):
     item: Measured
     offset: float
     drafted: "Drafted"
+    error: float
+    estimator: "ErrorEstimator"
+
+    def rounded(self, x: np.ndarray, error: float) -> Rebuilt:
+        return rounded([self.item], x[None] + self.offset, np.array([error]), self.estimator.holds)[0]
 
 
 class Guide:
@@ -34,12 +39,12 @@ class Guide:
         self._last_done = threading.Event()
         self._last_done.set()
 
-    def task(self, settings: DecoderSettings, batch: list[Measured]) -> Callable[[], list[Window]]:
+    def task(self, settings: DecoderSettings, batch: list[Measured]) -> Callable[[], list[Rebuilt]]:
         """Return a function that rebuilds the next windows. Such functions must start in the order of their making."""
         before_done, done = self._last_done, threading.Event()
         self._last_done = done
 
-        def work() -> list[Window]:
+        def work() -> list[Rebuilt]:
             try:
                 with one_blas_thread():
                     drafts = self._drafts(settings, batch)  # these need not wait
@@ -58,40 +63,44 @@ class Guide:
 
         drafts = {}
         for number in self.histories:
-            if items := [item for item in batch if item.channel_number == number and item.q is not None]:
-                y, step, offset, x, held_out, _ = solve_batch(settings, items)
+            if items := [item for item in batch if item.channel_number == number and not is_exact(item)]:
+                (y, step, x, held_out, _), offset, error, estimator = solve_batch(settings, items)
                 for i, drafted in enumerate(map(Drafted, y, step, x, held_out, without_quantiser(held_out, step))):
-                    drafts[number, items[i].number] = _Draft(items[i], offset[i], drafted)
+                    drafts[number, items[i].number] = _Draft(items[i], offset[i], drafted, error[i], estimator)
         return drafts
 
     def _rebuild(
         self, settings: DecoderSettings, items: list[Measured], drafts: dict[tuple[int, int], _Draft]
-    ) -> list[Window]:
+    ) -> list[Rebuilt]:
         """Return the windows of one packet, and keep them."""
-        own = [drafts[item.channel_number, item.number] for item in items if item.q is not None]
-        x = {draft.item.channel_number: draft.drafted.x + draft.offset for draft in own}
-        # A draft that is flat, or has failed, is final.
-        x |= self._solve(settings, [draft for draft in own if 0 < np.abs(draft.drafted.x).max() < np.inf])
+        own = {c: drafts[c, items[0].number] for c in self.histories if (c, items[0].number) in drafts}
+        guided = self._solve(settings, [draft for draft in own.values() if 0 < np.abs(draft.drafted.x).max() < np.inf])
         windows = []
         for item in items:
-            if item.q is None:
-                windows.append(constant_window(item))
+            if (number := item.channel_number) in guided:
+                windows.append(guided[number])
+            elif draft := own.get(number):  # one that is flat, or has failed, is final
+                windows.append(draft.rounded(draft.drafted.x, draft.error))
             else:
-                windows += to_windows([item], x[item.channel_number][None], np.full(1, np.nan))
-            self.histories[item.channel_number].add(windows[-1].first_sample, windows[-1].digital)
+                windows.append(exact_window(item))
+            self.histories[number].add(item.number * item.sensing.window, windows[-1].digital)
         return windows
 
-    def _solve(self, settings: DecoderSettings, drafts: list[_Draft]) -> dict[int, np.ndarray]:
+    def _solve(self, settings: DecoderSettings, drafts: list[_Draft]) -> dict[int, Rebuilt]:
         from telecs.receiver.model import cached_model
         from telecs.solvers.guided.joint import solve_jointly
 
         problems, guidances = [], []
-        for item, offset, drafted in drafts:
+        for item, offset, drafted, _, _ in drafts:
             problems.append(cached_model(settings, item.sensing, item.channel.fs).guided(drafted.y, drafted.step))
             earlier = self.histories[item.channel_number].before(item.number * item.sensing.window)
             guidances.append(problems[-1].guidance(drafted, earlier, offset))
         solved = solve_jointly(problems, [draft.drafted for draft in drafts], guidances)
-        return {draft.item.channel_number: x + draft.offset for draft, x in zip(drafts, solved, strict=True)}
+        windows = {}
+        for draft, (x, held_out) in zip(drafts, solved, strict=True):
+            error = draft.estimator.guided(draft.error, draft.drafted.step, held_out / draft.drafted.held_out)
+            windows[draft.item.channel_number] = draft.rounded(x, error)
+        return windows
 
 
 def is_guided(settings: DecoderSettings, header: Header) -> bool:

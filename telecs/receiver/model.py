@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from telecs import solvers
 from telecs.receiver.domains import synthesis_matrix
-from telecs.receiver.estimate import ErrorEstimator
+from telecs.receiver.estimate import BlockRowEstimator, ErrorEstimator, RandomRowEstimator
 from telecs.receiver.parameters import SolverParameters, mains_tones
 from telecs.receiver.settings import DecoderSettings
 from telecs.solvers.band_problem import BandProblem
@@ -43,10 +43,12 @@ class WindowModel:
         self._widths = row_weights(sensing) if sensing.matrix == "block" and self._parameters.rule == "smooth" else None
         if self._widths is None:
             phi = sensing_matrix(sensing).astype(np.float64)
-            self.estimator = ErrorEstimator(self._parameters, sensing, float(np.vdot(phi, phi)))
             self._phi = phi if self._basis is None else phi @ self._basis
+        self.estimator: ErrorEstimator
+        if sensing.matrix == "block":
+            self.estimator = BlockRowEstimator(self._parameters, sensing)
         else:
-            self.estimator = ErrorEstimator(self._parameters, sensing, self._n)
+            self.estimator = RandomRowEstimator(self._parameters, sensing, float(np.vdot(phi, phi)))
         self._problems: dict[Any, ScaledProblem] = {}
         self._guided: dict[Any, GuidedProblem] = {}
         self._lock = threading.Lock()

@@ -8,9 +8,8 @@ from itertools import groupby, zip_longest
 
 from telecs.errors import check_whole
 from telecs.receiver.guide import Guide
-from telecs.receiver.rebuild import constant_window, rebuild
+from telecs.receiver.rebuild import Rebuilt, exact_window, is_exact, rebuild
 from telecs.receiver.settings import DecoderSettings
-from telecs.receiver.window import Window
 from telecs.stream import Measured, Sensing
 
 _TASK_SAMPLES = 2**14
@@ -25,30 +24,30 @@ class SolverPool:
         check_whole("jobs", self.jobs, 1, 4096)
         self._pool = ThreadPoolExecutor(self.jobs, "telecs-solve")
 
-    def solve(self, measured: Sequence[Measured], guides: Sequence[Guide | None] = ()) -> list[Window]:
+    def solve(self, measured: Sequence[Measured], guides: Sequence[Guide | None] = ()) -> list[Rebuilt]:
         """Return a window for each of `measured`, in the same order. `guides` has the guide of each, if any has one."""
         return self.start(measured, guides)()
 
-    def start(self, measured: Sequence[Measured], guides: Sequence[Guide | None] = ()) -> Callable[[], list[Window]]:
+    def start(self, measured: Sequence[Measured], guides: Sequence[Guide | None] = ()) -> Callable[[], list[Rebuilt]]:
         """Begin `solve` in the background, and return a function that waits for its result.
 
         Results that share a guide must be waited for in the order in which they were begun.
         """
-        windows: dict[int, Window] = {}
+        windows: dict[int, Rebuilt] = {}
         batches: dict[tuple[Sensing, float], list[int]] = {}
         guided: dict[Guide, list[int]] = {}
         for i, (item, guide) in enumerate(zip_longest(measured, guides)):
             if guide is not None:
                 guided.setdefault(guide, []).append(i)
-            elif item.q is None:
-                windows[i] = constant_window(item)
+            elif is_exact(item):
+                windows[i] = exact_window(item)
             else:
                 batches.setdefault((item.sensing, item.channel.fs), []).append(i)
         tasks = []
         for (sensing, _), places in batches.items():
             size = min(_TASK_SAMPLES // sensing.window, -(-len(places) // self.jobs))
             tasks += [places[i : i + size] for i in range(0, len(places), size)]
-        results: list[Callable[[], list[Window]]] = [
+        results: list[Callable[[], list[Rebuilt]]] = [
             partial(rebuild, self.settings, [measured[i] for i in task]) for task in tasks
         ]
         # In the stream's order, so that the threads are at work on different channels.
@@ -61,7 +60,7 @@ class SolverPool:
         if self.jobs > 1 and (len(tasks) > 1 or guided):
             results = [self._pool.submit(work).result for work in results]
 
-        def wait() -> list[Window]:
+        def wait() -> list[Rebuilt]:
             for task, result in zip(tasks, results, strict=True):
                 windows.update(zip(task, result(), strict=True))
             return [windows[i] for i in range(len(measured))]

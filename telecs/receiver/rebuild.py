@@ -1,7 +1,7 @@
-"""Quantised measurements to windows of digital samples."""
+"""Quantised measurements to windows of digital samples, each from its own measurements alone."""
 
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,35 +9,58 @@ from numpy.typing import NDArray
 from telecs.description import INVALID, Digital
 from telecs.receiver.blas import one_blas_thread
 from telecs.receiver.settings import DecoderSettings
-from telecs.receiver.window import Window
 from telecs.stream import Measured
 from telecs.stream.matrices import row_weights
+
+if TYPE_CHECKING:
+    from telecs.receiver.estimate import ErrorEstimator, Fit
 
 Floats = NDArray[np.float64]
 
 _LARGEST = 2**31 - 1
+_ROUNDING = 1 / 12  # the mean squared error of whole ADC units
+_FEWEST_VALID = 96  # samples of a partly filled window, for its estimate to hold
+
+
+class Rebuilt(NamedTuple):
+    """A window's samples, and figures over the valid ones, in ADC units.
+
+    Attributes
+    ----------
+    error : float
+        The estimated RMS error, or NaN. Unless `holds`, only its magnitude can be trusted.
+    mean, spread : float
+        The mean and the standard deviation.
+    """
+
+    item: Measured
+    digital: Digital
+    lost: bool = False
+    error: float = math.nan
+    holds: bool = False
+    mean: float = 0.0
+    spread: float = 0.0
 
 
 class Solved(NamedTuple):
-    """Windows (rows) of x + offset, with y ≈ Φx, their mean squared leave-one-out errors, and their estimated ones."""
+    """Windows (rows) of fit.x + offset, and their estimated mean squared errors."""
 
-    y: Floats
-    step: Floats
+    fit: "Fit"
     offset: Floats
-    x: Floats
-    held_out: Floats
     error: Floats
+    estimator: "ErrorEstimator"
 
 
-def rebuild(settings: DecoderSettings, batch: list[Measured]) -> list[Window]:
+def rebuild(settings: DecoderSettings, batch: list[Measured]) -> list[Rebuilt]:
     """Solve windows that share a sensing and a rate."""
-    solved = solve_batch(settings, batch)
-    return to_windows(batch, solved.x + solved.offset[:, None], solved.error)
+    fit, offset, error, estimator = solve_batch(settings, batch)
+    return rounded(batch, fit.x + offset[:, None], error, estimator.holds)
 
 
 def solve_batch(settings: DecoderSettings, batch: list[Measured]) -> Solved:
     """Do as `rebuild`, but stop short of whole samples."""
-    from telecs.receiver.model import cached_model  # the solvers take a second to import
+    from telecs.receiver.estimate import Fit  # the solvers take a second to import
+    from telecs.receiver.model import cached_model
 
     sensing = batch[0].sensing
     step = np.array([item.step for item in batch], np.float64)
@@ -49,40 +72,59 @@ def solve_batch(settings: DecoderSettings, batch: list[Measured]) -> Solved:
         mean = y.sum(axis=1) / weights.sum()
         y -= mean[:, None] * weights
         offset += mean
-    x = np.zeros((len(batch), sensing.window))
-    held_out, error = np.full((2, len(batch)), np.nan)
-    if (varies := y.any(axis=1)).any():
-        with one_blas_thread():
-            model = cached_model(settings, sensing, batch[0].channel.fs)
-            x[varies], held_out[varies] = model.solve(y[varies], step[varies])
-        error = model.estimator(held_out, step)
-    return Solved(y, step, offset, x, held_out, error)
-
-
-def to_windows(batch: list[Measured], x: Floats, error: Floats) -> list[Window]:
-    """Round solutions (rows) to whole samples. One that is not finite is lost."""
-    failed = ~np.isfinite(x.sum(axis=1))
-    baseline = np.array([item.channel.baseline for item in batch], np.float64)
+    valid_share = np.array([_valid_count(item) for item in batch]) / sensing.window
+    fit = Fit(y, step, np.zeros((len(batch), sensing.window)), np.full(len(batch), np.nan), valid_share)
+    with one_blas_thread():
+        model = cached_model(settings, sensing, batch[0].channel.fs)
+        if (varies := y.any(axis=1)).any():
+            fit.x[varies], fit.held_out[varies] = model.solve(y[varies], step[varies])
     with np.errstate(all="ignore"):
-        prd = 100 * np.sqrt(error / np.square(x - baseline[:, None]).sum(axis=1))
+        return Solved(fit, offset, model.estimator(fit), model.estimator)
+
+
+def rounded(batch: list[Measured], x: Floats, error: Floats, holds: bool) -> list[Rebuilt]:
+    """Round solutions (rows) that have these mean squared errors to whole samples. One that is not finite is lost."""
+    failed = ~np.isfinite(x.sum(axis=1))
     x = np.rint(x.clip(-_LARGEST, _LARGEST))
-    x[failed], prd[failed] = INVALID, np.nan
-    return list(map(_window, batch, x.astype(np.int32), prd.tolist(), failed.tolist()))
+    x[failed] = 0
+    figures = np.array([np.sqrt(error + _ROUNDING), x.mean(axis=1), x.std(axis=1)]).T.tolist()
+    return [
+        failed_window(item) if lost else _valid_part(Rebuilt(item, digital, False, rms, holds, mean, spread))
+        for item, digital, lost, (rms, mean, spread) in zip(batch, x.astype(np.int32), failed, figures, strict=True)
+    ]
 
 
-def constant_window(item: Measured) -> Window:
-    if item.invalid is not None and item.invalid.all():
-        return _window(item, np.full(item.length, INVALID, np.int32), math.nan)
-    return _window(item, np.full(item.length, item.offset, np.int32), 0.0)
+def is_exact(item: Measured) -> bool:
+    """Return whether a window needs no solving: it is constant, or its measurements are its samples."""
+    sensing = item.sensing
+    return item.q is None or (item.step == 1 and sensing.matrix == "block" and sensing.measurements == sensing.window)
 
 
-def failed_window(item: Measured) -> Window:
-    return _window(item, np.full(item.length, INVALID, np.int32), math.nan, lost=True)
+def exact_window(item: Measured) -> Rebuilt:
+    if not _valid_count(item):
+        return Rebuilt(item, np.full(item.length, INVALID, np.int32))
+    if item.q is None:
+        return _valid_part(Rebuilt(item, np.full(item.length, item.offset, np.int32), False, 0.0, True, item.offset))
+    digital = (item.q + item.offset).clip(-_LARGEST, _LARGEST).astype(np.int32)
+    return _valid_part(Rebuilt(item, digital, False, 0.0, True, float(digital.mean()), float(digital.std())))
 
 
-def _window(item: Measured, digital: Digital, prd: float, lost: bool = False) -> Window:
-    digital = digital[: item.length]
+def failed_window(item: Measured) -> Rebuilt:
+    return Rebuilt(item, np.full(item.length, INVALID, np.int32), lost=True)
+
+
+def _valid_count(item: Measured) -> int:
+    return item.length - (0 if item.invalid is None else int(item.invalid.sum()))
+
+
+def _valid_part(whole: Rebuilt) -> Rebuilt:
+    """Leave out what the sensor filled in, from the samples and from the figures."""
+    item = whole.item
+    if item.invalid is None and item.length == item.sensing.window:
+        return whole
+    digital = whole.digital[: item.length]
     if item.invalid is not None:
         digital[item.invalid] = INVALID
-    first, estimate = item.number * item.sensing.window, prd if math.isfinite(prd) else None
-    return Window(item.channel_number, item.channel, item.number, first, digital, item.bits, lost, estimate)
+    valid = digital[digital != INVALID]
+    holds = whole.holds and (valid.size >= _FEWEST_VALID or not whole.error)
+    return whole._replace(digital=digital, holds=holds, mean=float(valid.mean()), spread=float(valid.std()))

@@ -1,6 +1,6 @@
 """What the decoder hands out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,7 +27,14 @@ class Window:
     lost : bool
         Whether its packet never came whole.
     prd_estimate : float or None
-        The receiver's own estimate of its PRD, in percent; None where no estimate holds.
+        `error_estimate` as a PRD, in percent. An offset makes it look small.
+    error_estimate : float or None
+        The receiver's own estimate of the RMS error, in the channel's units; None where no estimate holds.
+    relative_error : float or None
+        `error_estimate` in percent of the channel's usual spread: the median standard deviation of its latest
+        127 windows.
+    suspect : bool
+        Whether that passes 13.5 %. Where no estimate holds, a rougher one decides.
     """
 
     channel_number: int
@@ -38,6 +45,9 @@ class Window:
     bits: int
     lost: bool
     prd_estimate: float | None
+    error_estimate: float | None = field(default=None, kw_only=True)
+    relative_error: float | None = field(default=None, kw_only=True)
+    suspect: bool = field(default=False, kw_only=True)
 
     @property
     def start_s(self) -> float:

@@ -17,7 +17,7 @@ from telecs.stream.matrices import Sensing
 BITS_A_MEASUREMENT = {
     "sparse": ((0.4, 4.3), (0.75, 4.8), (1.2, 5.3), (2.6, 6.0), (5.0, 7.0)),
     "gaussian": ((0.4, 4.3), (0.75, 4.8), (1.2, 5.3), (2.6, 6.0), (5.0, 7.0)),
-    "block": ((0.4, 2.1), (1.2, 2.4), (1.7, 3.0), (2.6, 4.4)),
+    "block": ((0.4, 2.1), (1.2, 2.4), (1.7, 3.0), (2.3, 3.45)),
 }
 # The same for a block matrix and the guided solver. Near 0.65, narrower rows would have about the same error, but their
 # coarser step would lose small P waves.

@@ -16,9 +16,9 @@ from telecs.errors import TelecsError, TelecsWarning
 from telecs.sensor.budget import plan, sample_bits
 from telecs.sensor.group import Group
 from telecs.sensor.projection import Projected, Projector
-from telecs.sensor.quantiser import best_log_step, log2
 from telecs.sensor.rate import RateControl
 from telecs.sensor.settings import EncoderSettings
+from telecs.sensor.steps import FollowingSteps, SteadySteps, StepRule
 from telecs.stream.header import GUIDED, Header, check_channels
 from telecs.stream.limits import JOINT_CHANNELS, MAX_MODEL_CELLS, MAX_MODELS
 from telecs.stream.matrices import Sensing
@@ -70,7 +70,7 @@ class Encoder:
             _first_sensings(description.channels, settings),
             settings.stream_id or 0,
             None if lengths is None else tuple(lengths),
-            GUIDED if settings.best else None,
+            GUIDED if settings.best and not settings.lossless else None,
         )
         if header.lengths is not None:
             header = replace(header, lengths=tuple(map(int, header.lengths)))
@@ -83,14 +83,20 @@ class Encoder:
         self._lengths = [0] * len(description.channels)
         self._closed = False
 
+    def _plan(self, openings: Sequence[Digital]) -> tuple[Header, StepRule]:
+        header = self._provisional
+        if self.settings.lossless:
+            return header, SteadySteps(header, [0] * len(header.sensings))
+        if self.settings.cr is None:
+            return header, FollowingSteps(header, self.settings.best)
+        budget = plan(header, self.settings, openings)
+        header = replace(header, sensings=budget.sensings)
+        return header, RateControl(header, budget)
+
     def _prepare(self, openings: Sequence[Digital] = ()) -> None:
-        header, rate = self._provisional, None
-        if self.settings.cr is not None:
-            budget = plan(header, self.settings, openings)
-            header = replace(header, sensings=budget.sensings)
-            rate = RateControl(header, budget)
+        header, steps = self._plan(openings)
         header.to_bytes()  # refuses an oversized header now, and not at the first window
-        self.header, self._rate = header, rate
+        self.header, self._steps = header, steps
         projectors = {sensing: Projector(sensing) for sensing in set(header.sensings)}
         periods = [1 / Fraction(float(header.description.channels[group[0]].fs)) for group in header.groups]
         tick = lcm(*(period.denominator for period in periods))
@@ -202,12 +208,7 @@ class Encoder:
         def make(log_steps: list[int]) -> bytes:
             return frame(Kind.WINDOW, address, group.packer.pack(windows, log_steps), self._seed)
 
-        if self._rate:
-            return self._rate.code(group.number, windows, make)
-        if self.settings.best_block:
-            sensings = [self.header.sensings[c] for c in self.header.groups[group.number]]
-            return make(list(map(best_log_step, windows, sensings)))
-        return make([log2(w.magnitude or 1) - f for w, f in zip(windows, group.finenesses, strict=True)])
+        return self._steps.code(group.number, windows, make)
 
     def _warn_if_cr_missed(self) -> None:
         channels, wanted = self.header.description.channels, self.settings.cr
@@ -217,6 +218,20 @@ class Encoder:
             why = "needs no more bits at the finest step" if reached > wanted else "is too short or too rough"
             message = f"the compression ratio is {reached:.2f}, not {wanted:g}: the recording {why}"
             warnings.warn(message, TelecsWarning, stacklevel=5)
+
+
+class SteadyEncoder(Encoder):
+    """An encoder whose sensings, log steps and solver were chosen beforehand. `settings` has the same window."""
+
+    def __init__(
+        self, header: Header, settings: EncoderSettings, log_steps: Sequence[int], lengths: Sequence[int]
+    ) -> None:
+        self._chosen, self._log_steps = header, log_steps
+        super().__init__(header.description, settings, lengths=lengths)
+
+    def _plan(self, openings: Sequence[Digital]) -> tuple[Header, StepRule]:
+        header = replace(self._provisional, sensings=self._chosen.sensings, solver=self._chosen.solver)
+        return header, SteadySteps(header, self._log_steps)
 
 
 def timed_packets(

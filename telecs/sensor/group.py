@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from telecs.sensor.projection import Projected, Projector
-from telecs.sensor.quantiser import Packer, default_fineness
+from telecs.sensor.quantiser import Packer
 from telecs.stream import Header, Sensing
 
 _BATCH_SAMPLES = 2**16
@@ -20,7 +20,6 @@ class Group:
         projectors = [by_sensing[header.sensings[c]] for c in header.groups[number]]
         self.number, self.period, self.sent = number, period, 0
         self.packer = Packer(header, number, projectors)
-        self.finenesses = [default_fineness(projector.sensing) for projector in projectors]
         self._projectors, self._fs = projectors, header.description.channels[header.groups[number][0]].fs
         self._samples = [waiting[c] for c in header.groups[number]]
         self._ready: deque[tuple[Projected, ...]] = deque()

@@ -1,7 +1,7 @@
 """Steps on the format's log scale, and the payload that a choice of steps gives."""
 
 import math
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -17,9 +17,10 @@ from telecs.stream.rice import MAX_STEP_INDEX, put_runs, put_values, step_of
 # Logarithms are integers, with this much to a factor of two.
 OCTAVE = 256
 
-# Without rate control: (M/N, the mean magnitude of a window's measurements over its step).
+# Without rate control, for a random matrix: (M/N, the mean magnitude of a window's measurements over its step).
 STEPS_IN_MAGNITUDE = ((0.15, 5), (0.25, 8), (0.5, 12), (1.0, 20))
-# With `best` and a block matrix: (M/N, the mean size of the differences between measurements, in hundredths of a step).
+# For a block matrix: (M/N, the mean size of the differences between measurements, in hundredths of a step).
+STEPS_IN_SPREAD = ((0.15, 80), (0.25, 100), (0.34, 100), (0.5, 140), (1.0, 500))
 BEST_STEPS_IN_SPREAD = ((0.15, 80), (0.25, 140), (0.5, 140), (1.0, 500))
 
 _FRACTIONS = [(top**OCTAVE).bit_length() - 1 - 8 * OCTAVE for top in range(256, 512)]
@@ -40,17 +41,22 @@ def step_index(log_step: int) -> int:
     return bisect_left(_BOUNDARIES, log_step) + 1
 
 
-def default_fineness(sensing: Sensing) -> int:
-    """Return the log of a window's summed magnitude over its step, without rate control."""
-    ratios, steps = zip(*STEPS_IN_MAGNITUDE, strict=True)
+def neighbouring_steps(log_step: int) -> tuple[int, int]:
+    """Return the logs of the two steps between which this one lies."""
+    above = min(max(bisect_right(_LOG_STEPS, log_step), 1), len(_LOG_STEPS) - 1)
+    return _LOG_STEPS[above - 1], _LOG_STEPS[above]
+
+
+def default_fineness(sensing: Sensing, best: bool) -> int:
+    """Return the log of a window's `default_size` over its step, without rate control."""
+    block_table = BEST_STEPS_IN_SPREAD if best else STEPS_IN_SPREAD
+    ratios, steps = zip(*(block_table if sensing.matrix == "block" else STEPS_IN_MAGNITUDE), strict=True)
     return log2(round(sensing.measurements * np.interp(sensing.measurements / sensing.window, ratios, steps)))
 
 
-def best_log_step(window: Projected, sensing: Sensing) -> int:
-    """Return the step at which a block matrix's window takes the bits that suit the guided solver."""
-    ratios, hundredths = zip(*BEST_STEPS_IN_SPREAD, strict=True)
-    steps = round(sensing.measurements * np.interp(sensing.measurements / sensing.window, ratios, hundredths))
-    return log2(100 * window.spread or 1) - log2(steps)
+def default_size(window: Projected, sensing: Sensing) -> int:
+    """Return the log of what a window's step follows, without rate control."""
+    return log2((100 * window.spread if sensing.matrix == "block" else window.magnitude) or 1)
 
 
 def finest_cost(sensing: Sensing, samples: Digital) -> float:

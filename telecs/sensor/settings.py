@@ -9,11 +9,11 @@ from telecs.errors import TelecsError, check_whole
 from telecs.stream.limits import MAX_MEASUREMENTS, MAX_WINDOW, MIN_WINDOW
 from telecs.stream.matrices import Matrix, Sensing
 
-MEASUREMENTS_A_SECOND = 90
+MEASUREMENTS_A_SECOND, BLOCK_ROWS_A_SECOND = 90, 120
 
 _WINDOW, _BEST_WINDOW = DefaultInt(512), DefaultInt(2048)
 # From this ratio on, a packet's framing would take about a tenth of the bytes, and `best` doubles its window.
-_LONGER_FROM_CR, _LONGER_WINDOW = 20, DefaultInt(4096)
+LONGER_FROM_CR, LONGER_WINDOW = 20, DefaultInt(4096)
 _MATRIX, _BEST_MATRIX = cast(Matrix, DefaultStr("sparse")), cast(Matrix, DefaultStr("block"))
 # With fewer windows than this, a last one that is mostly empty would waste a share of the bytes that matters.
 _FEW_WINDOWS = 16
@@ -32,7 +32,8 @@ class EncoderSettings:
         Samples in a window, N.
     measurements : int, optional
         Measurements in a window, M. By default `cr` picks it; without `cr` it is about 90 a second, within
-        a measurement ratio of 0.25 to 0.75, and at most 2048.
+        a measurement ratio of 0.25 to 0.75, and at most 2048. A block matrix takes about 120 a second, in rows
+        of one to four samples.
     matrix : {"sparse", "gaussian", "block"}
     ones : int
         Ones in each column of a sparse matrix.
@@ -53,6 +54,9 @@ class EncoderSettings:
         samples (4096 from a `cr` of 20 on, and fewer if that suits a short recording), and the measurements that
         suit the guided solver, which the stream then names. A random matrix keeps windows of 512, and the channels
         take seeds from `seed` on, so that they can be decoded jointly.
+    lossless : bool
+        Keep every sample exactly: a block matrix with M = N and a step of 1. The window is 2048 samples, or fewer if
+        that suits a short recording. `cr`, `measurements` and `matrix` cannot be chosen with it.
     """
 
     window: int = _WINDOW
@@ -65,13 +69,16 @@ class EncoderSettings:
     header_every: int | None = None
     stream_id: int | None = None
     best: bool = False
+    lossless: bool = False
 
     def __post_init__(self) -> None:
         if is_default(self.matrix):
-            object.__setattr__(self, "matrix", _BEST_MATRIX if self.best else _MATRIX)
+            object.__setattr__(self, "matrix", _BEST_MATRIX if self.best or self.lossless else _MATRIX)
+        if self.lossless and (self.cr is not None or self.measurements is not None or self.matrix != "block"):
+            raise TelecsError("lossless sends every sample as it is, so it takes no cr, measurements or matrix")
         if is_default(self.window):
             object.__setattr__(self, "window", self._default_window)
-        check_whole("window", self.window, MIN_WINDOW, MAX_WINDOW)
+        check_whole("window", self.window, MIN_WINDOW, MAX_MEASUREMENTS if self.lossless else MAX_WINDOW)
         self.sensing(self.most_measurements if self.measurements is None else self.measurements)
         if self.cr is not None and not 0 < self.cr < math.inf:
             raise TelecsError(f"cr must be a positive number, not {self.cr}")
@@ -92,13 +99,13 @@ class EncoderSettings:
 
     @property
     def _default_window(self) -> int:
-        if not self.best_block:
+        if not (self.best_block or self.lossless):
             return _WINDOW
-        return _LONGER_WINDOW if not self.measurements and (self.cr or 0) >= _LONGER_FROM_CR else _BEST_WINDOW
+        return LONGER_WINDOW if not self.measurements and (self.cr or 0) >= LONGER_FROM_CR else _BEST_WINDOW
 
     def for_length(self, samples: int) -> "EncoderSettings":
-        """Return these settings with the window fixed. If `best` chooses it, it divides a short recording evenly."""
-        if not (self.best_block and is_default(self.window)):
+        """Return these settings with the window fixed. A long one by default divides a short recording evenly."""
+        if not ((self.best_block or self.lossless) and is_default(self.window)):
             return self
         count = -(-samples // self.window)
         window = -(-samples // count) if 0 < count < _FEW_WINDOWS else int(self.window)
@@ -115,7 +122,10 @@ class EncoderSettings:
 
     def default_sensing(self, fs: float) -> Sensing:
         """Return the sensing of a channel at this rate, when no `cr` picks it."""
-        ratio = min(max(MEASUREMENTS_A_SECOND / fs, 0.25), 0.75)
-        if self.best_block:
+        if self.lossless:
+            return self.sensing(self.window)
+        rate = BLOCK_ROWS_A_SECOND if self.matrix == "block" and not self.best else MEASUREMENTS_A_SECOND
+        ratio = min(max(rate / fs, 0.25), 0.75)
+        if self.matrix == "block":
             return self.sensing(self.measurements or self.block_rows(round(1 / ratio)))
         return self.sensing(self.measurements or min(round(ratio * self.window), MAX_MEASUREMENTS))

@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from telecs import Channel, TelecsError, Window, nmse, prd, prdn, snr
-from telecs.quality.metrics import COLUMNS, Energies, MetricsWriter, Tally
+from telecs.quality.metrics import Energies, Tally
+from telecs.quality.metrics_file import COLUMNS, MetricsWriter
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -15,7 +15,7 @@ from telecs.description import Description
 from telecs.errors import TelecsError
 from telecs.live.store.names import SUFFIXES
 from telecs.live.store.state import RecordState
-from telecs.quality.metrics import HEADING
+from telecs.quality.metrics_file import heading
 from telecs.records.output import sync
 from telecs.records.wfdb.growing import GrowingRecord, add_checksums
 
@@ -29,7 +29,7 @@ class RecordFiles:
     def __init__(self, path: Path, state: RecordState, header: bytes, description: Description) -> None:
         self._path, self._state, self._description = path, state, description
         self._paths = [path.parent / (path.name + suffix) for suffix in SUFFIXES]
-        self._starts = header, HEADING.encode()
+        self._starts = header, heading(state.columns).encode()
         self.samples: GrowingRecord | None = None
         if state.merges:
             with suppress(OSError):  # the first write finds out

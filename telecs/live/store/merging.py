@@ -4,12 +4,11 @@ from collections import deque
 from collections.abc import Iterable, Sequence
 from typing import BinaryIO
 
-from telecs.quality.metrics import COLUMNS
+from telecs.quality.metrics_file import COLUMNS
 from telecs.stream import Kind, Packet, Parser
 
 _CHUNK = 2**16
-# Counted from the right, since the channel's name on the left may hold commas.
-_WINDOW, _CHANNEL = (COLUMNS.index(name) - len(COLUMNS) for name in ("window", "channel_number"))
+_WINDOW, _CHANNEL = COLUMNS.index("window"), COLUMNS.index("channel_number")
 
 
 def merge_packets(header: bytes, late: Sequence[Packet], old: BinaryIO, new: BinaryIO) -> None:
@@ -30,13 +29,14 @@ def merge_packets(header: bytes, late: Sequence[Packet], old: BinaryIO, new: Bin
     new.write(b"".join(packet.raw for queue in queues.values() for packet in queue) + end)
 
 
-def merge_rows(late: Iterable[bytes], old: BinaryIO, new: BinaryIO) -> None:
+def merge_rows(columns: int, late: Iterable[bytes], old: BinaryIO, new: BinaryIO) -> None:
     """Copy the rest of the metrics, with each late row in place of the one that called its window lost."""
-    rows = {_key(row): row for row in late}
-    new.writelines(rows.pop(_key(row), row) if rows else row for row in old)
+    rows = {_key(row, columns): row for row in late}
+    new.writelines(rows.pop(_key(row, columns), row) if rows else row for row in old)
     new.writelines(rows.values())
 
 
-def _key(row: bytes) -> tuple[bytes, bytes]:
-    cells = row.split(b",")
+def _key(row: bytes, columns: int) -> tuple[bytes, bytes]:
+    # From the right, since the channel's name on the left may hold commas.
+    cells = row.rsplit(b",", columns - 1)
     return cells[_WINDOW], cells[_CHANNEL]

@@ -14,6 +14,7 @@ from telecs.live.log import SensorWarnings, log, shown
 from telecs.live.store.files import RecordFiles, sync_folder
 from telecs.live.store.record import Record
 from telecs.live.store.spool import Saved, Spool, SpoolError, check_writable
+from telecs.receiver.rebuild import Rebuilt
 from telecs.receiver.window import Window
 from telecs.stream import Packet
 from telecs.stream.limits import GAP_SAMPLES
@@ -23,7 +24,7 @@ _SAVE_EVERY_S = 10.0
 _SYNCS_AT_ONCE = 8
 # Flushing takes at most this share of the time, so that under load it is the WFDB headers that lag, not the windows.
 _FLUSH_SHARE, _FLUSH_BURST_S = 0.1, 0.03
-# An open record takes about a kB a channel, and as much as this many channels beside.
+# An open record takes under 2 kB a channel, and as much as this many channels beside.
 _RECORD_CHANNELS = 8
 _CHANGED_FILES = (errno.ENOENT, errno.ELOOP, errno.EACCES, errno.EPERM, errno.EISDIR, errno.EEXIST)
 
@@ -57,7 +58,7 @@ class OpenRecords:
         self._open.move_to_end(stream)
         return record
 
-    def store(self, stream: int, decoded: Sequence[tuple[Packet, list[Window]]], cursor: int) -> list[Window]:
+    def store(self, stream: int, decoded: Sequence[tuple[Packet, list[Rebuilt]]], cursor: int) -> list[Window]:
         """Add packets to a record, and return the new windows. `cursor` is the last id that has been dealt with."""
         record, windows = self.record(stream), []
         if decoded:
@@ -102,7 +103,7 @@ class OpenRecords:
                 with suppress(OSError, TelecsError):
                     Record(self._spool, stream).files.add_checksums()
 
-    def _add(self, record: Record, decoded: Sequence[tuple[Packet, list[Window]]]) -> list[Window]:
+    def _add(self, record: Record, decoded: Sequence[tuple[Packet, list[Rebuilt]]]) -> list[Window]:
         new, ended = not record.state.sizes, record.state.ended
         windows, state = record.add(decoded), record.state
         if new:

@@ -22,8 +22,9 @@ from telecs.live.store.files import RecordFiles
 from telecs.live.store.merging import merge_packets, merge_rows
 from telecs.live.store.spool import Saved, Spool, Stream
 from telecs.live.store.state import RecordState
-from telecs.quality.metrics import metrics_rows
+from telecs.quality.metrics_file import metrics_rows
 from telecs.receiver.gaps import Gap
+from telecs.receiver.rebuild import Rebuilt
 from telecs.receiver.window import Window
 from telecs.stream import Kind, Packet, limits, parse_header, unpack_end
 from telecs.stream.packets import as_packet
@@ -86,11 +87,11 @@ class Record:
                 samples[max(missing * n - first, 0) : (missing + 1) * n - first] = INVALID
         return found
 
-    def add(self, decoded: Sequence[tuple[Packet, list[Window]]]) -> list[Window]:
+    def add(self, decoded: Sequence[tuple[Packet, list[Rebuilt]]]) -> list[Window]:
         """Store packets with their windows, and return the windows that are new."""
         samples, state = self.files.open(), self.state
         packets, rows, new = bytearray(), bytearray(), []
-        for packet, windows in decoded:
+        for packet, rebuilt in decoded:
             if self._has(packet) or self._is_out_of_reach(packet):
                 continue
             if packet.kind == Kind.END:
@@ -99,6 +100,7 @@ class Record:
                 continue
             group, number = packet.group, packet.number - self._firsts[packet.group]
             first = number * self.axis.windows[group]
+            windows = [state.spreads[own.item.channel_number].assess(own) for own in rebuilt]
             for window in windows:
                 c = window.channel_number
                 samples.put(c, first, window.digital)
@@ -106,11 +108,11 @@ class Record:
                 state.lost += window.lost - (first < state.extents[c] and number < state.next[group])
             if number < state.next[group]:
                 self._late.append(packet)
-                self._late_rows += metrics_rows(windows).encode().splitlines(keepends=True)
+                self._late_rows += self._rows(windows).splitlines(keepends=True)
             else:
                 if number > state.next[group]:
                     rows += self._lost_rows(group, [packet.number * self.axis.windows[group]] * len(state.extents))
-                rows += metrics_rows(windows).encode()
+                rows += self._rows(windows)
                 packets += packet.raw
                 state.next[group] = number + 1
             for window in windows:
@@ -156,6 +158,9 @@ class Record:
         self._marks.append(_Mark(tuple(self.state.next), tuple(self.state.sizes)))
         return Saved(self.stream.id, self.version, self.cursor, self.state.dumps())
 
+    def _rows(self, windows: Sequence[Window]) -> bytes:
+        return metrics_rows(windows, columns=self.state.columns).encode()
+
     def _has(self, packet: Packet) -> bool:
         if packet.kind == Kind.END:
             return self.state.ended
@@ -182,7 +187,7 @@ class Record:
             state.lost += 1
             state.next[group] = window.index - first + 1
             state.extents[window.channel_number] = window.first_sample - first * n + window.digital.size
-            rows += metrics_rows([window]).encode()
+            rows += self._rows([window])
         return bytes(rows)
 
     def _merge(self) -> None:
@@ -190,7 +195,7 @@ class Record:
         late, rows, marks = self._late, self._late_rows, self._marks
         while marks and any(p.number - self._firsts[p.group] < marks[-1].next[p.group] for p in late):
             marks.pop()
-        rewrites = partial(merge_packets, self.stream.header, late), partial(merge_rows, rows)
+        rewrites = partial(merge_packets, self.stream.header, late), partial(merge_rows, self.state.columns, rows)
         self.files.write_copies(marks[-1].sizes if marks else None, *rewrites)
         self._late, self._late_rows = [], []
         # With the old cursor, so that after a crash the spool still has packets that make us open this record.

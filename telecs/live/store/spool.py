@@ -19,7 +19,8 @@ from telecs.live.limits import OVERHEAD_BYTES
 from telecs.live.store.names import SUFFIXES, stem_of
 
 FILE = ".telecs-spool"
-VERSION = 1
+# Version 2 adds fields to a record's state, which take defaults in an earlier one, and columns to new metrics files.
+VERSION = 2
 _PRUNED_AT_ONCE = 20_000
 _UNENDED = '%"ended": false%'
 
@@ -113,6 +114,8 @@ class Spool:
             raise TelecsError(f"{self._path}: a later telecs wrote it; upgrade, or choose another folder")
         if not version:
             self._db.executescript(_SCHEMA)
+        elif version < VERSION:
+            self._db.execute(f"PRAGMA user_version = {VERSION}")
         self.prune()
 
     @contextmanager

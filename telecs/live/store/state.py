@@ -6,6 +6,11 @@ import zlib
 from dataclasses import dataclass, field, fields
 from typing import Self
 
+from telecs.quality.metrics_file import COLUMNS
+from telecs.receiver.suspect import UsualSpread
+
+_COLUMNS_IN_VERSION_1 = 12
+
 
 @dataclass(slots=True)
 class RecordState:
@@ -27,6 +32,10 @@ class RecordState:
         How often those two were written anew, to put late packets in their places.
     bits, seconds : list
         For each rate group, the size and the duration of the windows that have come.
+    spreads : list of UsualSpread
+        For each channel.
+    columns : int
+        Those of the metrics file. A file keeps the number that it began with.
     """
 
     origin: int
@@ -36,6 +45,8 @@ class RecordState:
     sizes: list[int] = field(default_factory=list)
     bits: list[int] = field(default_factory=list)
     seconds: list[float] = field(default_factory=list)
+    spreads: list[UsualSpread] = field(default_factory=list)
+    columns: int = len(COLUMNS)
     merges: int = 0
     windows: int = 0
     lost: int = 0
@@ -44,16 +55,22 @@ class RecordState:
     @classmethod
     def empty(cls, origin: int, groups: int, channels: int) -> Self:
         seen = [bytearray() for _ in range(groups)]
-        return cls(origin, [0] * groups, seen, [0] * channels, [], [0] * groups, [0.0] * groups)
+        spreads = [UsualSpread() for _ in range(channels)]
+        return cls(origin, [0] * groups, seen, [0] * channels, [], [0] * groups, [0.0] * groups, spreads)
 
     @classmethod
     def loads(cls, text: str) -> Self:
         values = json.loads(text)
-        return cls(**values | {"seen": [bytearray(zlib.decompress(base64.b64decode(s))) for s in values["seen"]]})
+        values["seen"] = [bytearray(zlib.decompress(base64.b64decode(s))) for s in values["seen"]]
+        values["spreads"] = list(map(UsualSpread, values.get("spreads") or [()] * len(values["extents"])))
+        values.setdefault("columns", _COLUMNS_IN_VERSION_1 if values["sizes"] else len(COLUMNS))
+        return cls(**values)
 
     def dumps(self) -> str:
         values = {item.name: getattr(self, item.name) for item in fields(self)}
-        return json.dumps(values | {"seen": [base64.b64encode(zlib.compress(s, 1)).decode() for s in self.seen]})
+        values["seen"] = [base64.b64encode(zlib.compress(s, 1)).decode() for s in self.seen]
+        values["spreads"] = [spread.recent.tolist() for spread in self.spreads]
+        return json.dumps(values)
 
     def has(self, group: int, number: int) -> bool:
         bits = self.seen[group]

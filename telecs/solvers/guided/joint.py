@@ -17,11 +17,11 @@ from telecs.solvers.scaled import LowRank
 
 def solve_jointly(
     problems: Sequence[GuidedProblem], drafts: Sequence[Drafted], guidances: Sequence[Guidance | None]
-) -> list[Array]:
+) -> list[Solution]:
     """Solve each signal alone, and then each in turn with the help of the others."""
     alone = [p.solve(drafted, guidance) for p, drafted, guidance in zip(problems, drafts, guidances, strict=True)]
     if len(alone) < 2:
-        return [solution.x for solution in alone]
+        return alone
     joint = list(alone)
     for _ in range(JOINT.sweeps):
         for i, problem in enumerate(problems):
@@ -30,11 +30,12 @@ def solve_jointly(
     return list(map(_mixed, alone, joint, drafts))
 
 
-def _mixed(alone: Solution, joint: Solution, drafted: Drafted) -> Array:
+def _mixed(alone: Solution, joint: Solution, drafted: Drafted) -> Solution:
     odds = JOINT.alone_odds[0] * (joint.held_out / alone.held_out) ** JOINT.alone_odds[1]
     # A regression on few measurements fits them by chance.
     odds += (JOINT.few_measurements / len(drafted.y)) ** 4
-    return np.asarray(alone.x + (joint.x - alone.x) / (1 + odds))
+    held_out = (alone.held_out * min(joint.held_out, alone.held_out)) ** 0.5
+    return Solution(alone.x + (joint.x - alone.x) / (1 + odds), held_out)
 
 
 def _with_others(problem: GuidedProblem, drafted: Drafted, guidance: Guidance | None, others: list[Array]) -> Solution:

@@ -1,0 +1,62 @@
+"""The metrics file: a row of CSV for each window."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import TextIO
+
+import numpy as np
+
+from telecs.quality.metrics import Decoded, Energies
+from telecs.records.strings import csv_cell
+
+COLUMNS = (
+    *("channel", "window", "start_s", "bits", "nmse", "prd", "prdn", "snr_db", "prd_estimate"),
+    *("channel_number", "samples", "lost", "error_estimate", "suspect"),
+)
+
+
+class MetricsWriter:
+    """Writes the metrics file: a row of `COLUMNS` for each window.
+
+    Parameters
+    ----------
+    file : text file
+        Opened with ``encoding="utf-8", newline=""``, to write or to append. The heading is written unless the
+        file has text already. The caller flushes and closes it.
+    """
+
+    def __init__(self, file: TextIO) -> None:
+        self._file = file
+        if not (file.seekable() and file.tell()):
+            file.write(heading())
+
+    def write(self, windows: Sequence[Decoded], energies: Energies | None = None) -> None:
+        self._file.write(metrics_rows(windows, energies))
+
+
+def heading(columns: int = len(COLUMNS)) -> str:
+    return ",".join(COLUMNS[:columns]) + "\n"
+
+
+def metrics_rows(windows: Sequence[Decoded], energies: Energies | None = None, columns: int = len(COLUMNS)) -> str:
+    """Return rows of the first `columns`. Without `energies`, an element a window, the measured cells are empty."""
+    measured = [",,,"] * len(windows)
+    if energies is not None:
+        figures = np.array([energies.nmse, energies.prd, energies.prdn, energies.snr_db]).T.tolist()
+        measured = [f"{a:.6g},{b:.6g},{c:.6g},{d:.6g}".replace("nan", "") for a, b, c, d in figures]
+    return "".join(row.rsplit(",", len(COLUMNS) - columns)[0] + "\n" for row in map(_row, windows, measured))
+
+
+def _row(w: Decoded, measured: str) -> str:
+    prd, error = ("" if figure is None else f"{figure:.4g}" for figure in (w.prd_estimate, w.error_estimate))
+    return (
+        f"{_name_cell(w.channel.name or str(w.channel_number))},{w.index},{w.first_sample / w.channel.fs:.6f},"
+        f"{w.bits},{measured},{prd},{w.channel_number},{w.digital.size},{w.lost:d},{error},{w.suspect:d}"
+    )
+
+
+@lru_cache(maxsize=1024)
+def _name_cell(name: str) -> str:
+    cell = csv_cell(name)
+    # Quotes keep a name whole in a spreadsheet that splits at semicolons, too.
+    return '"' + cell.replace('"', '""') + '"' if set(cell) & set(',;"') else cell
