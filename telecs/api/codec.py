@@ -12,6 +12,7 @@ import numpy as np
 from telecs.api.encoding import encoded, fit_ratio
 from telecs.api.reader import StreamReader, by_channel
 from telecs.api.signals import Input, Signals, open_any
+from telecs.api.target.fit import Target, fit_target
 from telecs.errors import TelecsWarning, file_errors
 from telecs.receiver.settings import DecoderSettings
 from telecs.sensor import EncoderSettings
@@ -33,6 +34,9 @@ def encode(
     seed: int = EncoderSettings.seed,
     comments: bool = EncoderSettings.comments,
     best: bool = EncoderSettings.best,
+    lossless: bool = EncoderSettings.lossless,
+    prdn: float | None = None,
+    prd: float | None = None,
 ) -> bytes:
     """Compress a recording or an array into the bytes that ``telecs compress`` would write.
 
@@ -40,13 +44,17 @@ def encode(
     ----------
     source, fs, channels, start, end
         As for `read`. To give an array names, units or an ADC's resolution, pass it through `read` first.
-    cr, window, measurements, matrix, ones, seed, comments, best
+    cr, window, measurements, matrix, ones, seed, comments, best, lossless
         As in `EncoderSettings`.
+    prdn, prd : float, optional
+        In place of `cr`: search for the smallest stream in which each channel's figure is at most this many percent,
+        and within a tenth of it, when it is decoded with the default settings.
 
     Raises
     ------
     TelecsError
-        For a source that cannot be read, an impossible setting, or a `cr` that cannot be met within 3 %.
+        For a source that cannot be read, an impossible setting, a `cr` that cannot be met within 3 %, or a `prdn` or
+        `prd` that is out of reach.
 
     Examples
     --------
@@ -67,9 +75,15 @@ def encode(
         seed=seed,
         comments=comments,
         best=best,
+        lossless=lossless,
     )
+    target = Target.of(settings, prdn, prd)
     recording = open_any(source, fs=fs, channels=channels, start=start, end=end)
-    return b"".join(data for _, data in encoded(recording, fit_ratio(recording, settings, recording.name)))
+    if target is None:
+        settings, plan = fit_ratio(recording, settings, recording.name), None
+    else:
+        settings, plan, _ = fit_target(recording, settings, target, recording.name)
+    return b"".join(data for _, data in encoded(recording, settings, plan))
 
 
 def decode(

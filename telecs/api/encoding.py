@@ -10,19 +10,24 @@ from telecs.quality.metrics import compression_ratio
 from telecs.records import Recording, RowReader
 from telecs.sensor import Encoder, EncoderSettings
 from telecs.sensor.budget import plan
-from telecs.sensor.encoder import CR_TOLERANCE, timed_packets
+from telecs.sensor.encoder import CR_TOLERANCE, SteadyEncoder, SteadyPlan, timed_packets
 
 # Past this many samples, a ratio that the settings alone rule out is refused without measuring the range.
 _QUICK_SAMPLES = 2**24
 _AIMS = [0.1 * 1.005**power for power in range(1850)]  # to 1000
 
 
-def encoded(source: Recording | RowReader, settings: EncoderSettings) -> Iterator[tuple[Sequence[Digital], bytes]]:
+def encoded(
+    source: Recording | RowReader, settings: EncoderSettings, chosen: SteadyPlan | None = None
+) -> Iterator[tuple[Sequence[Digital], bytes]]:
     """Yield each chunk of samples with the bytes that it completes, and last no samples with the closing bytes.
 
     Rows from a pipe warn of a missed ratio. For a recording, that is left to `fit_ratio`.
     """
-    encoder = Encoder(source.description, settings, lengths=source.lengths)
+    if chosen is None:
+        encoder = Encoder(source.description, settings, lengths=source.lengths)
+    else:
+        encoder = SteadyEncoder(source.description, settings, source.lengths, chosen)
     for chunk, packets in timed_packets(encoder, source.chunks(), warn=source.lengths is None):
         yield chunk, b"".join(packet for _, packet in packets)
 

@@ -1,7 +1,7 @@
 """telecs compress."""
 
 import os
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,6 +12,7 @@ from telecs.cli.options import PIPE, option
 from telecs.cli.status import signal_ends_input
 
 if TYPE_CHECKING:
+    from telecs.api.target.fit import Fitted, Target
     from telecs.cli.files import Outputs
     from telecs.records import Recording, RowReader
     from telecs.sensor import EncoderSettings
@@ -32,11 +33,13 @@ def command(
     as_json: options.Json = False,
     quiet: options.Quiet = False,
     part: options.PartOptions,
+    quality: options.QualityOptions,
     encoder: options.EncoderOptions,
     decoder: options.DecoderOptions,
     table: options.TableOptions,
 ) -> None:
     """Compress a recording into a .tcs stream, and check what comes back from it."""
+    from telecs.api.target.fit import Target
     from telecs.cli import files, summary
 
     reports = metrics is not None or plot is not None
@@ -49,6 +52,9 @@ def command(
     check = (reports or output != PIPE) if check is None else check
     # Impossible settings are refused before a pipe or a download is waited for.
     settings, _ = encoder.settings(), decoder.settings()
+    target = Target.of(settings, **quality.given())
+    if target and record == PIPE:
+        context.fail(f"--{target.metric} reads its input several times, so it needs a file")
 
     with signal_ends_input(record == output == PIPE):
         source = options.open_input(record, part, table)
@@ -56,33 +62,70 @@ def command(
             output = str(Path(output or "") / f"{source.name}.tcs")
         with files.Outputs([*source.files, *files.input_files(record)], force) as outputs:
             outputs.reports(metrics, plot)
-            result = compress(source, record, output, outputs, settings, decoder if check else None, quiet=quiet)
-    summary.show(result, summary.route(record, output), as_json=as_json, quiet=quiet)
+            # Whoever reads the pipe may be drawing a bar of their own.
+            no_bar = quiet or PIPE in (record, output)
+            write = outputs.stream(output)
+            fitted = _fit(source, record, settings, target, decoder, no_bar)
+            result = compress(source, record, write, outputs, fitted, decoder if check else None, no_bar)
+    limit = quality.prdn or summary.PRDN_LIMIT
+    advice = _advice(record, settings, quality.prdn)
+    result = {"input": record, "output": output} | result
+    summary.show(result, summary.route(record, output), as_json=as_json, quiet=quiet, advice=advice, limit=limit)
+
+
+def _advice(record: str, settings: "EncoderSettings", prdn: float | None) -> str:
+    if record == PIPE:
+        return "For less error, give a lower --cr, or --lossless."
+    best = "" if settings.best else "; --best needs fewer bytes for it"
+    return f"For less error, ask for {'a lower --prdn' if prdn else 'it, as with --prdn 5'}{best}."
+
+
+def _fit(
+    source: "Recording | RowReader",
+    record: str,
+    settings: "EncoderSettings",
+    target: "Target | None",
+    decoder: options.DecoderOptions,
+    quiet: bool,
+) -> "Fitted":
+    """Make the trial runs that a ratio or a target needs."""
+    from telecs.api.encoding import fit_ratio
+    from telecs.api.target.fit import Fitted, fit_target
+
+    if source.lengths is None or (target is None and settings.cr is None):
+        return Fitted(settings)
+    with console.progress(f"fitting the {target.metric.upper() if target else 'ratio'}", None, quiet=quiet) as show:
+        if target is None:
+            return Fitted(fit_ratio(source, settings, record, lambda: show(0)))
+        return fit_target(source, settings, target, record, decoder.settings(), decoder.jobs, lambda: show(0))
 
 
 def compress(
     source: "Recording | RowReader",
     record: str,
-    output: str,
+    write: Callable[[bytes], None],
     outputs: "Outputs",
-    settings: "EncoderSettings",
+    fitted: "Fitted",
     check: options.DecoderOptions | None,
     quiet: bool,
 ) -> dict[str, Any]:
     """Write the stream, decode it on the way if there is a `check`, and return the summary."""
-    from telecs.api.encoding import encoded, fit_ratio
+    from telecs.api.encoding import encoded
     from telecs.api.reader import StreamReader
     from telecs.cli import summary
     from telecs.quality.assessment import Assessment
     from telecs.quality.originals import Originals
 
-    write, channels = outputs.stream(output), source.description.channels
-    originals, assessment = Originals(record, channels), None
+    channels = source.description.channels
+    # A search has decoded this very stream already.
+    assessment = fitted.assessment if check and not outputs.has_reports else None
+    check = None if assessment else check
+    originals = Originals(record, channels)
     lengths, size = [0] * len(channels), 0
 
     def written() -> Generator[bytes, None, None]:
         nonlocal size
-        for chunk, data in encoded(source, settings):
+        for chunk, data in encoded(source, fitted.settings, fitted.plan):
             write(data)
             size += len(data)
             for number, samples in enumerate(chunk):
@@ -91,14 +134,9 @@ def compress(
                 originals.feed(chunk)
             yield data
 
-    # Whoever reads the pipe may be drawing a bar of their own.
-    quiet = quiet or PIPE in (record, output)
-    if source.lengths is not None and settings.cr is not None:
-        with console.progress("fitting the ratio", None, quiet=quiet) as show:
-            settings = fit_ratio(source, settings, record, lambda: show(0))
     with console.progress("compressing", sum(source.lengths or ()), quiet=quiet) as show:
         if check:
-            reader = StreamReader(written(), output, check.settings(), jobs=check.jobs)
+            reader = StreamReader(written(), record, check.settings(), jobs=check.jobs)
             assessment = Assessment(channels, originals, plotted=outputs.has_plot)
             for windows in reader.batches():
                 outputs.assess(assessment, windows)
@@ -107,7 +145,7 @@ def compress(
             for _ in written():
                 show(sum(lengths))
 
-    result = {"input": record, "output": output} | summary.describe(channels, lengths, size)
+    result = summary.describe(channels, lengths, size)
     if assessment is not None:
         summary.add_quality(result, assessment)
     outputs.finish(assessment, f"{source.name} at CR {result['cr']:.1f}")

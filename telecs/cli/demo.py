@@ -8,6 +8,7 @@ import typer
 from telecs.cli import console, options
 
 _MARK = ".telecs-demo"
+_ADVICE = "These are the default settings. `telecs compress --best --prdn 2` keeps far more."
 
 
 def command(
@@ -22,6 +23,7 @@ def command(
     from telecs.api.reader import StreamReader
     from telecs.api.reference import Reference
     from telecs.api.signals import demo_record
+    from telecs.api.target.fit import Fitted
     from telecs.cli import files, summary
     from telecs.cli.compress import compress
     from telecs.cli.reconstruct import reconstruct
@@ -39,7 +41,7 @@ def command(
     with files.Outputs(source.files, force) as outputs:
         outputs.reports(metrics, plot)
         with files.Outputs(source.files, force) as first:
-            compress(source, record, stream, first, EncoderSettings(), None, quiet)
+            compress(source, record, first.stream(stream), first, Fitted(EncoderSettings()), None, quiet)
         (folder / _MARK).touch()
         with files.open_stream(stream) as (file, label):
             reader = StreamReader(file, label, DecoderSettings())
@@ -47,7 +49,7 @@ def command(
             result = reconstruct(reader, original, rebuilt, outputs, quiet)
 
     result = {"stream": stream, "output": rebuilt, "metrics": metrics, "plot": plot} | result
-    summary.show(result, "MIT-BIH record 208", as_json=as_json, quiet=quiet)
+    summary.show(result, "MIT-BIH record 208", as_json=as_json, quiet=quiet, advice=_ADVICE)
     if not (quiet or as_json):
         rows = [(stream, "what the sensor sends"), (f"{rebuilt}.hea", "the rebuilt WFDB record")]
         rows += [(metrics, "the error of each window"), (plot, "the picture: open this")]

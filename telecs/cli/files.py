@@ -62,6 +62,10 @@ class Outputs(ExitStack):
     def has_plot(self) -> bool:
         return self._plot is not None
 
+    @property
+    def has_reports(self) -> bool:
+        return self.has_plot or self._metrics is not None
+
     def reports(self, metrics: str | None, plot: str | None) -> None:
         """Begin the metrics file and the plot, where they are wanted."""
         if plot is not None:

@@ -14,6 +14,7 @@ from telecs.receiver.decoder import Status
 
 Summary = dict[str, Any]
 
+PRDN_LIMIT = PRDN_LIMITS[-1]
 _NAMED_STRETCHES, _NAMED_CHANNELS = 3, 4
 _COLUMNS = {
     "prdn": ("PRDN %", ".2f"),
@@ -95,7 +96,7 @@ def size_phrase(summary: Summary) -> str:
 
 
 def show(
-    summary: Summary, headline: str, *, as_json: bool, quiet: bool, advice: str = "", limit: float = PRDN_LIMITS[-1]
+    summary: Summary, headline: str, *, as_json: bool, quiet: bool, advice: str = "", limit: float = PRDN_LIMIT
 ) -> None:
     """Print a summary in the form that was asked for. `advice` follows suspect windows, or a PRDN over `limit`."""
     if as_json:

@@ -210,6 +210,11 @@ class Tally:
         return int(self._sums.count.item())
 
     @property
+    def rms_error(self) -> float:
+        """0 if there is no sample."""
+        return math.sqrt(self._sums.error.item() / max(self.samples, 1))
+
+    @property
     def nmse(self) -> float:
         return self._sums.nmse.item()
 

@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from math import ceil, lcm
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,7 +21,7 @@ from telecs.sensor.rate import RateControl
 from telecs.sensor.settings import EncoderSettings
 from telecs.sensor.steps import FollowingSteps, SteadySteps, StepRule
 from telecs.stream.header import GUIDED, Header, check_channels
-from telecs.stream.limits import JOINT_CHANNELS, MAX_MODEL_CELLS, MAX_MODELS
+from telecs.stream.limits import JOINT_CHANNELS, most_models
 from telecs.stream.matrices import Sensing
 from telecs.stream.packets import CRC_BYTES, Kind, frame, varint
 
@@ -67,7 +68,7 @@ class Encoder:
             settings = settings.for_length(int(max(lengths, default=0)))
         header = Header(
             description if settings.comments else replace(description, comments=()),
-            _first_sensings(description.channels, settings),
+            first_sensings(description.channels, settings),
             settings.stream_id or 0,
             None if lengths is None else tuple(lengths),
             GUIDED if settings.best and not settings.lossless else None,
@@ -86,7 +87,7 @@ class Encoder:
     def _plan(self, openings: Sequence[Digital]) -> tuple[Header, StepRule]:
         header = self._provisional
         if self.settings.lossless:
-            return header, SteadySteps(header, [0] * len(header.sensings))
+            return header, SteadySteps(header, [1] * len(header.sensings))
         if self.settings.cr is None:
             return header, FollowingSteps(header, self.settings.best)
         budget = plan(header, self.settings, openings)
@@ -220,18 +221,26 @@ class Encoder:
             warnings.warn(message, TelecsWarning, stacklevel=5)
 
 
+class SteadyPlan(NamedTuple):
+    """Each channel's sensing and step, and the solver for the header to name."""
+
+    sensings: tuple[Sensing, ...]
+    steps: tuple[float, ...]
+    solver: str | None
+
+
 class SteadyEncoder(Encoder):
-    """An encoder whose sensings, log steps and solver were chosen beforehand. `settings` has the same window."""
+    """An encoder that follows a plan, whose sensings have the window of `settings`."""
 
     def __init__(
-        self, header: Header, settings: EncoderSettings, log_steps: Sequence[int], lengths: Sequence[int]
+        self, description: Description, settings: EncoderSettings, lengths: Sequence[int] | None, chosen: SteadyPlan
     ) -> None:
-        self._chosen, self._log_steps = header, log_steps
-        super().__init__(header.description, settings, lengths=lengths)
+        self._chosen = chosen
+        super().__init__(description, settings, lengths=lengths)
 
     def _plan(self, openings: Sequence[Digital]) -> tuple[Header, StepRule]:
         header = replace(self._provisional, sensings=self._chosen.sensings, solver=self._chosen.solver)
-        return header, SteadySteps(header, self._log_steps)
+        return header, SteadySteps(header, self._chosen.steps)
 
 
 def timed_packets(
@@ -254,14 +263,13 @@ def timed_packets(
     yield (), encoder._close(warn)
 
 
-def _first_sensings(channels: Sequence[Channel], settings: EncoderSettings) -> tuple[Sensing, ...]:
+def first_sensings(channels: Sequence[Channel], settings: EncoderSettings) -> tuple[Sensing, ...]:
     """Return the sensings before any `cr` picks their measurements."""
     rates = [channel.fs for channel in channels]
     seeds = 1
     if settings.best and settings.matrix != "block":
         # Each seed costs the receiver a model at each rate.
-        models = min(MAX_MODELS, MAX_MODEL_CELLS // settings.window**2)
-        seeds = min(max(models // len(set(rates)), 1), JOINT_CHANNELS)
+        seeds = min(max(most_models(settings.window) // len(set(rates)), 1), JOINT_CHANNELS)
     places = [rates[:number].count(fs) for number, fs in enumerate(rates)]
     return tuple(
         replace(settings.default_sensing(fs), seed=(int(settings.seed) + place % seeds) % 2**32)

@@ -13,7 +13,7 @@ MEASUREMENTS_A_SECOND, BLOCK_ROWS_A_SECOND = 90, 120
 
 _WINDOW, _BEST_WINDOW = DefaultInt(512), DefaultInt(2048)
 # From this ratio on, a packet's framing would take about a tenth of the bytes, and `best` doubles its window.
-LONGER_FROM_CR, LONGER_WINDOW = 20, DefaultInt(4096)
+_LONGER_FROM_CR, _LONGER_WINDOW = 20, DefaultInt(4096)
 _MATRIX, _BEST_MATRIX = cast(Matrix, DefaultStr("sparse")), cast(Matrix, DefaultStr("block"))
 # With fewer windows than this, a last one that is mostly empty would waste a share of the bytes that matters.
 _FEW_WINDOWS = 16
@@ -101,7 +101,7 @@ class EncoderSettings:
     def _default_window(self) -> int:
         if not (self.best_block or self.lossless):
             return _WINDOW
-        return LONGER_WINDOW if not self.measurements and (self.cr or 0) >= LONGER_FROM_CR else _BEST_WINDOW
+        return _LONGER_WINDOW if not self.measurements and (self.cr or 0) >= _LONGER_FROM_CR else _BEST_WINDOW
 
     def for_length(self, samples: int) -> "EncoderSettings":
         """Return these settings with the window fixed. A long one by default divides a short recording evenly."""

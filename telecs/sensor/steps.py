@@ -1,10 +1,11 @@
 """Rules for the quantiser's step that need no feedback from the packets' sizes. rate.py has the one that does."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from telecs.sensor.projection import Projected
-from telecs.sensor.quantiser import default_fineness, default_size, neighbouring_steps
+from telecs.sensor.quantiser import OCTAVE, default_fineness, default_size, neighbouring_steps
 from telecs.stream.header import Header
 
 Make = Callable[[list[int]], bytes]
@@ -31,10 +32,10 @@ class FollowingSteps:
 
 
 class SteadySteps:
-    """Each channel keeps one log step. Where the format has no such step, its windows alternate between the nearest."""
+    """Each channel keeps one step. Where the format has no such step, its windows alternate between the nearest."""
 
-    def __init__(self, header: Header, log_steps: Sequence[int]) -> None:
-        self._log_steps = [[log_steps[c] for c in group] for group in header.groups]
+    def __init__(self, header: Header, steps: Sequence[float]) -> None:
+        self._log_steps = [[round(OCTAVE * math.log2(steps[c])) for c in group] for group in header.groups]
         self._sent = [0] * len(header.groups)
 
     def code(self, group: int, windows: Sequence[Projected], make: Make) -> bytes:

@@ -22,3 +22,8 @@ MAX_LEAD_IN = 2**23
 GAP_SAMPLES = 2**26
 GAP_SAMPLES_A_BYTE = 64
 GAP_WINDOW_FLOOR = 256
+
+
+def most_models(window: int) -> int:
+    """Return how many distinct pairs of sensing and rate a stream may have, if all have this window."""
+    return min(MAX_MODELS, MAX_MODEL_CELLS // window**2)

@@ -1,0 +1,1 @@
+"""A recording to the smallest stream that is found with a given PRDN or PRD."""

@@ -1,0 +1,160 @@
+"""One channel's search for the measurements and the step that reach an RMS error in the fewest bits.
+
+With one matrix, error² ≈ floor² + k · step² / (12 × a row's energy). The floor falls as the measurements grow.
+Errors and steps are in ADC units. A search is a generator: it yields a choice, and is sent the trial of it.
+"""
+
+import math
+from collections.abc import Generator, Sequence
+from typing import NamedTuple
+
+from telecs.sensor import EncoderSettings
+from telecs.stream import Sensing
+
+_ROW_WIDTHS = (16, 12, 10, 8, 7, 6, 5, 4, 3, 2, 1)
+_RATIOS = [2 ** (-k / 6) for k in range(24, -1, -1)]
+# For a block matrix and for a random one: the quantiser's share of the squared error where bits are best spent, and k.
+_BLOCK, _RANDOM = (0.55, 1.0), (0.18, 1.5)
+_GAUSSIAN_VARIANCE = 8
+_MOST_RATIO_TRIALS, _MOST_STEP_TRIALS = 4, 2
+_AIM, _CLOSE = 0.98, 0.03
+_BITS_AN_OCTAVE = 0.8  # of the step, for each measurement
+_MOST_MOVE = 4  # the factor by which one trial may change the step
+
+
+class Choice(NamedTuple):
+    """`level` is a place in the list of `measurement_levels`."""
+
+    level: int
+    step: float
+
+
+class Trial(NamedTuple):
+    choice: Choice
+    error: float
+    bits_a_sample: float
+
+
+def measurement_levels(settings: EncoderSettings) -> list[int]:
+    """Return the numbers of measurements to choose from, rising. A place means the same ratio at any window."""
+    if settings.measurements is not None:
+        return [settings.measurements]
+    if settings.matrix == "block":
+        return [settings.block_rows(width) for width in _ROW_WIDTHS]
+    fewest = settings.ones if settings.matrix == "sparse" else 1
+    return [min(max(round(ratio * settings.window), fewest), settings.most_measurements) for ratio in _RATIOS]
+
+
+class ChannelSearch:
+    """`target` is the error to reach, and `spread` the channel's standard deviation."""
+
+    def __init__(self, sensings: Sequence[Sensing], first: Sensing, target: float, spread: float) -> None:
+        self._sensings, self._target, self._spread = sensings, target, spread
+        self._first = self._nearest(first.measurements)
+        self._quantiser_share, self._k = _BLOCK if first.matrix == "block" else _RANDOM
+        self._slopes: dict[int, float] = {}  # of error² against step², as last measured at each level
+
+    @property
+    def varies(self) -> bool:
+        return self._spread > 0
+
+    def on_sample(self) -> Generator[Choice, Trial, Trial]:
+        """Search by trials on a sample of the windows, and return the trial that is expected of the best choice."""
+        trials = [(yield self._balanced(self._first))]
+        while len(trials) < _MOST_RATIO_TRIALS and trials[-1].error:
+            level = self._level_for(trials)
+            if level in (trial.choice.level for trial in trials):
+                break
+            trials.append((yield self._balanced(level)))
+        if not trials[-1].error and trials[-1].choice.step > 1:  # the sample is flat
+            return trials[-1]
+        level = min(trials, key=self._distance).choice.level
+        best = yield from self._tuned(level, trials)
+        # Row widths lie far apart, and which is best depends on what the signal has above the rows' rate.
+        for direction in (1, -1) if self._sensings[0].matrix == "block" else ():
+            while 0 <= (other := best.choice.level + direction) < len(self._sensings):
+                found = yield from self._tuned(other, trials)
+                if found.bits_a_sample >= best.bits_a_sample < math.inf:
+                    break
+                best = found
+            if best.choice.level != level:
+                break
+        return best
+
+    def corrected(self, trials: Sequence[Trial], share: float) -> Choice:
+        """Return the choice that should bring the last of these trials to a share of the target."""
+        last = trials[-1]
+        level, step = last.choice
+        wanted = self._step_for(trials, share * self._target)
+        if wanted >= max(step / _MOST_MOVE, 1):
+            return Choice(level, self._bounded(level, wanted))
+        if self._is_last(level) or step > self._balanced(level).step:
+            return Choice(level, max(step / _MOST_MOVE, 1))
+        return self._balanced(max(self._level_for([last]), level + 1))
+
+    def _tuned(self, level: int, earlier: list[Trial]) -> Generator[Choice, Trial, Trial]:
+        """Return what is expected of a level at the target: infinite bits if its floor is too high."""
+        trials = [trial for trial in earlier if trial.choice.level == level] or [(yield self._balanced(level))]
+        step = self._step_for(trials, _AIM * self._target)
+        while len(trials) < _MOST_STEP_TRIALS and step >= 1 and self._distance(trials[-1]) > _CLOSE:
+            trials.append((yield Choice(level, self._bounded(level, step))))
+            step = self._step_for(trials, _AIM * self._target)
+        last, sensing = trials[-1], self._sensings[level]
+        if step < 1:
+            return Trial(self._balanced(level), last.error, math.inf)
+        step = self._bounded(level, step)
+        more = _BITS_AN_OCTAVE * math.log2(last.choice.step / step) * sensing.measurements / sensing.window
+        return Trial(Choice(level, step), self._target, max(last.bits_a_sample + more, last.bits_a_sample / 2))
+
+    def _step_for(self, trials: Sequence[Trial], error: float) -> float:
+        """Return the step at which the last trial's level should have this error, or 0 if there is none."""
+        last = trials[-1]
+        level, step = last.choice
+        usual = self._k / (12 * _row_energy(self._sensings[level]))
+        if others := [t for t in trials if t.choice.level == level and abs(t.choice.step / step - 1) > _CLOSE]:
+            other = min(others, key=self._distance)
+            measured = (other.error**2 - last.error**2) / (other.choice.step**2 - step**2)
+            self._slopes[level] = min(max(measured, usual / 8), 3 * usual)
+        slope = self._slopes.get(level, usual)
+        return min(math.sqrt(max(step**2 + (error**2 - last.error**2) / slope, 0)), _MOST_MOVE**2 * step)
+
+    def _level_for(self, trials: Sequence[Trial]) -> int:
+        """Return the level at which a balanced step should reach the target, taking the floor as a power of M."""
+        points = [
+            (math.log(self._sensings[trial.choice.level].measurements), math.log(self._floor(trial)))
+            for trial in sorted(trials, key=self._distance)[:2]
+        ]
+        (x, y), (other_x, other_y) = points[0], points[-1]
+        power = min(max((y - other_y) / (other_x - x), 0.5), 3) if x != other_x else 1.2
+        wanted = math.log(self._target * math.sqrt(1 - self._quantiser_share))
+        return self._nearest(math.exp(x + min(max((y - wanted) / power, -3), 3)))
+
+    def _floor(self, trial: Trial) -> float:
+        quantiser = trial.choice.step**2 / (12 * _row_energy(self._sensings[trial.choice.level]))
+        return math.sqrt(max(trial.error**2 - quantiser, 0.1 * trial.error**2, 1e-12))
+
+    def _distance(self, trial: Trial) -> float:
+        return abs(math.log(trial.error / self._target)) if trial.error else math.inf
+
+    def _balanced(self, level: int) -> Choice:
+        step = self._target * math.sqrt(12 * self._quantiser_share * _row_energy(self._sensings[level]))
+        return Choice(level, self._bounded(level, step))
+
+    def _bounded(self, level: int, step: float) -> float:
+        # Past this, every measurement rounds to 0, and a coarser step would spoil the windows' levels for no gain.
+        return max(min(step, 16 * self._spread * math.sqrt(_row_energy(self._sensings[level]))), 1)
+
+    def _nearest(self, measurements: float) -> int:
+        distances = [abs(math.log(sensing.measurements / measurements)) for sensing in self._sensings]
+        return distances.index(min(distances))
+
+    def _is_last(self, level: int) -> bool:
+        return self._sensings[level].measurements == self._sensings[-1].measurements
+
+
+def _row_energy(sensing: Sensing) -> float:
+    """Return the factor by which a row's measurement shrinks the quantiser's variance, for each sample."""
+    width = sensing.window / sensing.measurements
+    if sensing.matrix == "gaussian":
+        return _GAUSSIAN_VARIANCE * sensing.window
+    return width * (sensing.ones if sensing.matrix == "sparse" else width)
