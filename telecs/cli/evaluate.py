@@ -1,18 +1,14 @@
 """telecs evaluate."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from telecs.cli import console, options
 from telecs.cli.options import argument, option
 from telecs.cli.status import Exit
-
-if TYPE_CHECKING:
-    from telecs.evaluation import Evaluation
 
 _FAILURES_PRINTED = 20
 
@@ -61,10 +57,13 @@ def command(
             records, output, sweep, jobs=jobs, scheduler=scheduler, force=force, progress=show, **reading
         )
     if as_json:
-        found = {name: getattr(evaluation, name).to_dict("records") for name in ("answers", "curves", "beats")}
+        names = ("prdn_answers", "answers", "curves", "beats")
+        found = {name: getattr(evaluation, name).to_dict("records") for name in names}
         console.print_json(found | {"failures": evaluation.failures, "report": str(evaluation.report)})
     elif not quiet:
-        print("\n".join(_short_form(evaluation)), flush=True)
+        from telecs.cli.evaluation_summary import short_form
+
+        print("\n".join(short_form(evaluation)), flush=True)
     for record, cause in evaluation.failures[:_FAILURES_PRINTED]:
         is_named = cause.startswith(evaluation.run["records"].get(record, record))
         console.error(cause if is_named else f"{record}: {cause}")
@@ -81,46 +80,3 @@ def _values(context: typer.Context, name: str, text: str) -> list[Any]:
         if values := [kind(part) for part in text.replace(",", " ").split()]:
             return values
     context.fail(f"--{name} takes {what} with commas between them, not {text!r}")
-
-
-def _short_form(evaluation: "Evaluation") -> Iterator[str]:
-    from telecs.cli.summary import count
-    from telecs.evaluation.report import number
-    from telecs.evaluation.tables import answer_text
-
-    for kind, answers in evaluation.answers.groupby("kind", sort=False):
-        points = evaluation.curves[evaluation.curves.kind == kind]
-        records = points.records.max()
-        yield f"{console.one_line(kind)}, {count(records, 'record')}: the highest CR tried that keeps PRD"
-        cells = [[""], *([setting] for setting in answers.setting.unique())]
-        for (limit, scope), column in answers.groupby(["prd_limit", "scope"], sort=False):
-            cells[0].append(f"< {limit:g} %, {'on average' if scope == 'mean' else 'every record'}")
-            for line, answer in zip(cells[1:], column.itertuples(), strict=True):
-                line.append("{} ({})".format(*answer_text(answer)))
-        yield from map(str.rstrip, console.table(cells, left=5))
-        yield ""
-        scores = {(b.setting, b.matrix, b.rate): b for b in evaluation.beats.itertuples() if b.kind == kind}
-        cells = [["", "CR", "PRD", "worst", "add/sample", "mul/sample", *(["beats Se", "+P"] if scores else [])]]
-        if scores:
-            whole = max(scores.values(), key=lambda b: b.beats)
-            cells.append(
-                ["original", *[""] * 5, number(whole.original_sensitivity), number(whole.original_predictivity)]
-            )
-        for p in points.itertuples():
-            line = [
-                p.setting,
-                *map(number, (p.cr, p.prd, p.prd_max)),
-                number(p.additions, 1),
-                number(p.multiplications, 1),
-            ]
-            if b := scores.get((p.setting, p.matrix, p.rate)):
-                line += [number(b.sensitivity), number(b.predictivity)]
-            cells.append(line + [""] * (len(cells[0]) - len(line)))
-        yield from console.table(cells)
-        yield ""
-    if evaluation.answers.cr_interpolated.notna().any():
-        yield '"About" is interpolated between the ratios tried; the other figures are measured.'
-    reused = evaluation.run["results"].get("reused")
-    yield f"Report: {console.one_line(evaluation.report)}" + (
-        f" ({reused} stored results were reused)" if reused else ""
-    )

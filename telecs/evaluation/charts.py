@@ -11,8 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from telecs.evaluation.sweep import OURS
-from telecs.evaluation.tables import LIMITS
-from telecs.quality.metrics import Floats
+from telecs.quality.metrics import PRDN_LIMITS, Floats
 
 # Okabe and Ito's colours, which most colour-blind readers can tell apart.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
@@ -20,13 +19,13 @@ _MARKERS = "osD^v"
 _BASELINE_STYLES = {"wavelet": ("#222222", "--", "x"), "decimation": ("#8a8f98", ":", "+")}
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "telecs", "font.size": 10, "axes.edgecolor": "#8a8f98"}
 # A log axis has no place for an exact copy.
-_LEAST_PRD = 0.01
+_LEAST_PRDN = 0.01
 _LEGEND_COLUMNS = 4
 WIDTH, HEIGHT, ERROR_HEIGHT = 300, 110, 40
 
 
 def rate_distortion(points: pd.DataFrame) -> str:
-    """Return one kind of signal's curves, for the mean and for the worst record, as an SVG in a data URL."""
+    """Return one kind of signal's curves, for the mean and for the worst channel, as an SVG in a data URL."""
     with rc_context(_STYLE):  # type: ignore[arg-type]
         legend_inches = 0.22 * -(-points.setting.nunique() // _LEGEND_COLUMNS)
         height = 4.2 + legend_inches
@@ -36,16 +35,16 @@ def rate_distortion(points: pd.DataFrame) -> str:
         styles = zip(cycle(_COLOURS), cycle("-"), cycle(_MARKERS))
         for (setting, coder), curve in points.groupby(["setting", "coder"], sort=False):
             colour, line, marker = next(styles) if coder == OURS else _BASELINE_STYLES[coder]
-            prds = curve[["prd", "prd_max", "prd_p10", "prd_p90"]].clip(lower=_LEAST_PRD)
-            for axes, values in ((mean, prds.prd), (worst, prds.prd_max)):
+            errors = curve[["prdn", "prdn_max", "prdn_p10", "prdn_p90"]].clip(lower=_LEAST_PRDN)
+            for axes, values in ((mean, errors.prdn), (worst, errors.prdn_max)):
                 axes.plot(curve.cr, values, color=colour, ls=line, marker=marker, ms=5, label=setting)
             if coder == OURS and len(curve) > 1:
-                mean.fill_between(curve.cr, prds.prd_p10, prds.prd_p90, color=colour, alpha=0.13, lw=0)
+                mean.fill_between(curve.cr, errors.prdn_p10, errors.prdn_p90, color=colour, alpha=0.13, lw=0)
             elif coder == OURS:
-                mean.vlines(curve.cr, prds.prd_p10, prds.prd_p90, color=colour, alpha=0.25, lw=8)
-        mean.set(yscale="log", ylabel="PRD (%)")
-        for axes, title in ((mean, "Mean over records"), (worst, "Worst record")):
-            for limit in LIMITS:
+                mean.vlines(curve.cr, errors.prdn_p10, errors.prdn_p90, color=colour, alpha=0.25, lw=8)
+        mean.set(yscale="log", ylabel="PRDN (%)")
+        for axes, title in ((mean, "Mean over records"), (worst, "Worst channel")):
+            for limit in PRDN_LIMITS:
                 axes.axhline(limit, color="#b3261e", lw=0.7, zorder=1)
                 place = axes.get_yaxis_transform()
                 axes.text(0.995, limit, f"{limit:g} %", color="#b3261e", ha="right", va="bottom", transform=place)

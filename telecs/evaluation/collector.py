@@ -19,6 +19,7 @@ from telecs.records.strings import printable
 from telecs.sensor.encoder import CR_TOLERANCE
 
 _SETTING = ("record", "channel", "matrix", "solver", "domain", "cr_target")
+_LARGEST = ("largest_error", "largest_error_percent", "largest_start_s")
 COLUMNS = (
     *_SETTING,
     *("cr", "bits_per_sample", "prd", "prdn", "nmse", "snr_db", "worst_prd", "seconds", "coder", "measurements"),
@@ -26,14 +27,17 @@ COLUMNS = (
     *("additions", "multiplications", "values_coded"),
     *("beats", "found", "false", "sensitivity", "predictivity", "timing_error_ms", "r_amplitude_error"),
     *(f"original_{name}" for name in ("found", "false", "sensitivity", "predictivity", "timing_error_ms")),
+    *_LARGEST,
+    "suspect_percent",
 )
 _BASELINE_COLUMNS = (
     *("record", "channel", "coder", "cr_target", "cr_matched"),
-    *(name for name in COLUMNS if name not in (*_SETTING, "coder")),
+    *(name for name in COLUMNS if name not in (*_SETTING, "coder", *_LARGEST, "suspect_percent")),
     "matrix",
+    *_LARGEST,
 )
 _WINDOW_LABELS = (*_SETTING, "measurements", "channel_number")
-_WINDOW_FIGURES = ("window", "start_s", "bits", "prd", "prdn", "prd_estimate")
+_WINDOW_FIGURES = ("window", "start_s", "bits", "prd", "prdn", "prd_estimate", "error_estimate", "suspect")
 WORST_SHOWN = 3
 
 
@@ -84,14 +88,15 @@ class Collector:
             if worst.size:
                 rate = row["cr_target"] or row["measurements"]
                 shown = self._worst.setdefault((row["kind"], row["matrix"], row["solver"], row["domain"], rate), [])
-                shown[:] = sorted([*shown, TrialResult(row, worst[:0], worst)], key=lambda r: -r.row["worst_prd"])
+                shown.append(TrialResult(row, worst[:0], worst))
+                shown.sort(key=lambda result: -result.row["largest_error_percent"])
                 del shown[WORST_SHOWN:]
 
     def _write_windows(self, row: dict[str, Any], windows: list[list[float]]) -> None:
         labels = _line(row[name] for name in _WINDOW_LABELS)[:-1] + ","
         figures = "\n".join(
-            f"{number},{start:.4f},{bits:.0f},{prd:.5g},{prdn:.5g},{estimate:.4g}"
-            for number, (start, bits, prd, prdn, estimate) in enumerate(windows)
+            f"{number},{start:.4f},{bits:.0f},{prd:.5g},{prdn:.5g},{prd_estimate:.4g},{error:.4g},{suspect:.0f}"
+            for number, (start, bits, prd, prdn, prd_estimate, error, suspect) in enumerate(windows)
         )
         self._windows.write((labels + figures.replace("nan", "").replace("\n", "\n" + labels) + "\n").encode())
 
@@ -114,7 +119,8 @@ class Collector:
             summary=frames[0],
             baselines=frames[1],
             curves=curves,
-            answers=tables.answers(curves),
+            answers=tables.answers(curves, "prd"),
+            prdn_answers=tables.answers(curves, "prdn"),
             beats=tables.beats(everything),
             failures=[(record, printable(cause)) for record, cause in self._failures],
             notes=list(map(printable, self._notes)),

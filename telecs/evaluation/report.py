@@ -11,6 +11,7 @@ from telecs.evaluation import charts, tables
 from telecs.evaluation.results import Evaluation
 from telecs.evaluation.store import TrialResult
 from telecs.evaluation.sweep import OURS
+from telecs.quality.metrics import PRDN_LIMITS
 from telecs.records import atomic_output
 
 # A browser labours over a longer table. summary.csv has every row.
@@ -32,13 +33,14 @@ def write_report(evaluation: Evaluation, rows: pd.DataFrame, worst: Sequence[Tri
         lstrip_blocks=True,
     )
     pages.filters |= {"number": number, "answer": tables.answer_text, "g": "{:g}".format}
+    pages.filters["worst_beats"] = tables.worst_beats_text
     ours = rows[rows.coder == OURS]
-    shown = ours.nlargest(_MOST_ROWS, "prd").sort_index() if len(ours) > _MOST_ROWS else ours
+    shown = ours.nlargest(_MOST_ROWS, "prdn").sort_index() if len(ours) > _MOST_ROWS else ours
     stream = pages.get_template("report.html").generate(
         evaluation=evaluation,
         run=evaluation.run,
         ours=OURS,
-        limits=tables.LIMITS,
+        limits=PRDN_LIMITS,
         rate_name="CR asked" if evaluation.run["settings"]["cr"] else "Measurements",
         kinds=[_kind(kind, evaluation, ours, worst) for kind in evaluation.curves.kind.unique()],
         records=ours.record.nunique(),
@@ -54,7 +56,8 @@ def write_report(evaluation: Evaluation, rows: pd.DataFrame, worst: Sequence[Tri
 
 
 def _kind(kind: str, evaluation: Evaluation, ours: pd.DataFrame, worst: Sequence[TrialResult]) -> dict[str, Any]:
-    points, answers, beats = (t[t.kind == kind] for t in (evaluation.curves, evaluation.answers, evaluation.beats))
+    points, beats = (table[table.kind == kind] for table in (evaluation.curves, evaluation.beats))
+    answers, prd_answers = (table[table.kind == kind] for table in (evaluation.prdn_answers, evaluation.answers))
     channels = ours[ours.kind == kind].drop_duplicates(["record", "channel_number"])
     windows: dict[tuple[str, float], list[dict[str, Any]]] = {}
     for row, _, pair in worst:
@@ -68,15 +71,21 @@ def _kind(kind: str, evaluation: Evaluation, ours: pd.DataFrame, worst: Sequence
         "records": channels.record.nunique(),
         "channels": list(channels.channel.unique()),
         "minutes": (channels.samples / channels.fs).sum() / 60,
-        "answers": [list(own.itertuples()) for _, own in answers.groupby("setting", sort=False)],
-        "best": [_best(answers[answers.prd_limit == limit], points) for limit in tables.LIMITS],
+        "answers": _by_setting(answers),
+        "prd_answers": _by_setting(prd_answers),
+        "best": [_best(answers[answers.prdn_limit == limit], points) for limit in PRDN_LIMITS],
         "incomplete": bool(points.channels_missing.any()),
         "chart": charts.rate_distortion(points),
         "points": list(points.itertuples()),
         "beaten": _beaten(points),
         "beats": list(beats.itertuples()),
+        "harmed": tables.first_harmed(beats),
         "windows": {key: windows[key] for key in zip(points.setting, points.rate, strict=True) if key in windows},
     }
+
+
+def _by_setting(answers: pd.DataFrame) -> list[list[Any]]:
+    return [list(own.itertuples()) for _, own in answers.groupby("setting", sort=False)]
 
 
 def _best(answers: pd.DataFrame, points: pd.DataFrame) -> list[Any]:
@@ -85,21 +94,21 @@ def _best(answers: pd.DataFrame, points: pd.DataFrame) -> list[Any]:
     def merit(answer: Any) -> tuple[float, float]:
         last = points[points.setting == answer.setting].iloc[-1]
         if math.isnan(answer.cr):
-            return 0, -last.prd
+            return 0, -last.prdn
         # Real ratios differ by a percent or two between settings, which says nothing about which is better.
         reach = answer.cr if math.isnan(answer.cr_interpolated) else answer.cr_interpolated
-        return (math.inf if last.cr == answer.cr > 0.94 * ours.cr.max() else reach), -last.prd
+        return (math.inf if last.cr == answer.cr > 0.94 * ours.cr.max() else reach), -last.prdn
 
     ours = answers[answers.coder == OURS]
     return [max(own.itertuples(), key=merit) for _, own in ours.groupby("scope", sort=False)]
 
 
 def _beaten(points: pd.DataFrame) -> list[tuple[str, int, int]]:
-    """Return each baseline, at how many of its points its mean PRD is under our best, and its number of points."""
+    """Return each baseline, at how many of its points its mean PRDN is under our best, and its number of points."""
     ours, found = points[points.coder == OURS], []
     for setting, curve in points[points.coder != OURS].groupby("setting", sort=False):
         rivals = [
-            (p.prd, ours.prd[(ours.rate == p.rate) & ((ours.cr / p.cr - 1).abs() < 0.06)].min())
+            (p.prdn, ours.prdn[(ours.rate == p.rate) & ((ours.cr / p.cr - 1).abs() < 0.06)].min())
             for p in curve.itertuples()
         ]
         if pairs := [(theirs, best) for theirs, best in rivals if not math.isnan(best)]:

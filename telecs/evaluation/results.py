@@ -8,6 +8,12 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 
+def _no_rows() -> "DataFrame":
+    from pandas import DataFrame
+
+    return DataFrame()
+
+
 @dataclass(frozen=True, eq=False)
 class Evaluation:
     """What `evaluate` found. docs/evaluation.md describes the columns.
@@ -19,9 +25,9 @@ class Evaluation:
     curves : DataFrame
         Figures over the records: a row for each kind of signal, setting and ratio, with the baselines.
     answers : DataFrame
-        The highest ratio that keeps PRD under 2 % and 9 %, by kind of signal and setting.
+        As `prdn_answers`, by PRD, which a signal's offset makes small.
     beats : DataFrame
-        Beat scores pooled over the records, beside the original's. Empty if there are none.
+        Beat scores pooled over the records, beside the original's and the worst channel's. Empty if there are none.
     failures : list of (str, str)
         Each record that could not be read, or coded as asked, and the cause.
     notes : list of str
@@ -29,6 +35,8 @@ class Evaluation:
     run : dict
         The settings, versions and timings, as in run.json.
     report : Path
+    prdn_answers : DataFrame
+        The highest ratio that keeps PRDN under 2 % and 9 %, by kind of signal and setting.
     """
 
     summary: "DataFrame" = field(repr=False)
@@ -40,3 +48,4 @@ class Evaluation:
     notes: list[str]
     run: dict[str, Any] = field(repr=False)
     report: Path
+    prdn_answers: "DataFrame" = field(default_factory=_no_rows, repr=False, kw_only=True)

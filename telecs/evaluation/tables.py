@@ -8,14 +8,19 @@ import numpy as np
 import pandas as pd
 
 from telecs.evaluation.sweep import OURS
-
-LIMITS = (2.0, 9.0)
-SCOPES = {"mean": "prd", "every": "prd_max"}
+from telecs.quality.metrics import PRDN_LIMITS
 
 _TEXT = ("record", "channel", "matrix", "solver", "domain", "coder", "kind", "units")
 _POINT = ["kind", "setting", "coder", "matrix", "rate"]
 _MEANS = ["prd", "prdn", "snr_db", "additions", "multiplications", "values_coded"]
 _BEAT_FIGURES = ["beats", "sensitivity", "predictivity", "timing_error_ms", "r_amplitude_error"]
+_SPREADS = {
+    "prd": ["prd_min", "prd_p10", "prd_p90", "prd_max", "worst_record"],
+    "prdn": ["prdn_min", "prdn_p10", "prdn_p90", "prdn_max", "worst_prdn_record"],
+}
+_HARMED_POINTS = 5
+_SCORES = ("sensitivity", "predictivity")
+_WORST_BEATS = ["record", "channel", "points_lost", *_SCORES, *(f"original_{score}" for score in _SCORES)]
 
 
 def frame(rows: Sequence[dict[str, Any]], columns: Sequence[str]) -> pd.DataFrame:
@@ -55,52 +60,56 @@ def curves(rows: pd.DataFrame) -> pd.DataFrame:
     for key, own in rows.groupby(_POINT, sort=False):
         if (known := own.dropna(subset="prd")).empty:
             continue
-        records, worst = known.groupby("record")[_MEANS].mean(), known.loc[known.prd.idxmax()]
+        records = known.groupby("record")[_MEANS].mean()
         point = dict(zip(_POINT, key, strict=True)) | {"cr": _harmonic(known.cr), "records": len(records)}
         point |= {"channels_missing": int(channels[key[0]]) - len(own), **records.mean()}
-        point |= {
-            "prd_min": known.prd.min(),
-            "prd_p10": records.prd.quantile(0.1),
-            "prd_p90": records.prd.quantile(0.9),
-        }
-        points.append(point | {"prd_max": worst.prd, "worst_record": worst.record})
-    spread = ["prd_min", "prd_p10", "prd_p90", "prd_max", "worst_record"]
-    return _in_order(pd.DataFrame(points, columns=[*_POINT, "cr", "records", "channels_missing", *_MEANS, *spread]))
+        for metric, names in _SPREADS.items():
+            point |= dict(zip(names, _spread(known.set_index("record")[metric], records[metric]), strict=True))
+        points.append(point)
+    columns = [*_POINT, "cr", "records", "channels_missing", *_MEANS, *_SPREADS["prd"], *_SPREADS["prdn"]]
+    return _in_order(pd.DataFrame(points, columns=columns))
 
 
-def highest_ratio(cr: Sequence[float], prd: Sequence[float], limit: float) -> tuple[float, float, float]:
+def _spread(channels: pd.Series, records: pd.Series) -> tuple[Any, ...]:
+    worst = channels.idxmax() if channels.notna().any() else ""  # a flat channel has no PRDN
+    return channels.min(), records.quantile(0.1), records.quantile(0.9), channels.max(), worst
+
+
+def highest_ratio(cr: Sequence[float], errors: Sequence[float], limit: float) -> tuple[float, float, float]:
     """Return (measured, interpolated, first failing) ratios, each NaN where there is none.
 
     The measured one is the highest of the rising `cr` that keeps under `limit`, as all before it do. The crossing
     between it and the next is interpolated on logarithmic axes, where these curves are nearly straight.
     """
-    passed = next((place for place, value in enumerate(prd) if not value < limit), len(prd))
+    passed = next((place for place, value in enumerate(errors) if not value < limit), len(errors))
     measured = cr[passed - 1] if passed else math.nan
-    if passed == len(prd):
+    if passed == len(errors):
         return measured, math.nan, math.nan
-    if not passed or not prd[passed - 1] > 0:
+    if not passed or not errors[passed - 1] > 0:
         return measured, math.nan, cr[passed]
-    share = math.log(limit / prd[passed - 1]) / math.log(prd[passed] / prd[passed - 1])
+    share = math.log(limit / errors[passed - 1]) / math.log(errors[passed] / errors[passed - 1])
     return measured, measured * (cr[passed] / measured) ** share, cr[passed]
 
 
-def answers(points: pd.DataFrame) -> pd.DataFrame:
-    """Return `highest_ratio` for each curve, limit and scope. A ratio that some channel missed is no evidence."""
+def answers(points: pd.DataFrame, metric: str) -> pd.DataFrame:
+    """Return `highest_ratio` for each curve, limit and scope, by "prdn" or "prd"."""
     found = []
     for key, curve in points.groupby(_POINT[:3], sort=False):
-        for limit in LIMITS:
-            for scope, column in SCOPES.items():
+        for limit in PRDN_LIMITS:
+            for scope, column in (("mean", metric), ("every", f"{metric}_max")):
                 # The mean may stand on the channels that there are, but nothing is known of every record.
                 usable = curve[curve.channels_missing == 0] if scope == "every" else curve
+                usable = usable.dropna(subset=column)
                 found.append((*key, limit, scope, *highest_ratio(list(usable.cr), list(usable[column]), limit)))
-    return pd.DataFrame(found, columns=[*_POINT[:3], "prd_limit", "scope", "cr", "cr_interpolated", "cr_failed"])
+    columns = [*_POINT[:3], f"{metric}_limit", "scope", "cr", "cr_interpolated", "cr_failed"]
+    return pd.DataFrame(found, columns=columns)
 
 
 def answer_text(answer: Any) -> tuple[str, str]:
     """Return a row of `answers` as a figure, and a remark on it."""
     if math.isnan(answer.cr):
         tried = not math.isnan(answer.cr_failed)
-        return ("none", f"fails at {answer.cr_failed:.1f}") if tried else ("unknown", "records are missing")
+        return ("none", f"fails at {answer.cr_failed:.1f}") if tried else ("unknown", "channels are missing or flat")
     if math.isnan(answer.cr_failed):
         return f"{answer.cr:.1f}", "or more"
     crossing = answer.cr_interpolated
@@ -108,7 +117,7 @@ def answer_text(answer: Any) -> tuple[str, str]:
 
 
 def beats(rows: pd.DataFrame) -> pd.DataFrame:
-    """Return scores pooled over all beats, each beside the original's on the same records."""
+    """Return scores pooled over all beats, each beside the original's, and those of the channel that loses most."""
     points = []
     for key, own in rows.dropna(subset="beats").groupby(_POINT, sort=False):
         point = dict(zip(_POINT, key, strict=True)) | {"cr": _harmonic(own.cr), "beats": int(own.beats.sum())}
@@ -118,9 +127,32 @@ def beats(rows: pd.DataFrame) -> pd.DataFrame:
             point[prefix + "sensitivity"] = 100 * found / point["beats"]
             point[prefix + "predictivity"] = 100 * found / (found + false) if found + false else math.nan
             point[prefix + "timing_error_ms"] = _weighted(own[prefix + "timing_error_ms"], own[prefix + "found"])
-        points.append(point)
+        points.append(point | _worst_beats(own))
     originals = [f"original_{name}" for name in _BEAT_FIGURES[1:4]]
-    return _in_order(pd.DataFrame(points, columns=[*_POINT, "cr", *_BEAT_FIGURES, *originals]))
+    worst = [f"worst_{name}" for name in _WORST_BEATS]
+    return _in_order(pd.DataFrame(points, columns=[*_POINT, "cr", *_BEAT_FIGURES, *originals, *worst]))
+
+
+def _worst_beats(rows: pd.DataFrame) -> dict[str, Any]:
+    losses = pd.DataFrame({score: rows[f"original_{score}"] - rows[score] for score in _SCORES})
+    lost = losses.max(axis=1).fillna(0)
+    worst = rows.assign(points_lost=lost).loc[lost.idxmax()]
+    return {f"worst_{name}": worst[name] for name in _WORST_BEATS}
+
+
+def first_harmed(points: pd.DataFrame) -> list[Any]:
+    """Return, for each of our settings, the first row of `beats` in which a channel loses over `_HARMED_POINTS`."""
+    harmed = points[(points.coder == OURS) & (points.worst_points_lost > _HARMED_POINTS)]
+    return list(harmed.drop_duplicates("setting").itertuples())
+
+
+def worst_beats_text(point: Any) -> str:
+    """Return what the channel that loses most in a row of `beats` loses, or nothing if none loses anything."""
+    if not point.worst_points_lost > 0:
+        return ""
+    pairs = {score: (getattr(point, f"worst_original_{score}"), getattr(point, f"worst_{score}")) for score in _SCORES}
+    score = max(pairs, key=lambda score: np.nan_to_num(pairs[score][0] - pairs[score][1]))
+    return "{} falls from {:.1f} to {:.1f} %".format(score, *pairs[score])
 
 
 def _weighted(values: pd.Series, weights: pd.Series) -> float:

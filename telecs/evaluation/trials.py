@@ -24,6 +24,10 @@ from telecs.stream import parse_header
 
 _NOTHING = np.zeros((0, 0))
 _BATCH_WINDOWS = 64
+_TALLIED = (
+    *("prd", "prdn", "nmse", "snr_db", "worst_prd", "worst_start_s"),
+    *("largest_error", "largest_error_percent", "largest_start_s"),
+)
 
 
 class TrialRunner:
@@ -54,11 +58,12 @@ class TrialRunner:
         row, energies = self._measure(trial, rebuilt, sensing.window, len(stream.data), operations)
         row |= {"measurements": sensing.measurements, "solver": solver, "domain": trial.decoder.domain}
         row |= {"seconds": stream.seconds + seconds, "encode_seconds": stream.seconds, "decode_seconds": seconds}
-        bits, estimates = np.array([(w.bits, w.prd_estimate) for w in windows], np.float64).T
-        table = np.column_stack([self._starts_s(sensing.window), bits, energies.prd, energies.prdn, estimates])
-        if math.isnan(row["worst_prd"]):
+        row["suspect_percent"] = 100 * sum(w.digital.size for w in windows if w.suspect) / rebuilt.size
+        bits, *estimates = np.array([(w.bits, w.prd_estimate, w.error_estimate, w.suspect) for w in windows], float).T
+        table = np.column_stack([self._starts_s(sensing.window), bits, energies.prd, energies.prdn, *estimates])
+        if math.isnan(row["largest_error_percent"]):
             return TrialResult(row, table, _NOTHING)
-        first = sensing.window * int(np.nanargmax(energies.prd))
+        first = sensing.window * int(np.nanargmax(energies.rms_error))
         return TrialResult(row, table, np.array([x[first : first + sensing.window] for x in (self._original, rebuilt)]))
 
     def _baseline(self, trial: Trial) -> TrialResult:
@@ -116,7 +121,7 @@ class TrialRunner:
             "bytes": size,
             "cr": self._ratio(size),
             "bits_per_sample": 8 * size / rebuilt.size,
-            **{name: getattr(tally, name) for name in ("prd", "prdn", "nmse", "snr_db", "worst_prd", "worst_start_s")},
+            **{name: getattr(tally, name) for name in _TALLIED},
             **operations._asdict(),
         }
         if self._scoring is not None:

@@ -1,0 +1,60 @@
+"""What `evaluate` prints."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from telecs.cli import console
+from telecs.cli.summary import count
+from telecs.evaluation import Evaluation
+from telecs.evaluation.report import number
+from telecs.evaluation.sweep import OURS
+from telecs.evaluation.tables import answer_text, worst_beats_text
+
+
+def short_form(evaluation: Evaluation) -> Iterator[str]:
+    """Yield the lines."""
+    for kind, answers in evaluation.prdn_answers.groupby("kind", sort=False):
+        points, beats = (table[table.kind == kind] for table in (evaluation.curves, evaluation.beats))
+        records = count(points.records.max(), "record")
+        yield f"{console.one_line(kind)}, {records}: the highest CR tried that keeps PRDN"
+        for lines in (_answers(answers), _points(points, beats), _worst_beats(beats)):
+            yield from [*lines, ""] if lines else []
+    if evaluation.prdn_answers.cr_interpolated.notna().any():
+        yield '"About" is interpolated between the ratios tried; the other figures are measured.'
+    reused = evaluation.run["results"].get("reused")
+    remark = f" ({reused} stored results were reused)" if reused else ""
+    yield f"Report: {console.one_line(evaluation.report)}{remark}"
+
+
+def _answers(answers: pd.DataFrame) -> list[str]:
+    cells = [[""], *([setting] for setting in answers.setting.unique())]
+    for (limit, scope), column in answers.groupby(["prdn_limit", "scope"], sort=False):
+        cells[0].append(f"< {limit:g} %, {'on average' if scope == 'mean' else 'every record'}")
+        for line, answer in zip(cells[1:], column.itertuples(), strict=True):
+            line.append("{} ({})".format(*answer_text(answer)))
+    return [line.rstrip() for line in console.table(cells, left=5)]
+
+
+def _points(points: pd.DataFrame, beats: pd.DataFrame) -> list[str]:
+    scores = {(b.setting, b.matrix, b.rate): b for b in beats.itertuples()}
+    cells = [["", "CR", "PRDN", "worst", "PRD", "worst", "add/sample", "mul/sample"]]
+    if scores:
+        whole = max(scores.values(), key=lambda b: b.beats)
+        cells[0] += ["beats Se", "+P"]
+        cells.append(["original", *[""] * 7, number(whole.original_sensitivity), number(whole.original_predictivity)])
+    for p in points.itertuples():
+        line = [p.setting, *map(number, (p.cr, p.prdn, p.prdn_max, p.prd, p.prd_max))]
+        line += [number(p.additions, 1), number(p.multiplications, 1)]
+        if b := scores.get((p.setting, p.matrix, p.rate)):
+            line += [number(b.sensitivity), number(b.predictivity)]
+        cells.append(line + [""] * (len(cells[0]) - len(line)))
+    return console.table(cells)
+
+
+def _worst_beats(beats: pd.DataFrame) -> list[str]:
+    cells = [
+        [b.setting, f"CR {b.cr:.1f}", console.one_line(f"{b.worst_record}, {b.worst_channel}"), worst_beats_text(b)]
+        for b in beats[(beats.coder == OURS) & (beats.worst_points_lost > 0)].itertuples()
+    ]
+    return ["The record whose beats suffer most:", *map(str.rstrip, console.table(cells, left=4))] if cells else []
