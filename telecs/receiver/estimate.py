@@ -5,7 +5,8 @@ measurement j from the others, so the mean square of these, less the quantiser's
 
 A row that sums w neighbours cannot see what it averaged away, so that part is extrapolated from the finest detail that
 is seen: step² / 12w² + c (w − 1)^1.5 · rms(Δ⁴x̂) · (mean √|Δ⁴z|)², where z are the rows' means. The first factor follows
-sharp beats, and the second follows noise. docs/internals.md says how the constants were measured.
+sharp beats, and the second follows noise. A jump J, as when an electrode comes off, may lie anywhere in its row, and
+adds c′ (w − 1) J² / N. docs/internals.md says how the constants were measured.
 """
 
 from abc import ABC, abstractmethod
@@ -28,6 +29,7 @@ _RATIOS, _SMOOTH_CORRECTION = (0.25, 0.75), (1.35, 1.15)
 # Most of the error lies in a window's valid part, since the rest was filled with a constant.
 _VALID_POWER = 0.7
 _WIDEST_ROW, _DETAIL, _WIDTH_POWER, _DIFFERENCES = 4.0, 0.03, 1.5, 4
+_JUMP, _JUMP_OVER_SLOPE = 0.13, 4
 
 
 class Fit(NamedTuple):
@@ -92,11 +94,21 @@ class BlockRowEstimator(ErrorEstimator):
         if len(self._widths) <= _DIFFERENCES:
             return np.full(len(fit.y), np.nan)
         sharpness = np.sqrt(np.square(np.diff(fit.x, _DIFFERENCES)).mean(axis=1) / fit.valid_share)
-        roots = np.sqrt(np.abs(np.diff(fit.y / self._widths, _DIFFERENCES)))
+        means = fit.y / self._widths
+        roots = np.sqrt(np.abs(np.diff(means, _DIFFERENCES)))
         noise = np.square(roots.mean(axis=1) / fit.valid_share)
         unseen = _DETAIL * (self._width - 1) ** _WIDTH_POWER * sharpness * noise
+        unseen += _JUMP * (self._width - 1) * _squared_jumps(means) / (fit.valid_share * fit.x.shape[1])
         return np.asarray(np.square(fit.step / self._width) / 12 + unseen)
 
     def guided(self, error: float, step: float, held_out_ratio: float) -> float:
         quantiser = (step / self._width) ** 2 / 12
         return float(0.87 * quantiser + (error - quantiser) * held_out_ratio**0.25)
+
+
+def _squared_jumps(means: Floats) -> Floats:
+    """Return each window's summed squares of the changes across a row that far exceed the two slopes on either side."""
+    slopes = np.abs(np.pad(np.diff(means), ((0, 0), (2, 2))))
+    beside = np.maximum.reduce([slopes[:, :-5], slopes[:, 1:-4], slopes[:, 4:-1], slopes[:, 5:]])
+    jumps = np.abs(means[:, 2:] - means[:, :-2]) - _JUMP_OVER_SLOPE * beside
+    return np.asarray(np.square(np.maximum(jumps, 0)).sum(axis=1))

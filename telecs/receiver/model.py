@@ -38,6 +38,7 @@ class WindowModel:
 
     def __init__(self, settings: DecoderSettings, sensing: Sensing, fs: float) -> None:
         self._parameters, self._fs, self._n = SolverParameters.of(settings), fs, sensing.window
+        self._tones = mains_tones(fs, sensing)
         in_time = settings.domain == "time"
         self._basis = None if in_time else synthesis_matrix(settings.domain, self._n, settings.wavelet)
         self._widths = row_weights(sensing) if sensing.matrix == "block" and self._parameters.rule == "smooth" else None
@@ -81,7 +82,7 @@ class WindowModel:
                 problem = self._lay_out(self._smooth_prior(constants.lengths), dtype)
                 size = int(np.clip(_PATCH_S * self._fs, *_PATCH_SAMPLES))
                 self._guided[dtype] = GuidedProblem(
-                    problem, constants, size, mains_tones(self._fs), self._widths, _JITTER[dtype]
+                    problem, constants, size, self._tones, self._widths, _JITTER[dtype]
                 )
             return self._guided[dtype]
 
@@ -106,7 +107,7 @@ class WindowModel:
 
     def _smooth_prior(self, lengths: Lengths) -> Prior:
         row_width = None if self._widths is None else round(self._widths.mean())
-        return self._parameters.smooth_prior(self._n, self._fs, row_width, lengths)
+        return self._parameters.smooth_prior(self._n, self._tones, row_width, lengths)
 
     def _lay_out(self, prior: Prior, dtype: Any) -> ScaledProblem:
         return Problem(self._phi, prior, dtype) if self._widths is None else BandProblem(self._widths, prior, dtype)

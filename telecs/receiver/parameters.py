@@ -3,17 +3,22 @@
 These signals are not sparse, so nothing is pruned, and λ is fixed by the quantiser's known step.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from telecs.receiver.settings import DecoderSettings
 from telecs.solvers.engine.state import Rules
 from telecs.solvers.options import block_prior
 from telecs.solvers.priors import Prior
 from telecs.solvers.smooth import Lengths, smooth_prior
+from telecs.stream import Sensing
 
 _MAINS_HZ = (50, 60)
 # In a band, a tone lasts this many measurements, and at most this many samples.
 _TONE_ROWS, _TONE_SAMPLES = 96, 512
+_LEAST_TONE_RESPONSE = 0.05
 _LEAST_GAIN = 0.15
 
 # (block size, the first correlation r) by layout and domain. r moves slowly, above all where blocks overlap.
@@ -28,9 +33,14 @@ _BLOCKS = {
 _ITERATIONS = {"smooth": 8, "bo": 10, "em": 30, "l1": 6}
 
 
-def mains_tones(fs: float) -> list[float]:
-    """Return the mains frequencies that a signal at this rate can hold, in cycles a sample."""
-    return [hz / fs for hz in _MAINS_HZ if 2 * hz < fs]
+def mains_tones(fs: float, sensing: Sensing) -> list[float]:
+    """Return the mains frequencies that the measurements of a signal at this rate can show, in cycles a sample."""
+    tones = [hz / fs for hz in _MAINS_HZ if 2 * hz < fs]
+    width, uneven = divmod(sensing.window, sensing.measurements)
+    if sensing.matrix != "block" or uneven:
+        return tones
+    # Rows that sum whole cycles cancel a tone. Its γ could then grow unchecked, and paint hum around a step.
+    return [tone for tone in tones if abs(np.sinc(tone * width)) >= _LEAST_TONE_RESPONSE]
 
 
 @dataclass(frozen=True)
@@ -55,10 +65,10 @@ class SolverParameters:
         """λ over the step squared. Twice the quantiser's variance holds the smooth prior's many γ from fitting it."""
         return 1 / 6 if self.rule == "smooth" else 1 / 12
 
-    def smooth_prior(self, n: int, fs: float, row_width: int | None, lengths: Lengths) -> Prior:
+    def smooth_prior(self, n: int, tones: Sequence[float], row_width: int | None, lengths: Lengths) -> Prior:
         """With the width of a block matrix's rows, the prior is a band."""
         reach = row_width and min(_TONE_ROWS * row_width, _TONE_SAMPLES)
-        return smooth_prior(n, self.block_size, mains_tones(fs), reach, lengths)
+        return smooth_prior(n, self.block_size, tones, reach, lengths)
 
     def paper_prior(self, n: int) -> Prior:
         prior = block_prior(self.block_size, n, sliding=self.layout == "ebsbl")
