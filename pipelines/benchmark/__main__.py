@@ -22,6 +22,7 @@ PARTS: dict[str, Part] = {
     "speed": speed.solving,
     "decoders": decoders.decoders,
     "encoding": speed.encoding,
+    "search": scale.search,
     "threads": scale.threads,
     "compile": scale.compilation,
     "length": scale.length,
@@ -39,7 +40,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         nargs="+",
         default=[str(demo_record())],
         metavar="FOLDER",
-        help="for solvers, signals and decoders: folders, records or physionet:mitdb; by default the bundled record",
+        help="for solvers, signals, decoders and search: records, folders or physionet:mitdb; by default the demo's",
     )
     parser.add_argument("--cr-sparse", type=Path, metavar="PYTHON", help="an interpreter that has cr-sparse 0.4.0")
     parser.add_argument("--earlier", type=Path, metavar="FOLDER", help="for decoders: a checkout of another version")

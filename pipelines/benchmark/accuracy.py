@@ -7,6 +7,7 @@ import numpy as np
 
 import telecs
 from pipelines.benchmark.figures import Figure, Inputs
+from pipelines.quality.estimates import estimate_ratios, is_near
 from pipelines.records import find_records
 
 _DECODERS: dict[str, dict[str, Any]] = {
@@ -33,7 +34,7 @@ def solvers(inputs: Inputs) -> Iterator[Figure]:
 
 
 def _beside_bsbl_bo(original: telecs.Signals) -> tuple[list[float], list[float]]:
-    """Return each channel's PRDN over that of BSBL-BO, and each window's estimated PRD over the true one."""
+    """Return each channel's PRDN over that of BSBL-BO, and each window's estimated error over the true one."""
     data = telecs.encode(original)
     default, bsbl_bo, truth = telecs.decode(data), telecs.decode(data, solver="bsbl-bo"), original.physical
     gains = [
@@ -41,16 +42,11 @@ def _beside_bsbl_bo(original: telecs.Signals) -> tuple[list[float], list[float]]
         for x, ours, theirs in zip(truth, default.physical, bsbl_bo.physical, strict=True)
         if (other := telecs.prdn(x, theirs)) > 0
     ]
-    ratios = []
-    for window in default.windows:
-        x = truth[window.channel_number][window.first_sample :][: window.digital.size]
-        if (true := telecs.prd(x, window.physical)) > 0:
-            ratios.append((window.prd_estimate or np.nan) / true)
-    return gains, ratios
+    return gains, estimate_ratios(original, default).tolist()
 
 
 def _within(ratios: list[float]) -> float:
-    return 100 * sum(1 / 1.5 <= ratio <= 1.5 for ratio in ratios) / len(ratios) if ratios else np.nan
+    return 100 * float(is_near(np.array(ratios)).mean()) if ratios else np.nan
 
 
 def signals(inputs: Inputs) -> Iterator[Figure]:

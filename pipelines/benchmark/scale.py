@@ -1,4 +1,4 @@
-"""Whole runs: threads, the first run's compilation, day-long records and many live sensors."""
+"""Whole runs: threads, the search for a PRDN, the first run's compilation, day-long records and many live sensors."""
 
 import os
 import subprocess
@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ import numpy as np
 import telecs
 from pipelines.benchmark.figures import Figure, Inputs
 from pipelines.benchmark.timing import clock, in_turns
+from pipelines.records import find_records
 
 # A child's peak memory starts at its parent's, so a small interpreter stands between us and the command.
 _PEAK_MEMORY = """
@@ -63,6 +65,22 @@ def threads(_: Inputs) -> Iterator[Figure]:
         data = telecs.encode(_two_leads(0.25), **encoding)
         t = in_turns({str(n): clock(partial(telecs.decode, data, solver=solver, jobs=n)) for n in (1, 2)}, 9)
         yield Figure(f"two threads over one, {name}, 15 minutes of two leads", t["1"] / t["2"])
+
+
+def search(inputs: Inputs) -> Iterator[Figure]:
+    """The command with `--prdn` beside the same command without, which checks its stream."""
+    records = find_records(inputs.records)
+    with tempfile.TemporaryDirectory() as folder:
+        for options in ("--matrix sparse", "--matrix gaussian", "--matrix block", "--best"):
+            ratios: dict[str, float] = {}
+            for name, source in records.items():
+                plain = partial(_command, "compress", source, "-o", Path(folder) / "out.tcs", *options.split())
+                clocks = {f"--prdn {prdn}": clock(partial(plain, "--prdn", prdn)) for prdn in (3, 9)}
+                t = in_turns(clocks | {"plain": clock(plain)}, 1)
+                ratios |= {f"{name}, {asked}": t[asked] / t["plain"] for asked in clocks}
+            worst = max(ratios, key=ratios.__getitem__)
+            yield Figure(f"`{options}`: the time with `--prdn` over that without, mean", fmean(ratios.values()))
+            yield Figure(f"… at worst: {worst}", ratios[worst])
 
 
 def compilation(_: Inputs) -> Iterator[Figure]:

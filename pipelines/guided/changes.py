@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import telecs
-from pipelines.guided.study import BEAT_SYMBOLS, BEST, GUIDED, SMOOTH, SPARSE, STREAMS, Row, Study, rebuilt
+from pipelines.guided.streams import BEST, GUIDED, SMOOTH, SPARSE, STREAMS
+from pipelines.study import BEAT_SYMBOLS, Row, Study, rebuilt
 from pipelines.tables import markdown
 
 # Each change's start and end, in seconds from the R peak.

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from pipelines.guided.study import BEAT_SYMBOLS, BEST, GUIDED, SMOOTH, SPARSE, Row, Study, rebuilt, stream_of
+from pipelines.guided.streams import BEST, GUIDED, SMOOTH, SPARSE, STREAMS
+from pipelines.study import BEAT_SYMBOLS, Row, Study, rebuilt, stream_of
 from pipelines.tables import markdown
 
 _BEAT_S, _RHYTHM_S = (-0.25, 0.4), (0, 10)
@@ -19,7 +20,7 @@ def _events(study: Study, name: str) -> list[Row]:
     beats, rhythms = notes[notes.symbol.isin(BEAT_SYMBOLS)], notes[notes.symbol == "+"]
     kinds = ("beat", beats, beats.symbol, _BEAT_S), ("rhythm", rhythms, rhythms.note.str.lstrip("("), _RHYTHM_S)
     for stream in (SPARSE, BEST):
-        if data := stream_of(lead, stream):
+        if data := stream_of(lead, STREAMS[stream]):
             sums = [np.append(0, np.nancumsum((rebuilt(data, solver)[0] - x) ** 2)) for solver in (GUIDED, SMOOTH)]
             for kind, events, labels, span in kinds:
                 first, stop = (np.clip(events["sample"] + round(s * fs), 0, x.size) for s in span)

@@ -3,18 +3,9 @@
 import pandas as pd
 
 import telecs
-from pipelines.guided.study import GUIDED, SMOOTH, STREAMS, Row, Study, rebuilt, stream_of
+from pipelines.guided.streams import GUIDED, SMOOTH, STREAMS
+from pipelines.study import Row, Study, groups, rebuilt, stream_of
 from pipelines.tables import markdown
-
-# The MIT-BIH records on which the guided solver's constants were chosen.
-CHOSEN_ON = ("100", "105", "112", "116", "123", "201", "205", "209", "213", "217", "221", "228", "232")
-
-
-def _groups(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    chosen = table.record.isin(CHOSEN_ON)
-    if chosen.all() or not chosen.any():
-        return {"all": table}
-    return {"all": table, "constants chosen on": table[chosen], "the others": table[~chosen]}
 
 
 def _at_published_ratio(study: Study, name: str) -> list[Row]:
@@ -33,7 +24,7 @@ def published(study: Study) -> str:
         raise telecs.TelecsError("the part published needs --published CSV")
     table = study.rows(_at_published_ratio)
     rows = [["records", "count", "mean CR", "published CR", "mean (worst) PRDN", "published PRDN"]]
-    for name, own in _groups(table).items():
+    for name, own in groups(table).items():
         errors = (f"{prdn.mean():.2f} ({prdn.max():.1f})" for prdn in (own.prdn, own.published))
         rows.append([name, str(len(own)), f"{own.cr.mean():.2f}", f"{own.published_cr.mean():.2f}", *errors])
     worse = table[table.prdn > table.published]
@@ -44,7 +35,7 @@ def published(study: Study) -> str:
 def _both_solvers(study: Study, name: str) -> list[Row]:
     signals, rows = study.read(name), []
     for stream in STREAMS:
-        if data := stream_of(signals, stream):
+        if data := stream_of(signals, STREAMS[stream]):
             results = zip(signals.physical, rebuilt(data, GUIDED), rebuilt(data, SMOOTH), strict=True)
             for number, (x, guided, smooth) in enumerate(results):
                 row = {"guided": telecs.prd(x, guided), "smooth": telecs.prd(x, smooth)}
@@ -56,7 +47,7 @@ def channels(study: Study) -> str:
     """Each channel's PRD with the guided solver, over that with the smooth one, on the same stream."""
     rows = [["stream", "records", "channels", "ratio of the means", "mean ratio", "worst ratio"]]
     for stream, table in study.rows(_both_solvers).groupby("stream", sort=False):
-        for name, own in _groups(table).items():
+        for name, own in groups(table).items():
             rows.append([str(stream), name, *_ratios(own, own.guided, own.smooth)])
     return markdown(rows)
 

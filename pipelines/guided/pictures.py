@@ -3,7 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from pipelines.guided.study import BEST, GUIDED, SMOOTH, SPARSE, Row, Study, rebuilt, stream_of
+from pipelines.guided.streams import BEST, GUIDED, SMOOTH, SPARSE, STREAMS
+from pipelines.study import Row, Study, rebuilt, stream_of
 
 _SHOWN_S, _BEFORE_S, _MOST_RHYTHMS = 6, 2.5, 3
 
@@ -11,7 +12,7 @@ _SHOWN_S, _BEFORE_S, _MOST_RHYTHMS = 6, 2.5, 3
 def _draw(study: Study, name: str) -> list[Row]:
     lead, notes = study.read(name, [0]), study.annotations(name)
     x, channel = lead.physical[0], lead.description.channels[0]
-    streams = {stream: data for stream in (SPARSE, BEST) if (data := stream_of(lead, stream))}
+    streams = {stream: data for stream in (SPARSE, BEST) if (data := stream_of(lead, STREAMS[stream]))}
     if not streams:
         return []
     rhythms = notes[(notes.symbol == "+") & (notes["sample"] < x.size)].drop_duplicates("note")[1:][:_MOST_RHYTHMS]
@@ -31,6 +32,7 @@ def _draw(study: Study, name: str) -> list[Row]:
             axes.set_ylabel(channel.units, parse_math=False)
         column[-1].set_xlabel("s")
     grid[0, 0].legend(loc="upper right", ncols=2)
+    study.output.mkdir(parents=True, exist_ok=True)
     path = study.output / f"{name.replace('/', '-')}.png"
     figure.savefig(path, dpi=100)
     return [{"path": path}]

@@ -81,9 +81,7 @@ class WindowModel:
                 constants = RANDOM_ROWS if self._widths is None else BLOCK_ROWS
                 problem = self._lay_out(self._smooth_prior(constants.lengths), dtype)
                 size = int(np.clip(_PATCH_S * self._fs, *_PATCH_SAMPLES))
-                self._guided[dtype] = GuidedProblem(
-                    problem, constants, size, self._tones, self._widths, _JITTER[dtype]
-                )
+                self._guided[dtype] = GuidedProblem(problem, constants, size, self._tones, self._widths, _JITTER[dtype])
             return self._guided[dtype]
 
     def _is_single(self, y: Floats, step: Floats | float) -> Any:

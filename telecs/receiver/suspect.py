@@ -14,7 +14,7 @@ SUSPECT_PERCENT = 13.5
 """The customary 9 %, times the factor of 1.5 by which an estimate may be too high."""
 
 _REMEMBERED_WINDOWS = 127
-# A window holds a step if its spread is this much over the usual one, and two levels leave no more than this share of it.
+# A window holds a step if its spread is this much over the usual one, and two levels leave under this share of it.
 _STEP_SPREAD, _STEP_RESIDUAL = 1.5, 0.4
 
 

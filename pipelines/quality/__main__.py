@@ -1,0 +1,22 @@
+"""Measure the error estimates, --prdn and --lossless on records, and print the figures as Markdown tables.
+
+    python -m pipelines.quality PART RECORD ...
+
+The part lossless needs the program flac.
+"""
+
+import sys
+from collections.abc import Sequence
+
+from pipelines.quality import estimates, sizes
+from pipelines.study import run_part
+
+PARTS = (estimates.estimates, estimates.offsets, sizes.targets, sizes.block, sizes.lossless)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    return run_part("pipelines.quality", __doc__, PARTS, arguments)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
