@@ -4,7 +4,7 @@ A random row of Φ sees the error x − x̂ with a gain of its own energy over N
 measurement j from the others, so the mean square of these, less the quantiser's part, tells the error.
 
 A row that sums w neighbours cannot see what it averaged away, so that part is extrapolated from the finest detail that
-is seen: step² / 12w² + c (w − 1)^1.5 · rms(Δ⁴x̂) · (mean √|Δ⁴z|)², where z are the rows' means. The first factor follows
+is seen: step² / 12w² + c (w − 1)^1.25 · rms(Δ⁴x̂) · (mean √|Δ⁴z|)², where z are the rows' means. The first factor follows
 sharp beats, and the second follows noise. A jump J, as when an electrode comes off, may lie anywhere in its row, and
 adds c′ (w − 1) J² / N. docs/internals.md says how the constants were measured.
 """
@@ -28,8 +28,8 @@ _SMOOTH_ITERATIONS = range(3, 13)
 _RATIOS, _SMOOTH_CORRECTION = (0.25, 0.75), (1.35, 1.15)
 # Most of the error lies in a window's valid part, since the rest was filled with a constant.
 _VALID_POWER = 0.7
-_WIDEST_ROW, _DETAIL, _WIDTH_POWER, _DIFFERENCES = 4.0, 0.03, 1.5, 4
-_JUMP, _JUMP_OVER_SLOPE = 0.13, 4
+_WIDEST_ROW, _DETAIL, _WIDTH_POWER, _DIFFERENCES = 4.0, 0.035, 1.25, 4
+_JUMP, _JUMP_OVER_SLOPE, _SLOPES_BESIDE = 0.13, 6, 4
 
 
 class Fit(NamedTuple):
@@ -107,8 +107,9 @@ class BlockRowEstimator(ErrorEstimator):
 
 
 def _squared_jumps(means: Floats) -> Floats:
-    """Return each window's summed squares of the changes across a row that far exceed the two slopes on either side."""
-    slopes = np.abs(np.pad(np.diff(means), ((0, 0), (2, 2))))
-    beside = np.maximum.reduce([slopes[:, :-5], slopes[:, 1:-4], slopes[:, 4:-1], slopes[:, 5:]])
-    jumps = np.abs(means[:, 2:] - means[:, :-2]) - _JUMP_OVER_SLOPE * beside
-    return np.asarray(np.square(np.maximum(jumps, 0)).sum(axis=1))
+    """Return each window's summed squares of the changes across a row that far exceed the slopes on either side."""
+    changes = np.abs(means[:, 2:] - means[:, :-2])
+    slopes = np.pad(np.abs(np.diff(means)), ((0, 0), (_SLOPES_BESIDE, _SLOPES_BESIDE)))
+    shifts = [*range(_SLOPES_BESIDE), *range(_SLOPES_BESIDE + 2, 2 * _SLOPES_BESIDE + 2)]
+    beside = np.maximum.reduce([slopes[:, shift : shift + changes.shape[1]] for shift in shifts])
+    return np.asarray(np.square(np.maximum(changes - _JUMP_OVER_SLOPE * beside, 0)).sum(axis=1))
