@@ -4,9 +4,9 @@ A random row of Φ sees the error x − x̂ with a gain of its own energy over N
 measurement j from the others, so the mean square of these, less the quantiser's part, tells the error.
 
 A row that sums w neighbours cannot see what it averaged away, so that part is extrapolated from the finest detail that
-is seen: step² / 12w² + c (w − 1)^1.25 · rms(Δ⁴x̂) · (mean √|Δ⁴z|)², where z are the rows' means. The first factor follows
-sharp beats, and the second follows noise. A jump J, as when an electrode comes off, may lie anywhere in its row, and
-adds c′ (w − 1) J² / N. docs/internals.md says how the constants were measured.
+is seen: step² / 12w² + c (w − 1)^1.25 · rms(Δ⁴x̂) · (mean √|Δ⁴z|)², where z are the rows' means. The first factor
+follows sharp beats, and the second follows noise. A jump J, as when an electrode comes off, may lie anywhere in its
+row, and adds c′ (w − 1) J² / N. docs/internals.md says how the constants were measured.
 """
 
 from abc import ABC, abstractmethod

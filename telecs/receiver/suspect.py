@@ -2,7 +2,8 @@
 
 import math
 from array import array
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from statistics import median_low
 
 import numpy as np
 
@@ -10,12 +11,13 @@ from telecs.description import INVALID, Digital
 from telecs.receiver.rebuild import Rebuilt
 from telecs.receiver.window import Window
 
-SUSPECT_PERCENT = 13.5
-"""The customary 9 %, times the factor of 1.5 by which an estimate may be too high."""
+SUSPECT_PERCENT = 18.0
+"""Twice the customary 9 %. Nearer to that, so many windows lie close to the limit that rounding would decide."""
 
 _REMEMBERED_WINDOWS = 127
-# A window holds a step if its spread is this much over the usual one, and two levels leave under this share of it.
-_STEP_SPREAD, _STEP_RESIDUAL = 1.5, 0.4
+# A step is looked for in a window whose spread is this much over the usual one. Two levels must leave under this share
+# of the spread, and half of the way between them must be made within this share of the window on either side.
+_STEP_SPREAD, _STEP_RESIDUAL, _STEP_REACH = 1.5, 0.4, 1 / 32
 
 
 class UsualSpread:
@@ -23,26 +25,34 @@ class UsualSpread:
 
     def __init__(self, recent: Iterable[float] = ()) -> None:
         self.recent = array("f", recent)
+        self._usual = _median(self.recent)
 
     def assess(self, rebuilt: Rebuilt) -> Window:
         """Return the channel's next window, with its figures."""
         item, digital, lost, error, holds, mean, spread = rebuilt
         channel = item.channel
+        first = spread and not self.recent
+        is_wide = first or (error and spread > _STEP_SPREAD * self._usual)
+        residual = _spread_beside_step(digital) if is_wide else None
         if spread:
             # The first window has no others to outvote it, if an electrode comes off in it.
-            self.recent.append(spread if self.recent else _best_step(digital)[0])
+            self.recent.append(residual if first and residual else spread)
             del self.recent[:-_REMEMBERED_WINDOWS]
-        usual = sorted(self.recent)[(len(self.recent) - 1) // 2] if self.recent else 0.0
-        relative = _percent(error, usual)
-        share = _share_with_error(digital, spread) if error and spread > _STEP_SPREAD * usual else 1.0
+            self._usual = _median(self.recent)
+        relative = _percent(error, self._usual)
         prd = _percent(error, math.hypot(spread, mean - channel.baseline))
         return Window(
             *(item.channel_number, channel, item.number, item.number * item.sensing.window, digital, item.bits, lost),
             prd if holds and math.isfinite(prd) else None,
             error_estimate=error / abs(channel.gain) if holds and math.isfinite(error) else None,
             relative_error=relative if holds and math.isfinite(relative) else None,
-            suspect=relative > SUSPECT_PERCENT * math.sqrt(share),
+            # Beside a step the error gathers on one side, and the estimate can miss it.
+            suspect=relative > SUSPECT_PERCENT or (residual is not None and error > 0),
         )
+
+
+def _median(spreads: Sequence[float]) -> float:
+    return median_low(spreads) if spreads else 0.0
 
 
 def _percent(error: float, size: float) -> float:
@@ -51,17 +61,14 @@ def _percent(error: float, size: float) -> float:
     return error * math.inf if error else 0.0
 
 
-def _share_with_error(digital: Digital, spread: float) -> float:
-    """Return the share of a window on which its error may all lie. Past a step to an ADC's limit there is little."""
-    residual, shorter = _best_step(digital)
-    return shorter if residual < _STEP_RESIDUAL * spread else 1.0
-
-
-def _best_step(digital: Digital) -> tuple[float, float]:
-    """Return the standard deviation about the best two levels, one after the other, and the shorter one's share."""
+def _spread_beside_step(digital: Digital) -> float | None:
+    """Return the standard deviation about two levels, if the window is mostly a sudden step from one to the other."""
     x = digital[digital != INVALID].astype(np.float64)
     x -= x.mean()
     before = np.arange(1, x.size)
     explained = np.cumsum(x[:-1]) ** 2 / (before * before[::-1])
-    share = before[explained.argmax()] / x.size
-    return math.sqrt(max(x.var() - explained.max(), 0)), float(min(share, 1 - share))
+    place, reach = before[explained.argmax()], math.ceil(_STEP_REACH * x.size)
+    residual = math.sqrt(max(x.var() - explained.max(), 0))
+    height = abs(x[place:].mean() - x[:place].mean())
+    is_sudden = np.ptp(x[max(place - reach, 0) : place + reach]) > height / 2
+    return residual if is_sudden and residual < _STEP_RESIDUAL * x.std() else None

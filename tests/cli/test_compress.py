@@ -30,10 +30,31 @@ def test_the_figures_are_those_of_the_files(shell):
 
 def test_talk_goes_to_standard_error_unless_quiet(shell):
     told = shell.ok("compress", DEMO, "--end", 5)
+    rate = 8 * Path("208_excerpt.tcs").stat().st_size / 5
     assert not told.out
-    assert re.search(r"bytes: CR \d.*bits a sample.*PRD.*PRDN.*NMSE.*worst window.*MLII", " ".join(told.err))
+    assert re.search(rf"CR \d.*bits a sample, {rate:.0f} bits a second.*PRDN.*PRD .*NMSE.*MLII", " ".join(told.err))
     assert shell.ok("compress", DEMO, "--end", 5, "--quiet", "-o", "sub/") == (0, "", [])
     assert Path("sub/208_excerpt.tcs").read_bytes() == telecs.encode(DEMO, end=5)
+
+
+def test_one_warning_with_advice_whatever_the_offset_and_the_number_of_leads(shell):
+    noisy = telecs.read(DEMO, end=10).digital[0][:, None] + np.random.default_rng(0).normal(0, 25, (3600, 12))
+    told = []
+    for offset in (0, 100_000):
+        np.save("x.npy", noisy.astype(np.int32) + offset)
+        told.append(shell.ok("compress", "x.npy", "--fs", 360, "--force").err[14:])
+    warning, suspect, advice = told[0]
+    assert "PRDN passes 9 % on 12 of the 12 channels" in warning and "Suspect" in suspect and "--prdn" in advice
+    assert told[1][::2] == [warning, advice]
+
+
+@pytest.mark.parametrize("reports", [(), ("--metrics", "m.csv")])
+def test_the_figure_that_was_asked_for_is_that_of_the_file(shell, reports):
+    (channel,) = shell.ok("compress", DEMO, "--end", 30, "--prdn", 12, "--json", *reports).json["channels"]
+    assert Path("208_excerpt.tcs").read_bytes() == telecs.encode(DEMO, end=30, prdn=12)
+    real = telecs.prdn(telecs.read(DEMO, end=30).physical[0], telecs.decode("208_excerpt.tcs").physical[0])
+    assert 10.8 <= real <= 12 and channel["prdn"] == pytest.approx(real)
+    assert "Warning" not in "".join(shell.ok("compress", DEMO, "--end", 30, "--prdn", 12, "--force").err)
 
 
 def test_the_settings_reach_the_stream(shell):
@@ -102,6 +123,15 @@ def test_a_flat_recording_is_exact_and_has_one_ratio(shell):
         ([DEMO, "--metrics", "a.csv", "-o", "./a.csv"], 1, "another output"),
         ([DEMO, "--metrics", "208_excerpt.tcs/m.csv"], 1, "another output"),
         ([DEMO, "--metrics", "m/"], 1, "name of a file"),
+        ([DEMO, "--prdn", 0], 1, "lossless keeps every sample"),
+        ([DEMO, "--prd", "nan"], 1, "positive"),
+        ([DEMO, "--prdn", 5, "--cr", 8], 1, "give one of them"),
+        ([DEMO, "--prdn", 5, "--prd", 5], 1, "give one of them"),
+        ([DEMO, "--prdn", 5, "--lossless"], 1, "give one of them"),
+        ([DEMO, "--prdn", 1, "--end", 10, "--measurements", 64], 1, "out of reach: these settings came down to"),
+        ([DEMO, "--lossless", "--cr", 2], 1, "lossless"),
+        ([DEMO, "--lossless", "--matrix", "sparse"], 1, "lossless"),
+        (["-", "--fs", 360, "--prdn", 5], 2, "needs a file"),
         (["-"], 1, "--fs"),
         (["-", "--fs", 360, "--end", 1], 1, "--end needs a file"),
         ([DEMO, "--no-check", "--metrics", "m.csv"], 2, "--no-check"),

@@ -82,12 +82,26 @@ def test_the_estimate_needs_no_reference_and_names_its_stretches(shell, stream):
     said = shell.ok("reconstruct", "a.tcs", "--metrics", "m.csv", "--json").json
     table, stretches = rows("m.csv"), said["channels"][0]["doubtful"]["stretches"]
     assert {row["prd"] for row in table} == {""}
-    doubtful = [float(row["prd_estimate"]) > 9 for row in table]
+    doubtful = [row["suspect"] == "1" for row in table]
     middles = [float(row["start_s"]) + 0.1 for row in table]
     assert any(doubtful)
     assert doubtful == [any(s["start_s"] < t < s["end_s"] for s in stretches) for t in middles]
-    worst = max(stretches, key=lambda stretch: stretch["prd_estimate"])
+    worst = max(stretches, key=lambda stretch: stretch["relative_error"])
     assert f"0:{worst['start_s']:04.1f}-" in "".join(shell.ok("reconstruct", "a.tcs", "-o", "back").err)
+
+
+@pytest.mark.parametrize(
+    ("text", "seconds"), [("0:41.7", 41.7), ("41.7", 41.7), ("0:00:41.7", 41.7), ("1:23.4", 83.4), ("2:05", 125)]
+)
+def test_a_time_is_taken_as_the_summary_prints_it(shell, text, seconds):
+    shell.ok("compress", DEMO, "-o", "a.tcs", "--no-check", "--start", text, "--end", "2:10")
+    assert Path("a.tcs").read_bytes() == telecs.encode(DEMO, start=seconds, end=130)
+    assert shell.ok("reconstruct", "a.tcs", "--json", "--start", "0:01", "--end", "0:02.5").json["duration_s"] == 1.5
+
+
+@pytest.mark.parametrize("text", ["1:60", "1:2:3:4", ":5", "1.5:00", "-1:00", "soon"])
+def test_what_is_no_time_is_refused(shell, stream, text):
+    assert "such as 83.4, 1:23.4" in shell.refuses("reconstruct", "a.tcs", "--json", "--end", text, status=2)
 
 
 def test_neither_threads_nor_reads_change_the_files(shell, stream, monkeypatch):

@@ -68,7 +68,7 @@ def test_the_page_stands_alone_sorts_and_keeps_names_as_text(result, tmp_path):
     assert seen["first"] == "answer" and all(link == "data:" or link[0] == "#" for link in seen["links"])
     assert len(seen["images"]) == 2 and all(seen["images"])
     assert seen["traces"] and min(seen["traces"]) > 1000
-    assert f"CR {result.answers.query('prd_limit == 9').cr.iloc[0]:.1f}" in seen["text"]
+    assert f"CR {result.prdn_answers.query('prdn_limit == 9').cr.iloc[0]:.1f}" in seen["text"]
 
     assert (seen["title"], seen["scripts"]) == ("telecs evaluation of 4 records", 2)
     for text in (MARKUP, CHANNEL, FORMULA, "<script>bad", "(<b>)"):

@@ -35,10 +35,13 @@ def test_the_highest_ratio(prd, expected):
 
 
 def test_every_record_is_stricter_than_the_mean_and_needs_every_record():
-    prds = {("a", 4): 1, ("b", 4): 2.5, ("a", 8): 3, ("b", 8): 8, ("a", 16): 4}
-    points = tables.curves(rows(*({"record": r, "cr_target": cr, "prd": prd} for (r, cr), prd in prds.items())))
+    prdns = {("a", 4): 1, ("b", 4): 2.5, ("a", 8): 3, ("b", 8): 8, ("a", 16): 4}
+    points = tables.curves(
+        rows(*({"record": r, "cr_target": cr, "prd": 0.1, "prdn": e} for (r, cr), e in prdns.items()))
+    )
     assert points.channels_missing.tolist() == [0, 0, 1]
-    assert tables.answers(points).cr.tolist() == pytest.approx([4, NAN, 16, 8], nan_ok=True)
+    assert tables.answers(points, "prdn").cr.tolist() == pytest.approx([4, NAN, 16, 8], nan_ok=True)
+    assert tables.answers(points, "prd").cr.tolist() == [16, 8, 16, 8]
 
 
 def test_a_record_counts_once_and_kinds_stay_apart():
@@ -54,3 +57,11 @@ def test_beats_are_pooled_and_not_averaged():
     large = {"record": "b", "beats": 90, "found": 90, "false": 0, "timing_error_ms": 1}
     pooled = tables.beats(rows(small | {"cr_target": 8}, large | {"cr_target": 8})).iloc[0]
     assert (pooled.sensitivity, pooled.predictivity, pooled.timing_error_ms) == (95, 95, 2)
+
+
+def test_the_record_that_loses_most_is_named_and_not_one_that_was_always_poor():
+    scores = {"poor": (60, 60, 50, 51), "harmed": (99, 100, 55, 100), "good": (100, 100, 100, 100)}
+    names = ("sensitivity", "original_sensitivity", "predictivity", "original_predictivity")
+    given = (dict(zip(names, own, strict=True), record=record, beats=50, cr_target=8) for record, own in scores.items())
+    (point,) = tables.first_harmed(tables.beats(rows(*given)))
+    assert (point.worst_record, tables.worst_beats_text(point)) == ("harmed", "predictivity falls from 100.0 to 55.0 %")

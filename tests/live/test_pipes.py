@@ -108,13 +108,15 @@ def test_without_a_folder_nothing_is_left_behind():
 def test_the_table_fits_the_terminal_and_shows_the_sensors_in_trouble():
     sensors = [SensorStatus(sensor=f"ward/{i}", windows=9, ended=True) for i in range(50)]
     name = "[red]\x1b[2J:smile:"
-    sensors.append(SensorStatus(sensor=name, lost=2, bits_per_second=558.2, prd_estimate=6.31, waiting=40, lag_s=12))
+    sensors.append(SensorStatus(sensor=name, lost=2, bits_per_second=558.2, relative_error=6.31, waiting=40, lag_s=12))
+    sensors.append(SensorStatus(sensor="ward/x", prd_estimate=0.5, relative_error=27, suspect=True))
     console = Console(file=io.StringIO(), width=80)
     console.print(sensor_table.table(sensors, 0, height=12))
     lines = console.file.getvalue().splitlines()
     assert len(lines) < 12
     assert " ".join(lines[2].split()) == "[red] [2J:smile: 0 2 558 6.3 % 12.0 s 40 wait"
-    assert "51 sensors, 450 windows, 2 lost" in " ".join(lines)
+    assert any(" ".join(line.split()).endswith("27.0 % 0 ms suspect") for line in lines)
+    assert "52 sensors, 450 windows, 2 lost, 1 suspect" in " ".join(" ".join(lines).split())
 
 
 def test_best_goes_from_send_to_receive(monkeypatch, capsysbinary, folder):
@@ -123,3 +125,9 @@ def test_best_goes_from_send_to_receive(monkeypatch, capsysbinary, folder):
     assert receive(monkeypatch, data, folder) == 0
     (got,), guided = samples(folder / "stdin-0001"), telecs.decode(data, solver="ebsbl-guided")
     assert got.tolist() == guided.digital[0].tolist() and len(guided.windows) == 6
+
+
+def test_a_lossless_stream_goes_from_send_to_receive(monkeypatch, capsysbinary, folder):
+    assert run(["send", DEMO, "--to", "-", "--speed", "0", "--end", "20", "--lossless"]) == 0
+    assert receive(monkeypatch, capsysbinary.readouterr().out, folder) == 0
+    assert samples(folder / "stdin-0001")[0].tolist() == telecs.read(DEMO, end=20).digital[0].tolist()

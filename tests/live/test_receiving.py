@@ -15,13 +15,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import telecs
 from telecs.errors import TelecsError
 from telecs.live import Limits, limits, subscribe
 from telecs.live.log import SensorWarnings
 from telecs.live.router import Router
 from telecs.live.store.backlog import Backlog
 from telecs.live.store.names import stem_of
-from telecs.live.store.spool import FILE, Spool
+from telecs.live.store.spool import FILE, VERSION, Spool
 from telecs.receiver.pool import SolverPool
 from telecs.stream import Kind
 from telecs.stream import limits as stream_limits
@@ -246,7 +247,7 @@ def test_a_record_that_is_moved_away_goes_on_in_a_new_one(folder, caplog):
 def test_one_receiver_to_a_folder_and_a_spool_that_is_not_ours(folder, tmp_path):
     with closing(Spool(folder)), pytest.raises(TelecsError, match="another receiver is using this folder"):
         receive(folder, stream(1))
-    query(folder, "PRAGMA user_version = 2")
+    query(folder, f"PRAGMA user_version = {VERSION + 1}")
     with pytest.raises(TelecsError, match="a later telecs wrote it"):
         receive(folder, stream(1))
     (folder / FILE).write_bytes(b"not a database" * 100)
@@ -258,15 +259,35 @@ def test_one_receiver_to_a_folder_and_a_spool_that_is_not_ours(folder, tmp_path)
         receive(folder, stream(1))
 
 
-def test_a_folder_of_version_1_is_continued(folder):
+@pytest.mark.parametrize(
+    ("version", "wanted", "last_column"),
+    [
+        (1, np.repeat([1000, 1001, 1002, 1003], 16), "lost"),
+        (2, 1000 + np.outer([1, 2, 3, 4], np.arange(16)).ravel(), "suspect"),
+    ],
+)
+def test_a_folder_of_each_version_is_continued(folder, version, wanted, last_column):
     """It holds a record of windows 0 and 2, and in the spool window 1, window 3 and the end."""
-    shutil.copytree(Path(__file__).with_name("golden-v1"), folder)
+    shutil.copytree(Path(__file__).with_name(f"golden-v{version}"), folder)
     with closing(sqlite3.connect(folder / FILE)) as db:
         db.executescript((folder / "spool.sql").read_text())
         ((header,),) = db.execute("SELECT header FROM streams")
     assert [window.index for window in receive(folder, [header])] == [1, 3]
-    assert samples(folder / "stdin-0001")[0].tolist() == np.repeat([1000, 1001, 1002, 1003], 16).tolist()
-    assert [row["lost"] for row in rows(folder / "stdin-0001")] == ["0"] * 4
+    assert samples(folder / "stdin-0001")[0].tolist() == wanted.tolist()
+    found = [(row["lost"], list(row)[-1], None in row.values()) for row in rows(folder / "stdin-0001")]
+    assert found == [("0", last_column, False)] * 4
+    assert query(folder, "PRAGMA user_version") == [(VERSION,)]
+
+
+def test_the_usual_spread_outlasts_a_restart(folder):
+    x = np.r_[wave(2048), 1024 + 30 * (wave(1024, 1) - 1024)]
+    packets = packets_of([x], measurements=96)
+    live = receive(folder, packets[:5]) + receive(folder, packets[:1] + packets[5:])
+    whole = telecs.decode(b"".join(packets)).windows
+    assert [(w.relative_error, w.suspect) for w in live] == [(w.relative_error, w.suspect) for w in whole]
+    assert [row["suspect"] for row in rows(folder / "stdin-0001")] == list("000011")
+    written = [float(row["error_estimate"]) for row in rows(folder / "stdin-0001")]
+    assert written == pytest.approx([w.error_estimate for w in whole], rel=1e-3)
 
 
 @settings(max_examples=10)

@@ -15,7 +15,8 @@ N = 50
 
 
 def window(index, digital, estimate=None, channel=CHANNEL, number=0):
-    return Window(number, channel, index, index * len(digital), np.int32(digital), 100, False, estimate)
+    figures = {"error_estimate": estimate, "relative_error": estimate, "suspect": (estimate or 0) > 9}
+    return Window(number, channel, index, index * len(digital), np.int32(digital), 100, False, 0.1, **figures)
 
 
 def test_originals_are_taken_across_chunks_and_skips():
@@ -33,10 +34,10 @@ def test_neighbours_join_and_the_worst_stretches_are_kept():
     stretches = Stretches()
     for index, estimate in enumerate([10, 12, 9, None, 30]):
         stretches.add([window(index, [0] * N, estimate)])
-    assert stretches.worst() == [Stretch(12, 0, 1), Stretch(30, 2, 2.5)]
+    assert stretches.worst() == [Stretch(0, 1, 12, 12, 0.1), Stretch(2, 2.5, 30, 30, 0.1)]
     stretches.add(window(6 + 2 * i, [0] * N, 20) for i in range(2 * KEPT))
     assert (stretches.count, stretches.seconds, len(stretches.worst())) == (2 + 2 * KEPT, 1.5 + KEPT, KEPT)
-    assert stretches.worst(1) == [Stretch(30, 2, 2.5)]
+    assert stretches.worst(1) == [Stretch(2, 2.5, 30, 30, 0.1)]
 
 
 @pytest.mark.parametrize("batch", [1, 7, 5000])
@@ -58,9 +59,17 @@ def test_the_plot_shows_the_opening_and_the_worst_window(batch):
             assert (times[0], times[-1]) == pytest.approx(span, abs=0.011)
             assert_array_equal(values, samples[np.rint(times * 100).astype(int)] / 10)
             assert axes.get_ylim()[0] < values.min() < values.max() < axes.get_ylim()[1]
-    prds, edges, _ = trend.patches[0].get_data()
-    assert prds.max() == pytest.approx(assessment.reports[0].measured.worst_prd)
-    assert edges[prds.argmax()] / edges[-1] == pytest.approx(140 / len(windows), abs=0.001)
+    errors, edges, _ = trend.patches[0].get_data()
+    assert errors.max() == pytest.approx(30.1)
+    assert edges[errors.argmax()] / edges[-1] == pytest.approx(140 / len(windows), abs=0.001)
+
+
+@pytest.mark.parametrize("count", [4, 5, 12, 16])
+def test_the_plot_has_the_shape_of_a_page_at_most(count):
+    assessment = Assessment([CHANNEL] * count, plotted=True)
+    assessment.add([window(0, np.arange(N), 1.0, number=number) for number in range(count)])
+    width, height = draw(assessment, "title").get_size_inches()
+    assert height / width < 297 / 210
 
 
 def test_odd_channels_can_be_drawn(tmp_path):

@@ -59,12 +59,13 @@ def test_the_file_can_be_appended_to(tmp_path):
     channel, samples = Channel(fs=100, name='@a,"nan";b'), np.zeros(2, np.int32)
     for index, energies in enumerate([Energies.of([3, 4], [3, 3]), Energies.of([0, 0], [0, 0]), None]):
         with (tmp_path / "m.csv").open("a", encoding="utf-8", newline="") as file:
-            window = Window(1, channel, index, 2 * index, samples, 80, False, 2.5 if index else None)
+            figures = {"error_estimate": 0.03 if index else None, "suspect": index == 2}
+            window = Window(1, channel, index, 2 * index, samples, 80, False, 2.5 if index else None, **figures)
             MetricsWriter(file).write([window], energies)
     name = "'" + channel.name
     assert list(csv.reader(io.StringIO((tmp_path / "m.csv").read_text()))) == [
         list(COLUMNS),
-        [name, "0", "0.000000", "80", "0.04", "20", "141.421", "-3.0103", "", "1", "2", "0"],
-        [name, "1", "0.020000", "80", "", "", "", "", "2.5", "1", "2", "0"],
-        [name, "2", "0.040000", "80", "", "", "", "", "2.5", "1", "2", "0"],
+        [name, "0", "0.000000", "80", "0.04", "20", "141.421", "-3.0103", "", "1", "2", "0", "", "0"],
+        [name, "1", "0.020000", "80", "", "", "", "", "2.5", "1", "2", "0", "0.03", "0"],
+        [name, "2", "0.040000", "80", "", "", "", "", "2.5", "1", "2", "0", "0.03", "1"],
     ]

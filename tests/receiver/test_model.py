@@ -23,17 +23,16 @@ def ecg():
 
 
 def rebuild(x, sensing=SPARSE, steps=8, fs=360, **settings):
-    """Return the windows without their means, their reconstructions, and the estimated errors."""
+    """Return the windows without their means, and their reconstructions."""
     x = x - x.mean(axis=1, keepdims=True)
     y = x @ sensing_matrix(sensing).T
     step = np.abs(y).mean(axis=1, keepdims=True) / steps
     model = WindowModel(DecoderSettings(**settings), sensing, fs)
-    rebuilt, held_out = model.solve(np.round(y / step) * step, step[:, 0])
-    return x, rebuilt, model.estimator(held_out, step[:, 0])
+    return x, model.solve(np.round(y / step) * step, step[:, 0])[0]
 
 
 def prdn(*args, **settings):
-    x, rebuilt, _ = rebuild(*args, **settings)
+    x, rebuilt = rebuild(*args, **settings)
     return 100 * np.linalg.norm(x - rebuilt) / np.linalg.norm(x)
 
 
@@ -73,24 +72,11 @@ def test_a_window_does_not_depend_on_its_batch(ecg, domain):
     assert_array_equal(rebuild(ecg[:5], domain=domain)[1][3], rebuild(ecg[3:4], domain=domain)[1][0])
 
 
-@pytest.mark.parametrize("settings", [{}, {"solver": "bsbl-bo"}])
-def test_the_estimate_is_near_the_true_error(ecg, settings):
-    x, rebuilt, estimate = rebuild(ecg, **settings)
-    ratio = np.sqrt(estimate / np.sum((x - np.round(rebuilt)) ** 2, axis=1))
-    assert np.mean((ratio > 1 / 1.5) & (ratio < 1.5)) >= 0.95
-
-
-@pytest.mark.parametrize(
-    "sensing, settings",
-    [
-        (Sensing("block", 512, 128), {}),
-        (Sensing("sparse", 512, 48), {}),
-        (SPARSE, {"solver": "ebsbl-bo"}),
-        (SPARSE, {"max_iter": 30}),
-    ],
-)
-def test_there_is_no_estimate_where_it_does_not_hold(ecg, sensing, settings):
-    assert np.isnan(rebuild(ecg[:2], sensing, **settings)[2]).all()
+@pytest.mark.parametrize("fs, width", [(360, 6), (361, 6), (250, 5), (400, 8)])
+def test_rows_that_cancel_the_mains_paint_no_hum_around_a_step(ecg, fs, width):
+    x = np.where(np.arange(480) < 241, ecg[:1, :480], 3000)
+    x, rebuilt = rebuild(x, Sensing("block", 480, 480 // width), 300, fs)
+    assert np.abs(x - rebuilt)[0, 300:].max() < 20
 
 
 @pytest.mark.parametrize("n", [16, 100, 512])
