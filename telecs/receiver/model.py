@@ -31,6 +31,7 @@ _SINGLE_FROM = 1e-5
 _JITTER = {np.float32: 1e-6, np.float64: 0.0}
 # A patch of the guided prior lasts about one beat, within these numbers of samples.
 _PATCH_S, _PATCH_SAMPLES = 0.56, (64, 256)
+_BAND_ROWS = 512
 
 
 class WindowModel:
@@ -41,7 +42,7 @@ class WindowModel:
         self._tones = mains_tones(fs, sensing)
         in_time = settings.domain == "time"
         self._basis = None if in_time else synthesis_matrix(settings.domain, self._n, settings.wavelet)
-        self._widths = row_weights(sensing) if sensing.matrix == "block" and self._parameters.rule == "smooth" else None
+        self._widths = row_weights(sensing) if _is_band(settings, sensing) else None
         if self._widths is None:
             phi = sensing_matrix(sensing).astype(np.float64)
             self._phi = phi if self._basis is None else phi @ self._basis
@@ -111,6 +112,15 @@ class WindowModel:
         return Problem(self._phi, prior, dtype) if self._widths is None else BandProblem(self._widths, prior, dtype)
 
 
+def _is_band(settings: DecoderSettings, sensing: Sensing) -> bool:
+    return sensing.matrix == "block" and SolverParameters.of(settings).rule == "smooth"
+
+
+def _entries(settings: DecoderSettings, sensing: Sensing) -> int:
+    """Return a model's size, as the entries of a dense Φ whose model would take as much memory."""
+    return sensing.window * min(sensing.measurements, _BAND_ROWS if _is_band(settings, sensing) else MAX_MEASUREMENTS)
+
+
 _models: OrderedDict[tuple[DecoderSettings, Sensing, float], WindowModel] = OrderedDict()
 _models_lock = threading.Lock()
 
@@ -120,8 +130,8 @@ def cached_model(settings: DecoderSettings, sensing: Sensing, fs: float) -> Wind
     key = settings, sensing, fs
     with _models_lock:
         if key not in _models:
-            room = MAX_WINDOW * MAX_MEASUREMENTS - sensing.window * sensing.measurements
-            while len(_models) >= MAX_MODELS or sum(s.window * s.measurements for _, s, _ in _models) > room:
+            room = MAX_WINDOW * MAX_MEASUREMENTS - _entries(settings, sensing)
+            while len(_models) >= MAX_MODELS or sum(_entries(*kept[:2]) for kept in _models) > room:
                 _models.popitem(last=False)
             _models[key] = WindowModel(*key)
         _models.move_to_end(key)

@@ -100,3 +100,9 @@ def test_a_basis_keeps_energy_at_any_length(n, domain):
 def test_impossible_settings_are_named(settings, cause):
     with pytest.raises(TelecsError, match=cause):
         DecoderSettings(**settings)
+
+
+def test_long_block_windows_of_two_leads_keep_their_models():
+    keys = [(DecoderSettings(), Sensing("block", 4096, m), 360) for m in (1040, 1382)]
+    first = [model.cached_model(*key) for key in keys]
+    assert [model.cached_model(*key) for key in keys] == first

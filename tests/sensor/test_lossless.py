@@ -14,7 +14,11 @@ LARGEST = 2**31 - 1
 SAMPLE = st.integers(-LARGEST, LARGEST) | st.integers(-9, 9) | st.sampled_from([telecs.INVALID, LARGEST, -LARGEST])
 
 
-@given(st.lists(st.lists(SAMPLE, min_size=1, max_size=80), min_size=1, max_size=3), st.sampled_from([16, 37]), st.booleans())
+@given(
+    st.lists(st.lists(SAMPLE, min_size=1, max_size=80), min_size=1, max_size=3),
+    st.sampled_from([16, 37]),
+    st.booleans(),
+)
 def test_any_samples_come_back(channels, window, known):
     data = encode([np.int32(x) for x in channels], lossless=True, window=window, known=known)
     assert [x.tolist() for x in telecs.decode(data).digital] == channels

@@ -26,7 +26,7 @@ from telecs.stream.limits import JOINT_CHANNELS, most_models
 _LEAST = 0.9
 # For each pass over the whole, as shares of the target: the least that is accepted, and what a correction aims at.
 # In the end, a channel with too little error is left as it is.
-_PASSES = [(0.96, 0.985), (0.94, 0.975), *[(_LEAST, 0.95)] * 6, *[(0.0, 0.93)] * 16]
+_PASSES = [(0.95, 0.975), *[(_LEAST, 0.95)] * 7, *[(0.0, 0.93)] * 16]
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,8 @@ def fit_target(
     solver = GUIDED if settings_for(decoder, header).solver == GUIDED else None
     codec = Codec(settings.for_length(longest), decoder, solver, jobs, tick)
     sample, energies = take_sample(recording, codec.settings.window, tick)
-    expected = _search_sample(codec, sample, _searches(codec, recording, target, energies))
+    searches = _searches(codec, recording, target, energies)
+    expected = _search_sample(codec, sample, searches)
     choices = [trial.choice for trial in expected]
 
     bits = sum(trial.bits_a_sample * length for trial, length in zip(expected, recording.lengths, strict=True))
@@ -97,7 +98,7 @@ def fit_target(
         longer = replace(codec, settings=replace(at_ratio, cr=None, window=int(at_ratio.window)))
         if longer.within_limit(recording, choices) == choices:
             codec = longer
-    return _search_whole(codec, recording, _searches(codec, recording, target, energies), choices, target, label)
+    return _search_whole(codec, recording, searches, choices, target, label)
 
 
 def _searches(codec: Codec, recording: Recording, target: Target, energies: Sequence[Energies]) -> list[ChannelSearch]:

@@ -6,6 +6,7 @@ Errors and steps are in ADC units. A search is a generator: it yields a choice, 
 
 import math
 from collections.abc import Generator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from telecs.sensor import EncoderSettings
@@ -17,7 +18,7 @@ _RATIOS = [2 ** (-k / 6) for k in range(24, -1, -1)]
 _BLOCK, _RANDOM = (0.55, 1.0), (0.18, 1.5)
 _GAUSSIAN_VARIANCE = 8
 _MOST_RATIO_TRIALS, _MOST_STEP_TRIALS = 4, 2
-_AIM, _CLOSE = 0.98, 0.03
+_AIM, _CLOSE, _MARGIN = 0.98, 0.03, 0.85
 _BITS_AN_OCTAVE = 0.8  # of the step, for each measurement
 _MOST_MOVE = 4  # the factor by which one trial may change the step
 
@@ -85,12 +86,20 @@ class ChannelSearch:
         """Return the choice that should bring the last of these trials to a share of the target."""
         last = trials[-1]
         level, step = last.choice
+        if between := _between([trial for trial in trials if trial.choice.level == level], share * self._target):
+            return Choice(level, between)
         wanted = self._step_for(trials, share * self._target)
+        # A random matrix's levels lie so close that the next one costs less than a much finer step.
+        is_too_fine = self._sensings[0].matrix != "block" and wanted < self._balanced(level).step / 2
+        if is_too_fine and not self._is_last(level) and last.error > self._target:
+            return self._balanced(level + 1)
         if wanted >= max(step / _MOST_MOVE, 1):
             return Choice(level, self._bounded(level, wanted))
         if self._is_last(level) or step > self._balanced(level).step:
             return Choice(level, max(step / _MOST_MOVE, 1))
-        return self._balanced(max(self._level_for([last]), level + 1))
+        # With a finer step too, since one more pass costs more than a few bits.
+        higher = self._balanced(max(self._level_for([last]), level + 1))
+        return Choice(higher.level, max(_MARGIN * higher.step, 1))
 
     def _tuned(self, level: int, earlier: list[Trial]) -> Generator[Choice, Trial, Trial]:
         """Return what is expected of a level at the target: infinite bits if its floor is too high."""
@@ -150,6 +159,15 @@ class ChannelSearch:
 
     def _is_last(self, level: int) -> bool:
         return self._sensings[level].measurements == self._sensings[-1].measurements
+
+
+def _between(trials: Sequence[Trial], error: float) -> float | None:
+    """Return a step between the closest two of one level's trials whose errors enclose this one, if any do."""
+    points = sorted((trial.choice.step, trial.error) for trial in trials)
+    for (low, under), (high, over) in reversed(list(pairwise(points))):
+        if under < error < over and high > (1 + _CLOSE) * low:
+            return low + (high - low) * min(max((error - under) / (over - under), 0.2), 0.8)
+    return None
 
 
 def _row_energy(sensing: Sensing) -> float:
