@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from telecs.sensor import EncoderSettings
 
 _OUTPUT_HELP = "The stream, a folder for it, or - for standard output. Default: the record's name, in this folder."
+_ADVISED_PRDNS = (5, 2, 1)
 _CHECK_HELP = "Decode the stream and measure its error. Default: yes, unless it goes to standard output."
 
 
@@ -68,16 +69,18 @@ def command(
             fitted = _fit(source, record, settings, target, decoder, no_bar)
             result = compress(source, record, write, outputs, fitted, decoder if check else None, no_bar)
     limit = quality.prdn or summary.PRDN_LIMIT
-    advice = _advice(record, settings, quality.prdn)
+    advice = _advice(record, settings, result["channels"])
     result = {"input": record, "output": output} | result
     summary.show(result, summary.route(record, output), as_json=as_json, quiet=quiet, advice=advice, limit=limit)
 
 
-def _advice(record: str, settings: "EncoderSettings", prdn: float | None) -> str:
+def _advice(record: str, settings: "EncoderSettings", channels: list[dict[str, Any]]) -> str:
     if record == PIPE:
         return "For less error, give a lower --cr, or --lossless."
-    best = "" if settings.best else "; --best needs fewer bytes for it"
-    return f"For less error, ask for {'a lower --prdn' if prdn else 'it, as with --prdn 5'}{best}."
+    worst = max((entry["prdn"] for entry in channels if entry.get("prdn", 0) > 0), default=0)
+    wanted = next((f"--prdn {prdn:g}" for prdn in _ADVISED_PRDNS if prdn < 0.7 * worst), "--lossless")
+    best = "" if settings.best or wanted == "--lossless" else "; with --best it takes fewer bytes"
+    return f"For less error, use {wanted}{best}."
 
 
 def _fit(

@@ -143,5 +143,5 @@ def _suspect(entries: Sequence[Summary]) -> list[str]:
     worst = sorted(found, key=lambda pair: pair[0].rank, reverse=True)[:_NAMED_STRETCHES]
     places = [f"{label(e) + ' ' if len(entries) > 1 else ''}{clock(s.start_s)}-{clock(s.end_s)}" for s, e in worst]
     total = sum(entry["doubtful"]["count"] for entry in entries)
-    which = f"; the worst of {total:,} stretches" if total > len(worst) else ""
-    return [f"Suspect, with a large estimated error{which}: {', '.join(places)}."] if worst else []
+    more = f", and {total - len(worst):,} more" if total > len(worst) else ""
+    return [f"Suspect, for a large estimated error or a sudden step: {', '.join(places)}{more}."] if worst else []

@@ -183,3 +183,12 @@ def test_a_warning_is_one_line(shell):
     Path("rec.dat").write_bytes(Path("rec.dat").read_bytes()[:1000])
     (line,) = shell.ok("compress", "rec", "--quiet").err
     assert line.startswith("telecs: warning: rec")
+
+
+@pytest.mark.parametrize(("asked", "advised"), [(8, "--prdn 5"), (4, "--prdn 2"), (1, "--lossless")])
+def test_the_advice_is_always_for_less_error_than_there_is(shell, asked, advised):
+    x = telecs.read(DEMO, end=20).digital[0]
+    x[5000:] += 2000
+    np.save("x.npy", x)
+    told = shell.ok("compress", "x.npy", "--fs", 360, "--matrix", "block", "--prdn", asked)
+    assert f"For less error, use {advised}" in told.err[-1]
