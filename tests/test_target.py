@@ -96,3 +96,10 @@ def test_the_studies_print_what_they_measure(tmp_path, capsys):
     assert f"| {block:.2f} | {block:.1f} |" in study("block")
     assert "| the default | all | 7 | 100.0 | 100.0 | 0.0 |" in study("estimates")
     assert "| the default | 8 |" in study("offsets")
+
+
+@pytest.mark.parametrize(("name", "percent"), [("af/data_21_9", 5), ("twelve/E07507", 2), ("twelve/E07509", 5)])
+def test_best_copes_with_noise_that_its_sample_missed_and_with_few_windows(shared, name, percent):
+    signals = telecs.read(shared / "data" / name)
+    reached = figures(signals, telecs.encode(signals, best=True, prdn=percent)) / percent
+    assert ((reached >= 0.9) & (reached <= 1)).all(), reached

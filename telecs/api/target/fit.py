@@ -11,6 +11,7 @@ from telecs.api.signals import Signals, part_of
 from telecs.api.target.sample import take_sample
 from telecs.api.target.search import ChannelSearch, Choice, Trial
 from telecs.api.target.trials import Codec
+from telecs.defaults import is_default
 from telecs.errors import TelecsError, TelecsWarning
 from telecs.quality.assessment import Assessment
 from telecs.quality.metrics import Energies
@@ -25,8 +26,10 @@ from telecs.stream.limits import JOINT_CHANNELS, most_models
 
 _LEAST = 0.9
 # For each pass over the whole, as shares of the target: the least that is accepted, and what a correction aims at.
-# In the end, a channel with too little error is left as it is.
-_PASSES = [(0.95, 0.975), *[(_LEAST, 0.95)] * 7, *[(0.0, 0.93)] * 16]
+# With None, each channel goes back to its closest trial under the target. After that, too little error is left alone.
+_PASSES = [(0.95, 0.975), *[(_LEAST, 0.95)] * 7, *[(None, 0.93)] * 4, *[(0.0, 0.93)] * 12]
+# With fewer windows than this, the whole steps that they can take may all miss the last tenth.
+_FEW_WINDOWS, _SHORT_WINDOW = 8, 512
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,16 @@ class Fitted(NamedTuple):
     assessment: Assessment | None = None
 
 
+class _Outcome(NamedTuple):
+    """The last pass, and the figures of the channels that it leaves over the target or more than a tenth under it."""
+
+    codec: Codec
+    choices: list[Choice]
+    assessment: Assessment
+    over: dict[int, float]
+    under: dict[int, float]
+
+
 def fit_target(
     recording: Recording,
     settings: EncoderSettings,
@@ -91,14 +104,35 @@ def fit_target(
     expected = _search_sample(codec, sample, searches)
     choices = [trial.choice for trial in expected]
 
-    bits = sum(trial.bits_a_sample * length for trial, length in zip(expected, recording.lengths, strict=True))
-    raw = sum(sample_bits(c) * length for c, length in zip(header.description.channels, recording.lengths, strict=True))
-    if 0 < bits < math.inf:
-        at_ratio = replace(settings, cr=raw / bits).for_length(longest)
-        longer = replace(codec, settings=replace(at_ratio, cr=None, window=int(at_ratio.window)))
-        if longer.within_limit(recording, choices) == choices:
-            codec = longer
-    return _search_whole(codec, recording, searches, choices, target, label)
+    outcome = _search_whole(
+        _at_ratio(codec, settings, recording, expected), codec, recording, searches, choices, target
+    )
+    window = outcome.codec.settings.window
+    if outcome.under and is_default(settings.window) and max(longest / _FEW_WINDOWS, _SHORT_WINDOW) < window:
+        shorter = codec.with_window(_SHORT_WINDOW)
+        other = _search_whole(shorter, shorter, recording, searches, outcome.choices, target)
+        outcome = outcome if other.over or other.under else other
+
+    asked = f"{label}: a {target.metric.upper()} of {target.percent:g} %"
+    if outcome.over:
+        raise TelecsError(
+            f"{asked} is out of reach: these settings came down to {_figures(recording, outcome.over)}; "
+            "a block matrix reaches any, with a window of up to 2048 and no fixed measurements"
+        )
+    if outcome.under:
+        message = f"{asked} is kept with room to spare, at {_figures(recording, outcome.under)}: no choice came closer"
+        warnings.warn(message, TelecsWarning, stacklevel=3)
+    return Fitted(outcome.codec.settings, outcome.codec.plan(recording, outcome.choices), outcome.assessment)
+
+
+def _at_ratio(codec: Codec, settings: EncoderSettings, recording: Recording, expected: Sequence[Trial]) -> Codec:
+    """Return the codec with the window that `settings` have at the ratio that is expected."""
+    channels, lengths = recording.description.channels, recording.lengths
+    bits = sum(trial.bits_a_sample * length for trial, length in zip(expected, lengths, strict=True))
+    if not 0 < bits < math.inf:
+        return codec
+    raw = sum(sample_bits(channel) * length for channel, length in zip(channels, lengths, strict=True))
+    return codec.with_window(replace(settings, cr=raw / bits).for_length(max(lengths)).window)
 
 
 def _searches(codec: Codec, recording: Recording, target: Target, energies: Sequence[Energies]) -> list[ChannelSearch]:
@@ -137,36 +171,34 @@ def _search_sample(codec: Codec, sample: Signals, searches: Sequence[ChannelSear
 
 def _search_whole(
     codec: Codec,
+    fallback: Codec,
     recording: Recording,
     searches: Sequence[ChannelSearch],
     choices: Sequence[Choice],
     target: Target,
-    label: str,
-) -> Fitted:
+) -> _Outcome:
+    """Correct the choices by passes over the whole. `fallback` takes over from a codec that cannot follow them."""
     histories: list[list[Trial]] = [[] for _ in searches]
     for least, aim in _PASSES:
+        if not codec.follows(recording, choices):
+            codec = fallback
         choices = codec.within_limit(recording, choices)
         trials, assessment = codec.run(recording, choices)
-        shares = [getattr(report.measured, target.metric) / target.percent for report in assessment.reports]
+        figures = {c: getattr(report.measured, target.metric) for c, report in enumerate(assessment.reports)}
+        figures = {c: figure for c, figure in figures.items() if searches[c].varies}
         moved = list(choices)
-        for c, share in enumerate(shares):
+        for c, figure in figures.items():
             histories[c].append(trials[c])
-            if searches[c].varies and (share > 1 or share < least):
+            if least is None and (closest := searches[c].closest_under(histories[c])):
+                moved[c] = closest
+            elif not (least or 0) <= figure / target.percent <= 1:
                 moved[c] = searches[c].corrected(histories[c], aim)
         if moved == choices:
             break
         choices = moved
-    reached = {c: share * target.percent for c, share in enumerate(shares)}
-    asked = f"{label}: a {target.metric.upper()} of {target.percent:g} %"
-    if missed := {c: figure for c, figure in reached.items() if figure > target.percent}:
-        raise TelecsError(
-            f"{asked} is out of reach: these settings came down to {_figures(recording, missed)}; "
-            "a block matrix reaches any, with a window of up to 2048 and no fixed measurements"
-        )
-    if under := {c: figure for c, figure in reached.items() if figure < _LEAST * target.percent and searches[c].varies}:
-        message = f"{asked} is kept with room to spare, at {_figures(recording, under)}: no choice came closer"
-        warnings.warn(message, TelecsWarning, stacklevel=4)
-    return Fitted(codec.settings, codec.plan(recording, [trial.choice for trial in trials]), assessment)
+    over = {c: figure for c, figure in figures.items() if figure > target.percent}
+    under = {c: figure for c, figure in figures.items() if figure < _LEAST * target.percent}
+    return _Outcome(codec, [trial.choice for trial in trials], assessment, over, under)
 
 
 def _figures(recording: Recording, figures: dict[int, float]) -> str:

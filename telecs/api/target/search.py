@@ -101,6 +101,12 @@ class ChannelSearch:
         higher = self._balanced(max(self._level_for([last]), level + 1))
         return Choice(higher.level, max(_MARGIN * higher.step, 1))
 
+    def closest_under(self, trials: Sequence[Trial]) -> Choice | None:
+        """Return the choice whose latest trial came closest to the target without passing it, if any did not."""
+        latest = {trial.choice: trial.error for trial in trials}
+        kept = [choice for choice, error in latest.items() if error < self._target]
+        return max(kept, key=latest.__getitem__, default=None)
+
     def _tuned(self, level: int, earlier: list[Trial]) -> Generator[Choice, Trial, Trial]:
         """Return what is expected of a level at the target: infinite bits if its floor is too high."""
         trials = [trial for trial in earlier if trial.choice.level == level] or [(yield self._balanced(level))]

@@ -38,6 +38,15 @@ class Codec:
         firsts = first_sensings(recording.description.channels, self.settings)
         return [[replace(first, measurements=m) for m in levels] for first in firsts]
 
+    def with_window(self, window: int) -> "Codec":
+        return replace(self, settings=replace(self.settings, window=int(window)))
+
+    def follows(self, recording: Recording, choices: Sequence[Choice]) -> bool:
+        """Return whether the window is short enough for these choices: for their measurements and their number."""
+        last = len(measurement_levels(self.settings)) - 1
+        is_capped = self.settings.most_measurements < self.settings.window and any(c.level == last for c in choices)
+        return not is_capped and self.within_limit(recording, choices) == choices
+
     def within_limit(self, recording: Recording, choices: Sequence[Choice]) -> list[Choice]:
         """Return choices with no more distinct sensings than a stream may have, by raising the nearest levels."""
         firsts = first_sensings(recording.description.channels, self.settings)
