@@ -30,6 +30,12 @@ def test_each_channel_lands_within_a_tenth_under_the_figure(settings, percent):
     assert ((reached >= 0.9) & (reached <= 1)).all(), reached
 
 
+def test_an_error_of_a_fifth_of_an_adc_unit_is_reached_too():
+    # Steps of 1 and 2 then take turns, and one long window more or less passes over the last tenth.
+    signals = signals_of(np.random.default_rng(0).normal(0, 9.7, 43200).round())
+    assert 1.8 <= figures(signals, telecs.encode(signals, prdn=2, best=True))[0] <= 2
+
+
 def test_prd_counts_the_offset_and_prdn_does_not():
     signals = signals_of(ECG - 800)
     by_prd, by_prdn = telecs.encode(signals, prd=4), telecs.encode(signals, prdn=4)

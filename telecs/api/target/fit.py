@@ -29,7 +29,7 @@ _LEAST = 0.9
 # With None, each channel goes back to its closest trial under the target. After that, too little error is left alone.
 _PASSES = [(0.95, 0.975), *[(_LEAST, 0.95)] * 7, *[(None, 0.93)] * 4, *[(0.0, 0.93)] * 12]
 # With fewer windows than this, the whole steps that they can take may all miss the last tenth.
-_FEW_WINDOWS, _SHORT_WINDOW = 8, 512
+_FEW_WINDOWS, _SHORT_WINDOW = 64, 512
 
 
 @dataclass(frozen=True)
