@@ -71,9 +71,12 @@ def test_intact_windows_survive_and_no_other_passes_as_good(of_packets, of_bytes
         assert joined(windows, c).size == length
     for w in windows:
         if (key := (w.channel_number, w.index)) in intact:
-            # The last fact is relative to the usual spread, which a lost window is no part of.
-            assert not w.lost and facts([w])[0][:-1] == facts([clean()[key]])[0][:-1]
-            assert w.error_estimate == clean()[key].error_estimate
+            whole = clean()[key]
+            assert not w.lost and w.error_estimate == whole.error_estimate
+            # A lost window is no part of the usual spread, so it can change the relative error of later ones.
+            if any((w.channel_number, earlier) not in intact for earlier in range(w.index)):
+                whole = replace(whole, relative_error=w.relative_error)
+            assert facts([w]) == facts([whole])
         else:
             assert w.lost and (w.digital == INVALID).all() and w.prd_estimate is None
     assert (status.windows_good, status.windows_lost) == (len(intact), len(clean()) - len(intact))
