@@ -33,6 +33,7 @@ _STYLE = {
 # Inches. The layout is fixed, so that the paper's squares are square.
 _WIDTH, _LEFT, _RIGHT, _BETWEEN, _TOP = 12.35, 0.8, 0.3, 0.25, 0.65
 _TREND, _TREND_LABELS = 0.75, 0.65
+_BOTTOM = 0.1  # the labels of an error beside the paper reach below their block
 
 
 class _Layout(NamedTuple):
@@ -72,7 +73,8 @@ def draw(assessment: Assessment, title: str) -> Figure:
     reports = [report for report in assessment.reports if report.plot_data is not None]
     measured = assessment.originals is not None
     layout = _layout(len(reports))
-    figure = Figure((_WIDTH, _TOP + layout.height * len(reports)))
+    bottom = _BOTTOM if layout.beside else 0
+    figure = Figure((_WIDTH, _TOP + layout.height * len(reports) + bottom))
     title = _short(title, 44)
     if len(reports) < len(assessment.reports):
         title += f" (first {len(reports)} of {len(assessment.reports)} channels)"
