@@ -96,3 +96,57 @@ def test_a_date_that_two_digits_cannot_hold_makes_it_edf_plus(tmp_path, year, re
     edf = edfio.read_edf(tmp_path / "a.edf")
     assert (edf.reserved, edf.startdate) == (reserved, description.start_date)
     assert open_record(tmp_path / "a.edf").description.start_date == description.start_date
+
+
+def with_field(place, text, size=8):
+    data = bytearray(three_seconds())
+    data[place : place + size] = text.ljust(size)
+    return bytes(data)
+
+
+@pytest.mark.parametrize(
+    ("place", "text"),
+    [
+        (464, b"-1000,0"),
+        (480, b"1000\0\0"),
+        (496, b"-32768.0"),
+        (688, b"10.0"),
+        (244, b"1,0"),
+        (236, b"3.0"),
+        (236, b""),
+    ],
+)
+@pytest.mark.filterwarnings("error::telecs.TelecsWarning")
+def test_numbers_as_devices_write_them(tmp_path, place, text):
+    (tmp_path / "a.edf").write_bytes(with_field(place, text))
+    assert_allclose(physical(open_record(tmp_path / "a.edf")), [edfio.read_edf(three_seconds()).signals[0].data])
+
+
+@pytest.mark.parametrize(
+    ("place", "field"),
+    [
+        (0, "version"),
+        (236, "number of data records"),
+        (244, "duration"),
+        (496, "digital minimum of signal 'ECG'"),
+        (688, "samples in"),
+    ],
+)
+def test_a_damaged_field_is_named(tmp_path, place, field):
+    (tmp_path / "a.edf").write_bytes(with_field(place, b"x1"))
+    with pytest.raises(TelecsError, match=f"{field}.*'x1'"):
+        open_record(tmp_path / "a.edf")
+
+
+def test_more_data_records_than_announced(tmp_path):
+    (tmp_path / "a.edf").write_bytes(with_field(236, b"1"))
+    with pytest.warns(TelecsWarning, match="3 data records.*all are read"):
+        assert open_record(tmp_path / "a.edf").lengths == (30,)
+    (tmp_path / "a.edf").write_bytes(three_seconds() + bytes(500))
+    with pytest.warns(TelecsWarning, match="left out"):
+        assert open_record(tmp_path / "a.edf").lengths == (30,)
+
+
+def test_an_annotation_signal_of_no_samples(tmp_path):
+    (tmp_path / "a.edf").write_bytes(with_field(696, b"0")[:768] + np.arange(30, dtype="<i2").tobytes())
+    assert_array_equal(digital(open_record(tmp_path / "a.edf")), [np.arange(30)])

@@ -237,3 +237,10 @@ def test_a_growing_records_checksums_are_right_at_each_flush(tmp_path_factory, p
         growing.flush()
         stored = wfdb.rdrecord(path, physical=False, smooth_frames=False)
         assert [checksum % 2**16 for checksum in stored.checksum] == stored.calc_checksum(expanded=True)
+
+
+@pytest.mark.parametrize("name", ["medians/r", "medians/001"])
+def test_a_folder_in_the_headers_names(tmp_path, name):
+    (tmp_path / "r.hea").write_text(f"{name} 1 500 3\nmedians/r.dat 16\n")
+    np.array([4, 5, 6], "<i2").tofile(tmp_path / "r.dat")
+    assert_array_equal(digital(open_record(tmp_path / "r")), [[4, 5, 6]])

@@ -17,6 +17,7 @@ import numpy as np
 
 from telecs.description import INVALID, Channel, Description, Digital
 from telecs.errors import TelecsError, TelecsWarning
+from telecs.records.edf.header import read_header
 from telecs.records.recording import CHUNK, MAX_GAP, Source, Span, check_gain, check_rate, invalid
 from telecs.records.strings import decode
 
@@ -37,38 +38,30 @@ class _File:
     def __init__(self, path: Path) -> None:
         self.path = path
         with path.open("rb") as file:
-            fixed = file.read(256)
-            count = int(fixed[252:256])
-            self.header = fixed + file.read(256 * max(count, 0))
-        if fixed[:1] not in (b"0", b"\xff") or len(self.header) != 256 * (count + 1):
-            raise ValueError("header")
-        self.width = 3 if fixed[0] == 0xFF else 2
-        self.duration = float(fixed[244:252])
-        labels = [self.header[256 + 16 * i :][:16].strip() for i in range(count)]
-        sizes = [int(self.header[256 + 216 * count + 8 * i :][:8]) * self.width for i in range(count)]
-        if min(sizes) <= 0:
-            raise ValueError("samples in a data record")
-        edges = [0, *itertools.accumulate(sizes)]
-        notes = f"{'BDF' if self.width == 3 else 'EDF'} Annotations".encode()
-        self._notes = next((slice(*edges[i : i + 2]) for i in range(count) if labels[i] == notes), None)
-        if all(label == notes for label in labels):
-            raise TelecsError(f"{path}: it holds annotations only, and no signals")
+            self.header = header = read_header(file, path)
+        self.duration = header.duration
+        edges = [0, *itertools.accumulate(header.sizes)]
+        self._notes = [slice(*edges[i : i + 2]) for i, notes in enumerate(header.notes) if notes]
         self._size = edges[-1]
-        stored, announced = (path.stat().st_size - len(self.header)) // self._size, int(fixed[236:244])
-        self.records = min(stored, announced) if announced > 0 else stored
-        if not self.records:
+        stored, announced = (path.stat().st_size - header.size) // self._size, header.announced
+        self.records = stored
+        if not stored:
             raise TelecsError(f"{path}: it holds no samples")
         if stored < announced:
-            warnings.warn(
-                f"{path}: it ends after {stored} of the {announced} data records that its header announces, "
-                "and is read as far as it goes",
-                TelecsWarning,
-                2,
-            )
+            message = f"it ends after {stored} of the {announced} data records that its header announces"
+            warnings.warn(f"{path}: {message}, and is read as far as it goes", TelecsWarning, 2)
+        elif stored > announced > 0:
+            # A recorder that stops suddenly leaves an old count. One that reserves room leaves zeros.
+            raw = self._bytes(announced, announced + 1)
+            real = _ONSET.match(raw[self._notes[0]]) if self._notes else raw.strip(b"\0")
+            self.records = stored if real else announced
+            outcome = "all are read" if real else f"the last {stored - announced} hold no data, and are left out"
+            message = f"it has {stored} data records where its header announces {announced}; {outcome}"
+            warnings.warn(f"{path}: {message}", TelecsWarning, 2)
 
     def _bytes(self, first: int, stop: int) -> bytes:
         with self.path.open("rb") as file:
-            file.seek(len(self.header) + first * self._size)
+            file.seek(self.header.size + first * self._size)
             raw = file.read((stop - first) * self._size)
         if len(raw) < (stop - first) * self._size:
             raise TelecsError(f"{self.path}: it became shorter while it was being read")
@@ -78,9 +71,9 @@ class _File:
         """Return some data records as an edfio object."""
         import edfio
 
-        header = bytearray(self.header)
-        header[184:192], header[236:244] = b"%-8d" % len(header), b"%-8d" % (stop - first)
-        read = edfio.read_bdf if self.width == 3 else edfio.read_edf
+        header = bytearray(self.header.clean)
+        header[236:244] = b"%-8d" % (stop - first)
+        read = edfio.read_bdf if self.header.width == 3 else edfio.read_edf
         return read(bytes(header) + self._bytes(first, stop), header_encoding="latin-1")
 
     def batches(self, first: int, stop: int) -> Iterator[tuple[int, int]]:
@@ -88,10 +81,11 @@ class _File:
         return ((a, min(stop, a + batch)) for a in range(first, stop, batch))
 
     def annotations(self) -> Iterator[bytes]:
-        """Yield each data record's first annotation signal."""
+        """Yield each data record's annotation signals, joined."""
         for first, stop in self.batches(0, self.records if self._notes else 0):
             raw = self._bytes(first, stop)
-            yield from (raw[a : a + self._size][self._notes] for a in range(0, len(raw), self._size))  # type: ignore[index]
+            records = (raw[a : a + self._size] for a in range(0, len(raw), self._size))
+            yield from (b"\0".join(record[part] for part in self._notes) for record in records)
 
 
 class _Reader:
@@ -181,7 +175,9 @@ def _channel(signal: Any, path: Path) -> Channel:
         gain = float(f"{gain:.14g}")
         baseline = round(low - signal.physical_min * gain, 6)
     except (ValueError, ZeroDivisionError):
-        warnings.warn(f"{path}: signal {name!r} has no calibration, so it has no units", TelecsWarning, 2)
+        warnings.warn(
+            f"{path}: signal {name!r} has no usable physical minimum and maximum, so it has no units", TelecsWarning, 2
+        )
         gain, baseline, units = 1.0, 0.0, ""
     return Channel(
         fs=check_rate(float(f"{signal.sampling_frequency:.14g}"), str(path)),
@@ -215,9 +211,8 @@ def open_edf(path: Path) -> Source:
         reader = _Reader(_File(path))
     except TelecsError:
         raise
-    except (ValueError, ArithmeticError, UnboundLocalError) as error:
-        # edfio meets a data record of no duration with the last of these.
-        raise TelecsError(f"{path}: it is not EDF or BDF, or its header is damaged") from error
+    except (ValueError, ArithmeticError) as error:
+        raise TelecsError(f"{path}: its header is damaged: {error}") from error
     return Source(
         label=str(path),
         name=path.stem,

@@ -76,9 +76,12 @@ def read_header(path: Path) -> WfdbHeader:
         name, count, *rest = line.split()
         fs = check_rate(float(rest[0].partition("/")[0]) if rest else 250, str(path))
         frames = _natural(rest[1]) if len(rest) > 1 else 0
-        expected = _natural(name.partition("/")[2] or count)
+        # Some programs write a folder before the record's name, where "/" should give the number of segments.
+        parts = name.rpartition("/")[2] if "/" in name else ""
+        segmented = parts.isdecimal() and not any("." in line.split()[0] for _, line in lines[1:2])
+        expected = _natural(parts if segmented else count)
         for number, line in lines[1 : 1 + expected]:  # noqa: B007
-            if "/" in name:
+            if segmented:
                 segment, length = line.split()[:2]
                 segments.append((segment, _natural(length)))
             else:

@@ -6,7 +6,7 @@ import itertools
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
@@ -60,7 +60,8 @@ class _Segment:
             if signal.file != "~" and signal.fmt:
                 members.setdefault(signal.file, []).append(number)
         for name, numbers in members.items():
-            file = beside(path.parent, name)
+            # A header may name the folder that it was written from.
+            file = beside(path.parent, name) or beside(path.parent, PureWindowsPath(name).name)
             if file is None:
                 raise TelecsError(f"{path}: its signal file {name!r} is missing")
             signals = [self.signals[number] for number in numbers]
