@@ -63,6 +63,7 @@ def _facts(contents: "StreamContents") -> dict[str, Any]:
 
 def _lines(label: str, facts: dict[str, Any]) -> list[str]:
     from telecs.cli import summary
+    from telecs.records.strings import count
 
     start = " ".join(filter(None, [facts["start_date"], facts["start_time"]]))
     lines = [
@@ -83,4 +84,4 @@ def _lines(label: str, facts: dict[str, Any]) -> list[str]:
             lines.append(f"  lost from {summary.label(c)}: {', '.join(gaps[:_NAMED_GAPS])}{more}")
     if facts["faults"]:
         return [*lines, f"  damaged: {'; '.join(facts['faults'])}"]
-    return [*lines, f"  whole: {summary.count(facts['windows'], 'window')}, every checksum good"]
+    return [*lines, f"  whole: {count(facts['windows'], 'window')}, every checksum good"]

@@ -11,6 +11,7 @@ from telecs.quality.assessment import Assessment
 from telecs.quality.metrics import PRDN_LIMITS, compression_ratio
 from telecs.quality.stretches import Stretch
 from telecs.receiver.decoder import Status
+from telecs.records.strings import count
 
 Summary = dict[str, Any]
 
@@ -30,10 +31,6 @@ def clock(seconds: float) -> str:
     minutes, tenths = divmod(round(seconds * 10), 600)
     head = f"{minutes // 60}:{minutes % 60:02d}" if minutes >= 60 else str(minutes)
     return f"{head}:{tenths / 10:04.1f}"
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def describe(channels: Sequence[Channel], lengths: Sequence[int], size: int | None) -> Summary:

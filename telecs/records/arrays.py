@@ -12,13 +12,14 @@ from numpy.typing import ArrayLike
 
 from telecs.description import INVALID, Channel, Description, Digital
 from telecs.errors import TelecsError
+from telecs.records.disk_array import DiskArray
 from telecs.records.recording import CHUNK, Recording, Source, Span, check_gain, check_rate
 
 MAX_COLUMNS = 1024
 _LARGEST = 2**31 - 1
 
 
-def _finite(values: np.ndarray) -> Iterator[np.ndarray]:
+def _finite(values: np.ndarray | DiskArray) -> Iterator[np.ndarray]:
     for first in range(0, len(values), CHUNK):
         block = values[first : first + CHUNK].astype(np.float64)
         keep = block != INVALID if values.dtype.kind == "i" else np.isfinite(block)
@@ -26,9 +27,9 @@ def _finite(values: np.ndarray) -> Iterator[np.ndarray]:
             yield block[keep]
 
 
-def _exact_gain(values: np.ndarray, reach: float, span: float) -> float | None:
+def _exact_gain(values: np.ndarray | DiskArray, reach: float, span: float) -> float | None:
     """Return the least gain, a power of ten over a whole number, that makes every value an integer."""
-    eps = float(np.finfo(values.dtype if values.dtype.kind == "f" else np.float64).eps)
+    eps = float(np.finfo(values.dtype.name if values.dtype.kind == "f" else np.float64).eps)
     for decimals in range(16):
         scale, step = 10.0**decimals, 0
         if reach * scale > 2**50:
@@ -46,7 +47,7 @@ def _exact_gain(values: np.ndarray, reach: float, span: float) -> float | None:
     return None
 
 
-def _fine_gain(values: np.ndarray, span: float, label: str) -> float:
+def _fine_gain(values: np.ndarray | DiskArray, span: float, label: str) -> float:
     """Return a power of ten that gives 20 to 23 bits, or more if outliers would flatten the signal."""
     some = np.unique(next(_finite(values)))
     typical = float(np.median(np.abs(some - np.median(some)))) or span
@@ -57,7 +58,7 @@ def _fine_gain(values: np.ndarray, span: float, label: str) -> float:
     raise TelecsError(f"{label}: a few values lie too far from the rest for 32 bits; empty those cells")
 
 
-def calibrate(values: np.ndarray, channel: Channel, gain: float | None, label: str) -> Channel:
+def calibrate(values: np.ndarray | DiskArray, channel: Channel, gain: float | None, label: str) -> Channel:
     """Return `channel` with the gain, baseline and resolution under which physical `values` are integers."""
     extremes = [(block.min(), block.max()) for block in _finite(values)] or [(0.0, 0.0)]
     low, high = float(np.min(extremes)), float(np.max(extremes))

@@ -1,6 +1,7 @@
 """The choice of a reader or a writer by a file's name."""
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -10,9 +11,10 @@ from telecs.errors import TelecsError, file_errors
 from telecs.records.arrays import open_npy
 from telecs.records.edf.reader import open_edf
 from telecs.records.edf.writer import BdfWriter, EdfWriter
+from telecs.records.matlab import open_mat
 from telecs.records.physionet import fetch_record
 from telecs.records.recording import Recording, Source, Span, check_rate
-from telecs.records.text.layout import TextOptions
+from telecs.records.text.options import TextOptions
 from telecs.records.text.reader import read_table
 from telecs.records.text.writer import CsvWriter, TsvWriter
 from telecs.records.wfdb.header import record_files
@@ -21,6 +23,9 @@ from telecs.records.wfdb.writer import WfdbWriter
 from telecs.records.writer import RecordWriter
 
 _WRITERS = {".edf": EdfWriter, ".bdf": BdfWriter, ".csv": CsvWriter, ".tsv": TsvWriter}
+EDF, TABLES = (".edf", ".bdf", ".rec"), (".csv", ".tsv", ".txt", ".gz")
+_SPREADSHEETS = (".xlsx", ".xlsm", ".xls", ".ods", ".numbers")
+_ARCHIVES = (".zip", ".7z", ".rar", ".tar", ".tgz", ".bz2", ".xz", ".zst")
 
 
 def open_record(
@@ -39,20 +44,23 @@ def open_record(
     time_unit: str | None = None,
     date_order: str | None = None,
     keep_empty_rows: bool = False,
+    rows: str | None = None,
+    variable: str | None = None,
 ) -> Recording:
     """Open a recording for reading in chunks.
 
     Parameters
     ----------
     source : str or Path
-        A WFDB record (its bare name, header or signal file), an .edf, .bdf, .csv, .tsv, .txt or .npy file, or
-        a name such as ``physionet:mitdb/100``.
+        A WFDB record (its bare name, header or signal file), an .edf, .bdf, .npy or .mat file, a table (.csv, .tsv,
+        .txt or .log, gzipped or not), or a name such as ``physionet:mitdb/100``.
     channels : sequence of int or str, optional
         Numbers from 0, or names, in the order wanted. By default, all.
     start, end : float, optional
         Seconds from the beginning. The samples at `start` and later, and before `end`, are read.
     fs : float, optional
-        The rate of an array or a table. A file that has its own must agree with it.
+        The rate of an array or a table. It overrules a rate that lines above a table state, with a warning. Other
+        files that have their own must agree with it.
     units : str, optional
         The units of an array, or of columns that state none.
     gain : float, optional
@@ -67,6 +75,10 @@ def open_record(
     date_order : {"dmy", "mdy"}, optional
     keep_empty_rows : bool
         Whether a table's empty rows are invalid samples. By default they are skipped.
+    rows : {"samples", "packets", "channels"}, optional
+        What a table's rows are. The values of packets follow each other in one signal.
+    variable : str, optional
+        The array of a .mat file, such as ``ecg`` or ``data.ecg``.
 
     Raises
     ------
@@ -84,33 +96,38 @@ def open_record(
         time_unit=time_unit,
         date_order=date_order,
         keep_empty_rows=keep_empty_rows,
+        rows=rows,
+        wanted=tuple(name.strip() for name in channels or () if isinstance(name, str)),
     )
     if str(source).startswith("physionet:"):
         source = fetch_record(str(source))
     with file_errors(source, "read"):
-        whole = _open(Path(source), options)
+        whole = _open(Path(source), options, variable)
 
     def read(spans: Sequence[Span]) -> list[Digital]:
         with file_errors(whole.label, "read"):
             return whole.read(spans)
 
     recording = Recording(replace(whole, read=read), channels, start, end)
-    for channel in recording.description.channels:
+    # A table has settled its rate already, unless its headings give several.
+    for channel in () if whole.reading and whole.reading.rate_from == "--fs" else recording.description.channels:
         if fs is not None and not math.isclose(channel.fs, fs, rel_tol=1e-6):
             raise TelecsError(f"{source}: it states a rate of {channel.fs:g} Hz, not the {fs:g} of --fs")
     return recording
 
 
-def _open(path: Path, options: TextOptions) -> Source:
+def is_recording(name: str) -> bool:
+    """Whether a name is that of a recording in some format, though perhaps of one that cannot be read."""
+    known = (*EDF, *TABLES, *_SPREADSHEETS, *_ARCHIVES, ".npy", ".mat", ".log", ".dat", ".hea")
+    return name.startswith("physionet:") or Path(name).suffix.lower() in known or bool(find_header(Path(name)))
+
+
+def _open(path: Path, options: TextOptions, variable: str | None) -> Source:
     suffix = path.suffix.lower()
-    if path.is_file():
-        if suffix in (".edf", ".bdf", ".rec"):
-            return open_edf(path)
-        if suffix == ".npy":
-            return open_npy(path, options.fs, options.units, options.gain)
-        if suffix in (".csv", ".tsv", ".txt"):
-            return read_table(path.open("rb"), path, options)
-    if header := find_header(path):
+    if variable is not None and suffix != ".mat":
+        raise TelecsError(f"{path}: --variable is for a .mat file")
+    header = None if variable or (path.is_file() and suffix in (*EDF, *TABLES, ".npy")) else find_header(path)
+    if header:
         whole = open_wfdb(header)
         # Whatever the user named counts as an input, even if the header does not.
         return replace(whole, files=tuple(dict.fromkeys([*whole.files, *filter(Path.is_file, [path])])))
@@ -118,11 +135,37 @@ def _open(path: Path, options: TextOptions) -> Source:
         raise TelecsError(f"{path}: it is a folder; name a record in it")
     if not path.exists():
         raise TelecsError(f"{path}: there is no such file or WFDB record")
-    if suffix in (".dat", ".mat"):
+    if suffix == ".dat":
         raise missing_header(path)
+    if path.is_file():
+        _refuse_containers(path)
+        if suffix in EDF:
+            return open_edf(path)
+        if suffix == ".npy":
+            return open_npy(path, options.fs, options.units, options.gain)
+        if suffix == ".mat":
+            return open_mat(path, variable, options.fs, options.units, options.gain)
+        if suffix in (*TABLES, ".log"):
+            return read_table(path.open("rb"), path, options)
     raise TelecsError(
-        f"{path}: it is not an .edf, .bdf, .csv, .tsv, .txt or .npy file, and has no WFDB header {path.stem}.hea"
+        f"{path}: it is not an .edf, .bdf, .csv, .tsv, .txt, .npy or .mat file, and has no WFDB header {path.stem}.hea"
     )
+
+
+def _refuse_containers(path: Path) -> None:
+    """Say what to do with a spreadsheet or an archive, whatever it is called."""
+    suffix = path.suffix.lower()
+    with path.open("rb") as file:
+        start = file.read(4096)
+    zipped = start.startswith(b"PK\x03\x04")
+    sheet = start.startswith(b"\xd0\xcf\x11\xe0") or (
+        zipped and re.search(rb"Content_Types|xl/|docProps|opendocument", start)
+    )
+    if suffix in _SPREADSHEETS or sheet:
+        raise TelecsError(f"{path}: it is a spreadsheet workbook; save the sheet as CSV, with File > Save As")
+    inner = Path(path.stem).suffix.lower() if suffix == ".gz" else ""
+    if suffix in _ARCHIVES or zipped or inner in (*EDF, *_SPREADSHEETS, ".tar", ".npy", ".mat", ".dat", ".hea", ".tcs"):
+        raise TelecsError(f"{path}: it is an archive; extract (unzip) it, and name the CSV or other recording in it")
 
 
 def create_record(

@@ -29,6 +29,16 @@ class Span(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Reading:
+    """How a file that does not describe itself was read: what gave its rate, where its data began, and what was not."""
+
+    rate_from: str
+    first_line: int | None = None
+    left_out: tuple[str, ...] = ()
+    form: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Source:
     """What the reader of each format provides: a whole recording, with access at any place."""
 
@@ -38,6 +48,7 @@ class Source:
     lengths: tuple[int, ...]
     files: tuple[Path, ...]
     read: Callable[[Sequence[Span]], list[Digital]]
+    reading: Reading | None = None
 
 
 class Recording:
@@ -53,6 +64,8 @@ class Recording:
         A stem for the names of outputs.
     files : tuple of Path
         Every file that belongs to the recording.
+    reading : Reading or None
+        For a table or a MATLAB file.
     """
 
     def __init__(
@@ -75,6 +88,7 @@ class Recording:
         self.lengths = tuple(span.stop - span.first for span in self._spans)
         self.name = source.name
         self.files = source.files
+        self.reading = source.reading
 
     def chunks(self) -> Iterator[list[Digital]]:
         """Yield the samples from the beginning, an array a channel, a bounded stretch of time at once."""

@@ -67,3 +67,8 @@ def csv_cell(text: str) -> str:
 def from_csv_cell(text: str) -> str:
     """Undo `csv_cell`."""
     return text[1:] if text.startswith("'") and csv_cell(text[1:]) == text else text
+
+
+def count(number: int, noun: str) -> str:
+    """Return a phrase such as "1 line" or "2,000 lines"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -4,7 +4,6 @@ Samples wait in a nameless file until the last has come. Only then are their ran
 them a sample width that clips nothing.
 """
 
-import bisect
 import contextlib
 import math
 import tempfile
@@ -18,6 +17,7 @@ import numpy as np
 
 from telecs.description import INVALID, Description, Digital
 from telecs.errors import TelecsError, file_errors
+from telecs.records.disk_array import DiskArray
 from telecs.records.output import atomic_outputs
 from telecs.records.recording import CHUNK, MAX_GAP, check_gain, check_rate, invalid
 
@@ -78,11 +78,9 @@ class SampleBuffer:
     def __init__(self, file: IO[bytes], channels: int) -> None:
         self.lengths = [0] * channels
         self.ranges: list[tuple[int, int] | None] = [None] * channels
-        self._file = file
+        self._stored = [DiskArray(file, np.int32) for _ in range(channels)]
         self._waiting: list[list[Digital]] = [[] for _ in range(channels)]
         self._load = 0
-        self._edges = [[0] for _ in range(channels)]
-        self._offsets: list[list[int]] = [[] for _ in range(channels)]
 
     def append(self, channel: int, samples: Digital) -> None:
         self._waiting[channel].append(samples)
@@ -97,9 +95,7 @@ class SampleBuffer:
                 continue
             samples = np.concatenate(pieces)
             pieces.clear()
-            self._offsets[channel].append(self._file.seek(0, 2))
-            self._edges[channel].append(self.lengths[channel])
-            self._file.write(samples.data)
+            self._stored[channel].append(samples)
             valid = samples[samples != INVALID]
             if valid.size:
                 extremes = (int(valid.min()), int(valid.max()), *(self.ranges[channel] or ()))
@@ -108,14 +104,8 @@ class SampleBuffer:
 
     def read(self, channel: int, first: int, stop: int) -> Digital:
         """Return flushed samples, and invalid ones past the channel's end."""
-        out, edges = invalid(stop - first), self._edges[channel]
-        for piece in range(bisect.bisect_right(edges, first) - 1, len(edges) - 1):
-            a, b = max(first, edges[piece]), min(stop, edges[piece + 1])
-            if a >= stop:
-                break
-            self._file.seek(self._offsets[channel][piece] + 4 * (a - edges[piece]))
-            out[a - first : b - first] = np.frombuffer(self._file.read(4 * (b - a)), np.int32)
-        return out
+        samples = self._stored[channel][first:stop]
+        return np.concatenate([samples, invalid(stop - first - len(samples))])
 
     def rows(self, counts: Sequence[int], rows: int) -> Iterator[list[Digital]]:
         """Yield `rows` rows in batches, as an array of shape (rows in the batch, count) for each channel."""

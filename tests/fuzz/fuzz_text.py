@@ -17,7 +17,7 @@ import atheris
 with atheris.instrument_imports(include=["telecs"]):
     from telecs.errors import TelecsError, TelecsWarning
     from telecs.records import Recording, read_rows
-    from telecs.records.text.layout import TextOptions
+    from telecs.records.text.options import TextOptions
     from telecs.records.text.reader import read_table
 
 OPTIONS = [

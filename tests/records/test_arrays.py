@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
+import scipy.io
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from telecs.description import INVALID
-from telecs.errors import TelecsError
+from telecs.errors import TelecsError, TelecsWarning
 from telecs.records import from_array, open_record
 from tests.records.support import digital, physical
 
@@ -57,3 +58,32 @@ def test_npy(tmp_path):
         path.write_bytes(data)
         with pytest.raises(TelecsError, match="not a whole"):
             open_record(path, fs=1)
+
+
+def test_matlab(tmp_path):
+    path, x = tmp_path / "m.mat", np.arange(40) % 9 / 200
+    scipy.io.savemat(path, {"val": np.array([[1, -32768, 3] * 9, [4, 5, 6] * 9], np.int16)}, format="4")
+    with pytest.raises(TelecsError, match=r"m\.hea.*--fs"):
+        open_record(path)
+    assert_array_equal(physical(open_record(path, fs=9)), [[1, np.nan, 3] * 9, [4, 5, 6] * 9])
+
+    scipy.io.savemat(
+        path, {"d": {"x": np.c_[x, -x], "Fs": 250, "labels": ["I", "II"]}, "t": np.arange(40.0), "age": 50}
+    )
+    recording = open_record(path)
+    assert [(c.name, c.fs) for c in recording.description.channels] == [("I", 250), ("II", 250)]
+    assert_array_equal(physical(recording), [x, -x])
+    with pytest.warns(TelecsWarning, match="overrules the 250"):
+        open_record(path, fs=9)
+
+    scipy.io.savemat(path, {"ecg": x, "ppg": -x[:, None]}, do_compression=True)
+    for variable in (None, "abp"):
+        with pytest.raises(TelecsError, match=r"--variable.*ecg \(40\), ppg"):
+            open_record(path, fs=9, variable=variable)
+    assert_array_equal(physical(open_record(path, fs=9, variable="ppg")), [-x])
+
+    whole = path.read_bytes()
+    for data, cause in (whole[:-9], "not a whole"), (b"", "not a whole"), (whole[:124] + b"\0\2IM" + bytes(99), "-v7"):
+        path.write_bytes(data)
+        with pytest.raises(TelecsError, match=cause):
+            open_record(path, fs=9)

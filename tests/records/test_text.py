@@ -83,10 +83,8 @@ def test_no_header(read):
 def test_a_watchs_export(read, mark):
     text = 'Name,A\nVersion,1.90\nDevice,"Watch5,2"\nSample Rate,512 hertz\n\nLead,Lead I\nUnit,µV\n\n'
     text += "-12.345\n7.05\n100\n0.5\n".replace(".", mark)
-    with pytest.raises(TelecsError, match=r"--fs.*512 hertz"):
-        read(text)
-    recording = read(text, fs=512)
-    assert [(c.name, c.units) for c in recording.description.channels] == [("Lead I", "µV")]
+    recording = read(text)
+    assert [(c.name, c.units, c.fs) for c in recording.description.channels] == [("Lead I", "µV", 512)]
     assert_array_equal(physical(recording), [[-12.345, 7.05, 100, 0.5]])
 
 
@@ -119,7 +117,7 @@ def test_dates(read):
         ("a\tb\n1,250\t2\n", {"fs": 9}, "--decimal", {"decimal": "."}, [[1250], [2]]),
         ("time,x\n1,1\n0,2\n", {"fs": 9}, "--time-column", {"time_column": "none"}, [[1, 2]]),
         ("time,x\n0,1\n.004,2\n", {"fs": 9}, "250 Hz", {"time_column": "none"}, [[1, 2]]),
-        ("2024\nx\n1\n2\n3\n", {"fs": 9}, "line 2.*--skip-rows", {"skip_rows": 1}, [[1, 2, 3]]),
+        ("2024\n2O25\n1\n2\n3\n", {"fs": 9}, "line 2.*--skip-rows", {"skip_rows": 2}, [[1, 2, 3]]),
     ],
 )
 def test_ambiguity_names_the_option_that_settles_it(read, text, given, option, settled, values):

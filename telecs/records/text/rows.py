@@ -15,9 +15,9 @@ from telecs.errors import TelecsError, TelecsWarning
 from telecs.records.arrays import MAX_COLUMNS, digitise
 from telecs.records.recording import Recording, Source, check_gain, check_rate
 from telecs.records.strings import decode
-from telecs.records.text.cells import Heading, is_unit, kind, number, trim
-from telecs.records.text.layout import HEAD_LINES, split
-from telecs.records.text.reader import LONGEST_LINE
+from telecs.records.text.cells import EVENT, LONGEST_LINE, is_comment, is_lead_off, kind, number, split
+from telecs.records.text.head import HEAD_LINES
+from telecs.records.text.headings import Heading, is_unit
 
 _LABEL = "standard input"
 
@@ -29,7 +29,7 @@ def _batches(stream: BinaryIO) -> Iterator[list[str]]:
         *lines, rest = re.split(rb"[\r\n]", rest + data)
         if len(rest) > LONGEST_LINE:
             raise TelecsError(f"{_LABEL}: a line has over {LONGEST_LINE} characters, but rows must be samples")
-        yield [decode(line) for line in lines if line.strip() and not line.startswith(b"#")]
+        yield [line for line in map(decode, lines) if line.strip() and not is_comment(line)]
     if rest.strip():
         yield [decode(rest)]
 
@@ -53,7 +53,7 @@ class RowReader:
 
     name = "stdin"
     files: tuple[Path, ...] = ()
-    lengths = None
+    lengths = reading = None
 
     def __init__(
         self,
@@ -66,7 +66,7 @@ class RowReader:
     ) -> None:
         self._batches = _batches(stream)
         self._warned: set[str] = set()
-        self._rows = 0
+        self._rows = self._lead_off = 0
         above, self._pending = self._until_numbers()
         cells = self._cells(self._pending[0])
         while not cells[-1] and not (above and len(self._cells(above[-1])) >= len(cells)):
@@ -109,12 +109,15 @@ class RowReader:
     def chunks(self) -> Iterator[list[Digital]]:
         """Yield the rows that have arrived, an array a channel, until the stream ends."""
         pending, self._pending = self._pending, []
+        while count := min(self._lead_off, HEAD_LINES):
+            self._lead_off -= count
+            yield from self._convert(["!"] * count)
         yield from self._convert(pending)
         for lines in self._batches:
             yield from self._convert(lines)
 
     def _cells(self, line: str) -> list[str]:
-        return [trim(cell) for cell in split(line, self._delimiter)]
+        return split(line, self._delimiter)
 
     def _until_numbers(self) -> tuple[list[str], list[str]]:
         above: list[str] = []
@@ -124,7 +127,10 @@ class RowReader:
                 kinds = {kind(cell) for cell in self._cells(line)}
                 if "number" in kinds and "text" not in kinds:
                     return above, lines[i:]
-                above.append(line)
+                if is_lead_off(line):
+                    self._lead_off += 1
+                else:
+                    above.append(line)
             if len(above) > HEAD_LINES:
                 break
         raise TelecsError(f"{_LABEL}: it holds no rows of numbers")
@@ -146,6 +152,8 @@ class RowReader:
     def _row(self, line: str) -> list[float]:
         cells = self._cells(line)
         self._rows += 1
+        if is_lead_off(line):
+            return [math.nan] * len(self._columns)
         try:
             if len(cells) < self._width or any(cells[self._width :]):
                 raise ValueError(line)
@@ -158,6 +166,9 @@ class RowReader:
             return [math.nan] * len(self._columns)
 
     def _convert(self, lines: Sequence[str]) -> Iterator[list[Digital]]:
+        if marker := next(filter(EVENT.match, lines), None):
+            self._warn_once("marker", f"{marker[:40]!r} and other markers are no samples, and are left out")
+            lines = [line for line in lines if not EVENT.match(line)]
         if not lines:
             return
         channel, before = self.description.channels[0], self._rows

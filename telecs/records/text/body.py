@@ -1,0 +1,169 @@
+"""The body of a table: which of its rows are samples, and what the others are."""
+
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from telecs.errors import TelecsError, TelecsWarning
+from telecs.records.disk_array import DiskArray
+from telecs.records.text.cells import (
+    COMMENT_MARKS,
+    EVENT,
+    LONGEST_LINE,
+    is_comment,
+    is_lead_off,
+    is_word,
+    kind,
+    split,
+)
+from telecs.records.text.clock import DateOrderError
+from telecs.records.text.columns import Axes, find_axes
+from telecs.records.text.layout import TableLayout
+from telecs.records.text.options import TextOptions
+from telecs.records.text.parsing import CellParser
+from telecs.records.text.times import Floats
+
+_FOOTER_LINES = 20
+BLANK, EMPTY, COMMENT, MARKER = "blank line", "empty row", "comment", "marker or event row"
+WORDS, EXTRA = "trailing remark", "trailing number"
+
+
+class Table:
+    """The rows that are samples: their columns of numbers and of timestamps, by place, and their line numbers.
+
+    Attributes
+    ----------
+    counts, firsts : dict
+        How many there are of each kind of row or cell that was left out, and the line of the first.
+    in_place : dict
+        For a row that follows a row of words, the fault that those words are if they turn out to replace a sample.
+    """
+
+    def __init__(self, store: DiskArray, layout: TableLayout, options: TextOptions, label: str) -> None:
+        self.layout, self.options, self.label = layout, options, label
+        self.lines = store.like(np.int64)
+        self.columns = {c: store.like() for c, what in enumerate(layout.kinds) if what != "text"}
+        self.axes = Axes([], [])
+        self.counts, self.firsts = Counter[str](), dict[str, int]()
+        self.in_place: dict[int, TelecsError] = {}
+        self.parser = CellParser(layout, options)
+        self._late_text: dict[int, TelecsError] = {}
+        self._stray: tuple[int, TelecsError] | None = None
+
+    def warn(self, message: str) -> None:
+        warnings.warn(f"{self.label}: {message}", TelecsWarning, 2)
+
+    def read(self, blocks: Iterable[list[str]], line: int) -> None:
+        """Take the lines of the body, of which the first has the number `line`."""
+        for lines in blocks:
+            if max(map(len, lines)) > LONGEST_LINE:
+                raise TelecsError(f"{self.label}: a line has over {LONGEST_LINE} characters, but rows must be samples")
+            try:
+                values, failed = self.parser.parse(lines)
+            except DateOrderError as error:
+                cause = f"day and month are unclear in {error}; give --date-order dmy or mdy"
+                raise TelecsError(f"{self.label}: {cause}") from None
+            self._add(lines, line, values, failed)
+            line += len(lines)
+        if not len(self.lines):
+            raise self._stray[1] if self._stray else TelecsError(f"{self.label}: it holds no rows of numbers")
+        for c, fault in self._late_text.items():
+            if any(np.isfinite(block).any() for _, block in self.columns.pop(c).blocks()):
+                raise fault
+        # Once or twice it is more likely a slip than a marker.
+        if 0 < self.counts[EXTRA] < 3 or (self.counts[EXTRA] and len(self.layout.kinds) == 1):
+            cause = f"has more than the table's {len(self.layout.kinds)} columns; see --delimiter and --decimal"
+            raise TelecsError(f"{self.label}: line {self.firsts[EXTRA]} {cause}")
+
+    def _add(self, lines: list[str], line: int, values: Floats, failed: np.ndarray) -> None:
+        width = len(self.layout.kinds)
+        plain: Any = ~failed.any(axis=1) & np.isnan(values[:, width:]).all(axis=1)
+        if self.layout.kinds[0] == "text":
+            plain &= [not text.lstrip().startswith(COMMENT_MARKS) for text in lines]
+        if not self.axes.times + self.axes.counters and len(self.lines) < 2**16:
+            sound = ~failed[:, [c for c in self.columns if self.layout.kinds[c] != "missing"]].any(axis=1)
+            if np.isfinite(values[sound]).any():
+                self.axes = find_axes(
+                    {c: values[sound, c] for c in self.columns}, self.layout, self.options, self.label
+                )
+        sampled: Any = np.isfinite(values[:, [c for c in self.columns if c not in self.axes]]).any(axis=1)
+        keep: np.ndarray = plain & sampled
+        between = self._between(values)
+        for i in np.flatnonzero(~keep).tolist():
+            what = self._judge(lines[i], line + i, values[i], failed[i], bool(sampled[i]), bool(between[i]))
+            keep[i] = what in (None, WORDS, EXTRA)
+            if what:
+                self.counts[what] += 1
+                self.firsts.setdefault(what, line + i)
+            if (
+                what == MARKER
+                and len(self.in_place) < 1000
+                and np.isfinite(values[i]).any()
+                and failed[i, :width].any()
+            ):
+                place = len(self.lines) + int(keep[:i].sum())
+                if error := self._slip(lines[i], line + i, failed[i]):
+                    self.in_place.setdefault(place, error)
+        numbers = line + np.flatnonzero(keep)
+        if self._stray and (numbers > self._stray[0]).any():
+            raise self._stray[1]
+        self.lines.append(numbers)
+        for c, column in self.columns.items():
+            column.append(values[keep, c])
+
+    def _between(self, values: Floats) -> np.ndarray:
+        """Return which rows lie between two that are one step apart, in a column of times that is otherwise exact."""
+        between = np.zeros(len(values), bool)
+        if self.axes.times and len(values) > 20:
+            times = values[:, self.axes.times[0]]
+            steps = np.diff(times)
+            usual = np.median(np.nan_to_num(steps))
+            if usual > 0 and np.mean(np.isclose(steps, usual, rtol=1e-3)) > 0.9:
+                between[1:-1] = np.isclose(times[2:] - times[:-2], usual, rtol=1e-3)
+        return between
+
+    def _judge(
+        self, text: str, line: int, values: Floats, failed: np.ndarray, sampled: bool, between: bool
+    ) -> str | None:
+        """Return what an unusual row is, or None if it is a sample. Raise an error for a slip."""
+        kinds, cells = self.layout.kinds, split(text, self.layout.delimiter)
+        if is_comment(text):
+            return COMMENT
+        if is_lead_off(text):
+            return None
+        if not any(cells):
+            spaced = len(kinds) > 1 and len(cells) < len(kinds)
+            kept = self.options.keep_empty_rows or (len(kinds) == 1 and text.strip() == '""')
+            return BLANK if spaced else None if kept else EMPTY
+        if error := self._slip(text, line, failed):
+            first = next(c for c in np.flatnonzero(failed).tolist() if kinds[c] != "missing")
+            word = is_word(cells[first])
+            leads = first == 0 and word and (0 in self.axes or EVENT.match(text) or len(cells) != len(kinds))
+            if leads or (word and (not sampled or EVENT.match(cells[first]))):
+                return MARKER
+            # Anything may follow the table as a footer, but no more samples may follow that.
+            if first or (self._stray and line > self._stray[0] + _FOOTER_LINES):
+                raise self._stray[1] if self._stray else error
+            self._stray = self._stray or (line, error)
+            return MARKER
+        for c in np.flatnonzero(failed[: len(kinds)]).tolist():
+            # A column that began empty may turn out to hold notes.
+            self._late_text.setdefault(c, self._error(cells, line, c))
+        signals = [cell for c, cell in enumerate(cells) if c in self.columns and c not in self.axes and not failed[c]]
+        if failed.any() and (between or not any(signals)):
+            return MARKER
+        if failed[len(kinds) :].any():
+            return WORDS
+        return EXTRA if np.isfinite(values[len(kinds) :]).any() else None
+
+    def _slip(self, text: str, line: int, failed: np.ndarray) -> TelecsError | None:
+        wrong = [c for c, what in enumerate(self.layout.kinds) if failed[c] and what != "missing"]
+        return self._error(split(text, self.layout.delimiter), line, wrong[0]) if wrong else None
+
+    def _error(self, cells: Sequence[str], line: int, c: int) -> TelecsError:
+        hint = "--decimal" if kind(cells[c]) == "number" else "--skip-rows if the table begins later"
+        what = "a time" if c in self.parser.clocks else "a number"
+        return TelecsError(f"{self.label}: line {line}: {cells[c][:40]!r} is not {what}; mend it, or give {hint}")

@@ -1,0 +1,138 @@
+"""Which columns of a table are times, counters and signals, judged from its first rows."""
+
+import re
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from telecs.errors import TelecsError, TelecsWarning
+from telecs.records.text.headings import Heading
+from telecs.records.text.layout import TableLayout
+from telecs.records.text.options import TextOptions
+from telecs.records.text.times import Floats, epoch_unit, wrap_period
+
+# With fewer rows, a signal could rise steadily by chance.
+_ENOUGH_ROWS = 16
+_BEAT_COLUMNS = 32
+
+
+@dataclass(frozen=True)
+class Axes:
+    """The columns that are not signals. The times that are best trusted come first."""
+
+    times: list[int]
+    counters: list[int]
+
+    def __contains__(self, column: int) -> bool:
+        return column in self.times or column in self.counters
+
+
+def _advances(values: Floats) -> bool:
+    """Whether a column goes on as a clock or a counter does: by even steps, or in bursts that keep to a line."""
+    steps = np.diff(values)
+    if len(values) < _ENOUGH_ROWS or (steps > 0).sum() < 4:
+        return False
+    steps += wrap_period(steps, values.min(), values.max()) * (steps < 0)
+    usual = np.median(steps[steps > 0])
+    if (steps < 0).any():
+        return bool(np.isclose(steps, usual).mean() > 0.98)
+    stray = np.ptp(np.cumsum(steps - steps.mean()))
+    return bool(np.mean(np.abs(steps - usual) <= usual / 2) > 0.9 or stray < max(0.05 * steps.sum(), 1.01 * usual))
+
+
+def find_axes(columns: dict[int, Floats], layout: TableLayout, options: TextOptions, label: str) -> Axes:
+    """Return the columns of times and of counters, by their names and by how their values go."""
+    headings, wanted = layout.headings, {name.casefold() for name in options.wanted}
+    times, counters, unnamed = list[int](), list[int](), list[int]()
+    for c, values in columns.items():
+        heading, values = headings[c], values[np.isfinite(values)]
+        steps = np.diff(values)
+        rising = bool(len(steps) and (steps >= 0).all() and steps.any())
+        clocklike = _advances(values)
+        counts = (steps < 0).any() or bool(
+            steps.any() and np.median(steps[steps > 0]) == 1 and not epoch_unit(values[0])
+        )
+        # Beside a column of times, "QT time" is a signal.
+        titled = heading.is_time and heading.fs is None and (not times or (steps >= 0).all() or clocklike)
+        if layout.kinds[c] == "stamp" or titled or (heading.may_be_time and (clocklike or (rising and steps.all()))):
+            times.append(c)
+        elif heading.name.casefold() in wanted or (heading.units and not heading.time_unit and not counts):
+            continue
+        elif layout.named and heading.may_be_counter and rising and steps.all() and counts:
+            counters.append(c)
+        elif heading.units and not heading.time_unit and heading.units.lower() not in ("count", "counts", "ticks"):
+            continue
+        elif clocklike or (rising and epoch_unit(values[0]) and len(values) >= _ENOUGH_ROWS):
+            unnamed.append(c)
+            (counters if counts and not (options.time_unit and not times) else times).append(c)
+        elif not times and c == len(counters) and len(values) > 2 and _short_times(steps, options.fs):
+            unnamed.append(c)
+            times.append(c)
+    # A table of nothing but ramps has signals among them.
+    if all(c in times + counters or np.isnan(values).all() for c, values in columns.items()):
+        spare = unnamed[1:] if len(unnamed) == len(times + counters) > 1 else unnamed or counters[-1:]
+        times, counters = [c for c in times if c not in spare], [c for c in counters if c not in spare]
+    # A device's own count of time is steadier than the clock of the phone that received it.
+    times.sort(key=lambda c: (c in unnamed, layout.kinds[c] == "stamp" or not headings[c].time_unit))
+    chosen = str(options.time_column).strip().casefold()
+    if options.time_column is None or chosen == "none":
+        return Axes(times, counters)
+    found = [c for c in columns if chosen in (str(c), headings[c].name.casefold())]
+    if not found:
+        raise TelecsError(f"{label}: --time-column {options.time_column!r} is not a column of numbers or times")
+    return Axes([found[0], *(c for c in times if c != found[0])], [c for c in counters if c != found[0]])
+
+
+def _short_times(steps: Floats, fs: float | None) -> bool:
+    """Whether the first column of a few rows rises evenly, in seconds or milliseconds if the rate is given."""
+    usual = np.median(steps)
+    even = usual > 0 and (np.abs(steps - usual) <= usual / 2).all()
+    return bool(even and (fs is None or any(abs(steps.mean() * fs / size - 1) < 0.1 for size in (1, 1000))))
+
+
+def group_packets(
+    columns: dict[int, Floats], headings: Sequence[Heading], timed: bool, options: TextOptions, label: str
+) -> list[list[int]]:
+    """Return each signal's columns. It has several if each row is a packet, whose values follow each other in time."""
+    if options.rows:
+        return [list(columns)] if options.rows == "packets" else [[c] for c in columns]
+    series: dict[str, list[int]] = {}
+    stem = ""
+    for c in columns:
+        stem = re.sub(r"\d+", "0", headings[c].name) if headings[c].name else stem
+        series.setdefault(stem, []).append(c)
+    groups = []
+    for stem, members in series.items():
+        rows = np.column_stack([columns[c] for c in members])
+        count = len(members)
+        if count >= _BEAT_COLUMNS and not timed and _roughness(rows) < 0.5 and not _roughness(rows.T) < 0.2:
+            raise TelecsError(
+                f"{label}: each row of {count} values seems to be a beat, a packet or a channel, and not a sample; "
+                "say which with --rows packets, which joins them, --rows channels or --rows samples"
+            )
+        if count > 2 and (_runs_on(rows) or re.fullmatch(r"(?i)samples?\W?_?0\W?", stem)):
+            message = f"each row is taken as a packet of {count} samples of one signal; --rows samples takes them apart"
+            warnings.warn(f"{label}: {message}", TelecsWarning, 2)
+            groups.append(members)
+        else:
+            groups += [[c] for c in members]
+    return sorted(groups)
+
+
+def _size(values: Floats) -> float:
+    known = np.abs(values[np.isfinite(values)])
+    return float(known.mean()) if known.size else np.nan
+
+
+def _roughness(rows: Floats) -> float:
+    """Return the changes along the rows over their spread. It is over 1 for unrelated values."""
+    return float(np.divide(_size(np.diff(rows)), _size(rows - rows.mean(axis=1, keepdims=True))))
+
+
+def _runs_on(rows: Floats) -> bool:
+    """Whether values are nearer to the next in reading order, even across the end of a row, than to the one below."""
+    last = rows[np.arange(len(rows)), rows.shape[1] - 1 - np.isfinite(rows[:, ::-1]).argmax(axis=1)]
+    along, seam, down = _size(np.diff(rows)), _size(rows[1:, 0] - last[:-1]), _size(np.diff(rows, axis=0))
+    return len(rows) >= _ENOUGH_ROWS and max(along, seam) < 0.7 * down and seam < 3 * along
