@@ -50,7 +50,11 @@ def _entry(item: Any) -> Iterator[str]:
     assert isinstance(node, ast.ClassDef)
     methods = {child.name: child for child in node.body if isinstance(child, ast.FunctionDef)}
     lines = [f"class {node.name}({', '.join(map(ast.unparse, node.bases))})".removesuffix("()")]
-    lines += [f"    {ast.unparse(child)}" for child in node.body if isinstance(child, ast.AnnAssign)]
+    lines += [
+        f"    {ast.unparse(child)}"
+        for child in node.body
+        if isinstance(child, ast.AnnAssign) and ast.unparse(child)[0] != "_"
+    ]
     # A class whose docstring lists no parameters is not for callers to make.
     if "__init__" in methods and "Parameters\n" in (ast.get_docstring(node) or ""):
         lines = [_signature(node.name, methods["__init__"], item).removesuffix(" -> None")]

@@ -22,7 +22,7 @@ def parameters(label, function):
     for place, p in enumerate(inspect.signature(function).parameters.values()):
         where = f" at {place}" if p.kind == p.POSITIONAL_OR_KEYWORD else ""
         default = type(p.default).__name__ if dataclasses.is_dataclass(p.default) else repr(p.default)
-        if p.name != "self":
+        if p.name != "self" and not p.name.startswith("_"):
             yield f"{label}({p.name}{where}{'' if p.default is p.empty else f' = {default}'})"
 
 

@@ -37,13 +37,15 @@ def encode(
     lossless: bool = EncoderSettings.lossless,
     prdn: float | None = None,
     prd: float | None = None,
+    annotations: str | Sequence[str] | None = None,
 ) -> bytes:
     """Compress a recording or an array into the bytes that ``telecs compress`` would write.
 
     Parameters
     ----------
-    source, fs, channels, start, end
-        As for `read`. To give an array names, units or an ADC's resolution, pass it through `read` first.
+    source, fs, channels, start, end, annotations
+        As for `read`. Annotations travel only if they are named here, and `cr` is met without their bytes.
+        To give an array names, units or an ADC's resolution, pass it through `read` first.
     cr, window, measurements, matrix, ones, seed, comments, best, lossless
         As in `EncoderSettings`.
     prdn, prd : float, optional
@@ -79,11 +81,12 @@ def encode(
     )
     target = Target.of(settings, prdn, prd)
     recording = open_any(source, fs=fs, channels=channels, start=start, end=end)
+    annotators = recording.annotations(annotations)
     if target is None:
         settings, plan = fit_ratio(recording, settings, recording.name), None
     else:
         settings, plan, _ = fit_target(recording, settings, target, recording.name)
-    return b"".join(data for _, data in encoded(recording, settings, plan))
+    return b"".join(data for _, data in encoded(recording, settings, plan, annotators))
 
 
 def decode(
@@ -98,7 +101,7 @@ def decode(
     max_iter: int | None = DecoderSettings.max_iter,
     jobs: int | None = None,
 ) -> Signals:
-    """Rebuild the signals of a stream.
+    """Rebuild the signals of a stream, with any annotations that it carries.
 
     A damaged or cut stream gives every window that survives, invalid samples for the rest, and a `TelecsWarning`.
 
@@ -142,4 +145,4 @@ def decode(
         warnings.warn(f"{label}: {'; '.join(faults)}", TelecsWarning, stacklevel=2)
     joined = by_channel(windows)
     digital = tuple(joined.get(number, np.empty(0, np.int32)) for number in range(len(reader.lengths)))
-    return Signals(reader.description, digital, windows, reader.status)
+    return Signals(reader.description, digital, windows, reader.status, _annotators=tuple(reader.annotators))

@@ -21,8 +21,8 @@ class StreamContents:
     ----------
     header : Header
     status : Status
-    size : int
-        Bytes.
+    size, annotation_bytes, annotation_packets_lost : int
+    annotators : list of Annotator
     lengths, windows, lost, invalid : list of int
         For each channel: its samples, its windows, those of them that are lost, and the samples sent as invalid.
     gaps : list of list of (int, int)
@@ -50,6 +50,8 @@ class StreamContents:
                 self._count(items)
             except TelecsError as error:
                 self.refusal = str(error)
+        self.annotation_bytes = sequencer.annotations.size
+        self.annotators, self.annotation_packets_lost = sequencer.annotations.unpack()
         ended = bool(self.refusal or sequencer.lengths is not None)
         lost = sum(self.lost)
         self.status = Status(sum(self.windows) - lost, lost, parser.bytes_skipped, parser.foreign_headers, ended)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
+from telecs.annotations import Annotator
 from telecs.description import Digital
 from telecs.errors import TelecsError
 from telecs.quality.metrics import compression_ratio
@@ -11,6 +12,8 @@ from telecs.records import Recording, RowReader
 from telecs.sensor import Encoder, EncoderSettings
 from telecs.sensor.budget import plan
 from telecs.sensor.encoder import CR_TOLERANCE, SteadyEncoder, SteadyPlan, timed_packets
+from telecs.stream import annotations
+from telecs.stream.packets import as_packet
 
 # Past this many samples, a ratio that the settings alone rule out is refused without measuring the range.
 _QUICK_SAMPLES = 2**24
@@ -18,7 +21,10 @@ _AIMS = [0.1 * 1.005**power for power in range(1850)]  # to 1000
 
 
 def encoded(
-    source: Recording | RowReader, settings: EncoderSettings, chosen: SteadyPlan | None = None
+    source: Recording | RowReader,
+    settings: EncoderSettings,
+    chosen: SteadyPlan | None = None,
+    annotators: Sequence[Annotator] = (),
 ) -> Iterator[tuple[Sequence[Digital], bytes]]:
     """Yield each chunk of samples with the bytes that it completes, and last no samples with the closing bytes.
 
@@ -29,7 +35,11 @@ def encoded(
     else:
         encoder = SteadyEncoder(source.description, settings, source.lengths, chosen)
     for chunk, packets in timed_packets(encoder, source.chunks(), warn=source.lengths is None):
-        yield chunk, b"".join(packet for _, packet in packets)
+        pieces = [packet for _, packet in packets]
+        if pieces and annotators:
+            pieces.insert(1, annotations.pack(annotators, as_packet(pieces[0], 1).crc))
+            annotators = ()
+        yield chunk, b"".join(pieces)
 
 
 def fit_ratio(

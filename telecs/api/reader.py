@@ -9,7 +9,7 @@ import numpy as np
 from telecs.api.signals import part_of
 from telecs.description import Digital
 from telecs.errors import TelecsError, file_errors, prefix_errors
-from telecs.receiver.decoder import Decoder, Status, Window
+from telecs.receiver.decoder import Decoder, Status, Window, annotation_packets
 from telecs.receiver.sequencer import HOLD, NO_END, sample_spans
 from telecs.receiver.settings import DecoderSettings
 
@@ -39,11 +39,13 @@ def by_channel(windows: Sequence[Window]) -> dict[int, Digital]:
     return {number: np.concatenate(own) for number, own in pieces.items()}
 
 
-def faults(status: Status) -> list[str]:
+def faults(status: Status, annotation_packets_lost: int = 0) -> list[str]:
     """Return a phrase for each thing that is wrong with a stream."""
     found = []
     if status.windows_lost:
         found.append(f"{status.windows_lost} of {status.windows_lost + status.windows_good} windows are lost")
+    if annotation_packets_lost:
+        found.append(f"{annotation_packets_lost} of its packets of annotations are lost")
     if not status.ended:
         found.append("it is cut short, with no end packet")
     if status.foreign_headers:
@@ -54,13 +56,15 @@ def faults(status: Status) -> list[str]:
 
 
 class StreamReader:
-    """A stream that is open for decoding. Making one reads as far as the header, and solves nothing.
+    """A stream that is open for decoding. Making one reads as far as the first window, and solves nothing.
 
     Attributes
     ----------
     header : Header
     description : Description
         Of the part between `start` and `end`.
+    annotators : list of Annotator
+        Of that part. `annotation_bytes` are those of the whole stream's.
     spans : list of (int, int)
         That part, in samples of the stream.
     expected : tuple of int, or None
@@ -84,12 +88,17 @@ class StreamReader:
         self._decoder = Decoder(settings, jobs=jobs, start=start, end=end, hold=self.hold)
         self._blocks = itertools.chain(source if isinstance(source, Generator) else blocks(source, label), [None])
         self._opening: list[bytes | None] = []
-        while (header := self._decoder.header) is None:
+        packets = annotation_packets(self._decoder)
+        while (header := self._decoder.header) is None or not packets.complete:
             self._opening.append(next(self._blocks))
             self._first_windows = self._push(self._opening[-1])
         self.header, self.spans = header, sample_spans(header, start, end)
         self.lengths = [0] * len(self.spans)
-        part = part_of(label, header.description, header.lengths or [NO_END] * len(self.spans), start=start, end=end)
+        self.annotation_bytes = packets.size
+        annotators, self._annotation_packets_lost = packets.unpack()
+        lengths = header.lengths or [NO_END] * len(self.spans)
+        part = part_of(label, header.description, lengths, annotators=annotators, start=start, end=end)
+        self.annotators = part.annotations("all")
         self.description, self.expected = part.description, header.lengths and part.lengths
 
     @property
@@ -120,8 +129,8 @@ class StreamReader:
         """Return a phrase for each thing that is wrong, once all is read. Damage outside of a part is not."""
         status = self.status
         if self._complete() or (self.start and status.ended and not status.foreign_headers):
-            return faults(Status(status.windows_good, status.windows_lost, 0, 0, True))
-        return faults(status)
+            status = Status(status.windows_good, status.windows_lost, 0, 0, True)
+        return faults(status, self._annotation_packets_lost)
 
     def _complete(self) -> bool:
         return all(first + length >= stop for (first, stop), length in zip(self.spans, self.lengths, strict=True))

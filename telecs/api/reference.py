@@ -15,6 +15,7 @@ from telecs.quality.originals import Originals
 from telecs.receiver.gaps import Gap
 from telecs.receiver.sequencer import Sequencer
 from telecs.records import Recording, open_record
+from telecs.records.formats import TABLES
 from telecs.records.strings import plain
 from telecs.stream import Measured, sensing_matrix
 
@@ -143,11 +144,16 @@ def _open(source: str, wanted: Sequence[Channel], options: dict[str, Any]) -> tu
     suffix = Path(source).suffix.lower()
     if suffix == ".npy" and len({channel.gain for channel in wanted}) == 1:
         options.setdefault("gain", wanted[0].gain)
+    at_its_rate: dict[str, Any] = options | {"fs": max(channel.fs for channel in wanted)}
     try:
-        return open_record(source, **options), options
+        recording = open_record(source, **options)
     except TelecsError:
-        if "fs" not in options and suffix in (".npy", ".csv", ".tsv", ".txt"):
-            options["fs"] = wanted[0].fs
+        if "fs" not in options and suffix in (*TABLES, ".log", ".npy", ".mat"):
             with suppress(TelecsError):
-                return open_record(source, **options), options
+                return open_record(source, **at_its_rate), at_its_rate
         raise
+    # The stream's rate may have overruled the one that the file states.
+    if "fs" not in options and recording.reading and wanted[0].fs not in {c.fs for c in recording.description.channels}:
+        with suppress(TelecsError):
+            return open_record(source, **at_its_rate), at_its_rate
+    return recording, options

@@ -4,19 +4,25 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Union
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from telecs.annotations import Annotator
 from telecs.description import Description, Digital
 from telecs.errors import TelecsError
 from telecs.quality import metrics
 from telecs.records import Recording, create_record, from_array, open_record
-from telecs.records.recording import Source, Span, in_step
+from telecs.records.recording import Annotators, Source, Span, in_step
+from telecs.records.wfdb.objects import from_record, is_record, to_annotation, to_record
 
 if TYPE_CHECKING:
+    import wfdb
+
     from telecs.receiver.decoder import Status, Window
+
+_RECORD_NAME = "telecs"
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +44,7 @@ class Signals:
     digital: tuple[Digital, ...]
     windows: "tuple[Window, ...]" = field(default=(), repr=False)
     status: "Status | None" = None
+    _annotators: tuple[Annotator, ...] = field(default=(), repr=False, kw_only=True)
 
     @property
     def physical(self) -> tuple[NDArray[np.float64], ...]:
@@ -57,8 +64,25 @@ class Signals:
             estimates[window.channel_number].append(window.prd_estimate)
         return tuple(np.array(own, np.float64) for own in estimates)
 
+    @property
+    def annotations(self) -> "dict[str, wfdb.Annotation]":
+        """The annotations that `read` was asked for or the stream carried, by annotator, as from ``wfdb.rdann``."""
+        return {a.name: to_annotation(a, self.description, _RECORD_NAME) for a in self._annotators}
 
-Input = str | PathLike[str] | Signals | ArrayLike
+    def to_wfdb(self) -> "wfdb.Record":
+        """Return a ``wfdb.Record`` with the physical values in ``p_signal``, or in ``e_p_signal`` if the rates differ.
+
+        Examples
+        --------
+        >>> import telecs
+        >>> record = telecs.read(telecs.demo_record(), end=10).to_wfdb()
+        >>> record.sig_name, record.fs, record.p_signal.shape
+        (['MLII'], 360, (3600, 1))
+        """
+        return to_record(self.description, self.digital, _RECORD_NAME)
+
+
+Input = Union[str, PathLike[str], Signals, ArrayLike, "wfdb.Record", "wfdb.MultiRecord"]
 
 
 def demo_record() -> Path:
@@ -84,13 +108,14 @@ def read(
     channels: Sequence[int | str] | None = None,
     start: float | None = None,
     end: float | None = None,
+    annotations: str | Sequence[str] | None = None,
     **options: Any,
 ) -> Signals:
     """Read a recording whole, or describe an array.
 
     Parameters
     ----------
-    source : path, array_like or Signals
+    source : path, array_like, Signals, wfdb.Record or wfdb.MultiRecord
         Any record that ``telecs compress`` takes; or one channel, or samples × channels, where integers are
         digital values and floats are physical ones, with NaN for invalid.
     fs : float, optional
@@ -99,8 +124,10 @@ def read(
         Numbers from 0, or names.
     start, end : float, optional
         Seconds.
+    annotations : str or sequence of str, optional
+        The annotators to read too, such as "atr", or "all". An EDF+ file's events come with any.
     **options
-        For a table, the options of ``telecs compress``, such as `units` or `time_column`. For an array,
+        For a table or a .mat file, the options of ``telecs compress``, such as `units` or `time_column`. For an array,
         `names`, `units`, `gain`, `baseline` and `resolution`: one for all channels, or one each.
 
     Examples
@@ -114,11 +141,11 @@ def read(
     """
     recording = open_any(source, fs=fs, channels=channels, start=start, end=end, **options)
     digital = tuple(np.concatenate(pieces) for pieces in zip(*recording.chunks(), strict=True))
-    return Signals(recording.description, digital)
+    return Signals(recording.description, digital, _annotators=tuple(recording.annotations(annotations)))
 
 
 def write(path: str | PathLike[str], signals: Signals, *, force: bool = False) -> tuple[Path, ...]:
-    """Write a record, whole or not at all, and return its files.
+    """Write a record and its annotations, whole or not at all, and return the files.
 
     Parameters
     ----------
@@ -128,7 +155,8 @@ def write(path: str | PathLike[str], signals: Signals, *, force: bool = False) -
         Whether existing files may be replaced.
     """
     whole = [Span(number, 0, length) for number, length in enumerate(signals.lengths)]
-    with create_record(path if isinstance(path, str) else Path(path), signals.description, force=force) as writer:
+    path = path if isinstance(path, str) else Path(path)
+    with create_record(path, signals.description, force=force, annotators=signals._annotators) as writer:
         for spans in in_step(whole, [channel.fs for channel in signals.description.channels]):
             for number, first, stop in spans:
                 writer.write(number, signals.digital[number][first:stop])
@@ -153,10 +181,14 @@ def open_any(source: Input, *, fs: float | None, channels: Sequence[int | str] |
     channels = [channels] if isinstance(channels, str | int) else channels
     if isinstance(source, str | PathLike):
         return open_record(source if isinstance(source, str) else Path(source), fs=fs, channels=channels, **options)
+    if is_record(source):
+        source = Signals(*from_record(source))
     if isinstance(source, Signals):
         if fs is not None and any(channel.fs != fs for channel in source.description.channels):
             raise TelecsError(f"signals: they state their own rates, which are not all the {fs:g} Hz of fs")
-        return part_of("signals", source.description, source.lengths, source.digital, channels, **options)
+        return part_of(
+            "signals", source.description, source.lengths, source.digital, channels, source._annotators, **options
+        )
     if fs is None:
         raise TelecsError("array: the sampling rate is never guessed; give fs")
     return from_array(source, fs, channels=channels, **options)
@@ -168,6 +200,7 @@ def part_of(
     lengths: Sequence[int],
     digital: Sequence[Digital] = (),
     channels: Sequence[int | str] | None = None,
+    annotators: Sequence[Annotator] = (),
     *,
     start: float | None = None,
     end: float | None = None,
@@ -180,6 +213,7 @@ def part_of(
         lengths=tuple(lengths),
         files=(),
         read=lambda spans: [digital[number][first:stop] for number, first, stop in spans],
+        annotators=Annotators.of(annotators),
     )
     part = Recording(source, channels, start, end)
     traced = []

@@ -1,7 +1,6 @@
 """telecs compress."""
 
-import os
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,24 +8,28 @@ import typer
 
 from telecs.cli import console, options
 from telecs.cli.options import PIPE, option
-from telecs.cli.status import signal_ends_input
+from telecs.cli.status import Exit, signal_ends_input
+from telecs.errors import prefix_errors
 
 if TYPE_CHECKING:
+    from telecs.annotations import Annotator
     from telecs.api.target.fit import Fitted, Target
     from telecs.cli.files import Outputs
     from telecs.records import Recording, RowReader
     from telecs.sensor import EncoderSettings
 
 _OUTPUT_HELP = "The stream, a folder for it, or - for standard output. Default: the record's name, in this folder."
+_ANNOTATIONS_HELP = "Carry these, such as atr,qrs or all, and the events of an EDF+ file. They can hold free text."
 _ADVISED_PRDNS = (5, 2, 1)
 _CHECK_HELP = "Decode the stream and measure its error. Default: yes, unless it goes to standard output."
 
 
 def command(
     context: typer.Context,
-    record: options.Record,
+    record: options.Records,
     *,
     output: Annotated[str | None, option("--output -o", "FILE.tcs", _OUTPUT_HELP)] = None,
+    annotations: Annotated[str | None, option("--annotations", "LIST", _ANNOTATIONS_HELP)] = None,
     check: Annotated[bool | None, option("--check/--no-check", options.FLAG, _CHECK_HELP)] = None,
     metrics: options.Metrics = None,
     plot: options.Plot = None,
@@ -38,40 +41,75 @@ def command(
     encoder: options.EncoderOptions,
     decoder: options.DecoderOptions,
     table: options.TableOptions,
-) -> None:
-    """Compress a recording into a .tcs stream, and check what comes back from it."""
+) -> Exit:
+    """Compress recordings into .tcs streams, and check what comes back from them."""
     from telecs.api.target.fit import Target
-    from telecs.cli import files, summary
+    from telecs.cli import batch, files, summary
+    from telecs.records.wfdb.reader import find_header
 
+    first = record[0]
+    several = len(record) > 1 or (first != PIPE and Path(first).is_dir() and not find_header(Path(first)))
     reports = metrics is not None or plot is not None
+    if several and (reports or PIPE in (*record, output)):
+        context.fail("--metrics, --plot and - are for one input at a time")
+    if several and (output or "").lower().endswith(".tcs"):
+        context.fail("several inputs need a folder: give -o FOLDER/")
     if check is False and reports:
         context.fail("--metrics and --plot need the decoding that --no-check skips")
-    if output is None and record == PIPE:
+    if output is None and first == PIPE:
         output = PIPE
     if output == PIPE and as_json:
         context.fail("--json and the stream cannot share standard output; give -o a file")
-    check = (reports or output != PIPE) if check is None else check
+    checker = decoder if ((reports or output != PIPE) if check is None else check) else None
     # Impossible settings are refused before a pipe or a download is waited for.
     settings, _ = encoder.settings(), decoder.settings()
     target = Target.of(settings, **quality.given())
-    if target and record == PIPE:
+    if target and first == PIPE:
         context.fail(f"--{target.metric} reads its input several times, so it needs a file")
+    if annotations and first == PIPE:
+        context.fail("--annotations needs a file")
 
-    with signal_ends_input(record == output == PIPE):
-        source = options.open_input(record, part, table)
-        if output is None or (output != PIPE and (output.endswith(("/", os.sep)) or Path(output).is_dir())):
-            output = str(Path(output or "") / f"{source.name}.tcs")
-        with files.Outputs([*source.files, *files.input_files(record)], force) as outputs:
+    def job(name: str, stem: str | None, bars: console.Bars) -> summary.Summary:
+        source = options.open_input(name, part, table)
+        annotators, left = _annotations(source, annotations, required=not several)
+        stream = f"{stem}.tcs" if stem else output
+        if stream is None or (stream != PIPE and not stem and (files.names_folder(stream) or Path(stream).is_dir())):
+            stream = str(Path(stream or "") / f"{source.name}.tcs")
+        with files.Outputs([*source.files, *files.input_files(name)], force) as outputs:
             outputs.reports(metrics, plot)
-            # Whoever reads the pipe may be drawing a bar of their own.
-            no_bar = quiet or PIPE in (record, output)
-            write = outputs.stream(output)
-            fitted = _fit(source, record, settings, target, decoder, no_bar)
-            result = compress(source, record, write, outputs, fitted, decoder if check else None, no_bar)
+            write = outputs.stream(stream)
+            fitted = _fit(source, name, settings, target, decoder, bars)
+            result = compress(source, name, write, outputs, fitted, checker, bars, annotators)
+        return (
+            {"input": name, "output": stream} | result | summary.describe_reading(source) | {"annotations_left": left}
+        )
+
     limit = quality.prdn or summary.PRDN_LIMIT
-    advice = _advice(record, settings, result["channels"])
-    result = {"input": record, "output": output} | result
-    summary.show(result, summary.route(record, output), as_json=as_json, quiet=quiet, advice=advice, limit=limit)
+    if several:
+        return batch.run(
+            "compressing", batch.records_in(record), output, job, as_json=as_json, quiet=quiet, limit=limit
+        )
+    with signal_ends_input(first == output == PIPE):
+        # Whoever reads the pipe may be drawing a bar of their own.
+        result = job(first, None, console.bars(quiet or PIPE in (first, output)))
+    advice = _advice(first, settings, result["channels"])
+    summary.show(
+        result, summary.route(first, result["output"]), as_json=as_json, quiet=quiet, advice=advice, limit=limit
+    )
+    return Exit.OK
+
+
+def _annotations(
+    source: "Recording | RowReader", wanted: str | None, required: bool
+) -> tuple[list["Annotator"], list[str]]:
+    """Return the annotators to carry, and the names of those that are left."""
+    from telecs.annotations import EVENTS
+
+    if source.lengths is None:
+        return [], []
+    annotators = source.annotations(wanted, required=required)
+    taken = {(EVENTS if annotator.events else annotator.name).lower() for annotator in annotators}
+    return annotators, [name for name in source.annotator_names() if name.lower() not in taken]
 
 
 def _advice(record: str, settings: "EncoderSettings", channels: list[dict[str, Any]]) -> str:
@@ -89,7 +127,7 @@ def _fit(
     settings: "EncoderSettings",
     target: "Target | None",
     decoder: options.DecoderOptions,
-    quiet: bool,
+    bars: console.Bars,
 ) -> "Fitted":
     """Make the trial runs that a ratio or a target needs."""
     from telecs.api.encoding import fit_ratio
@@ -97,7 +135,7 @@ def _fit(
 
     if source.lengths is None or (target is None and settings.cr is None):
         return Fitted(settings)
-    with console.progress(f"fitting the {target.metric.upper() if target else 'ratio'}", None, quiet=quiet) as show:
+    with bars(f"fitting the {target.metric.upper() if target else 'ratio'}", None) as show:
         if target is None:
             return Fitted(fit_ratio(source, settings, record, lambda: show(0)))
         return fit_target(source, settings, target, record, decoder.settings(), decoder.jobs, lambda: show(0))
@@ -110,7 +148,8 @@ def compress(
     outputs: "Outputs",
     fitted: "Fitted",
     check: options.DecoderOptions | None,
-    quiet: bool,
+    bars: console.Bars,
+    annotators: Sequence["Annotator"] = (),
 ) -> dict[str, Any]:
     """Write the stream, decode it on the way if there is a `check`, and return the summary."""
     from telecs.api.encoding import encoded
@@ -118,8 +157,11 @@ def compress(
     from telecs.cli import summary
     from telecs.quality.assessment import Assessment
     from telecs.quality.originals import Originals
+    from telecs.stream import annotations
 
     channels = source.description.channels
+    with prefix_errors(record):
+        annotation_bytes = len(annotations.pack(annotators, 0))
     # A search has decoded this very stream already.
     assessment = fitted.assessment if check and not outputs.has_reports else None
     check = None if assessment else check
@@ -128,7 +170,7 @@ def compress(
 
     def written() -> Generator[bytes, None, None]:
         nonlocal size
-        for chunk, data in encoded(source, fitted.settings, fitted.plan):
+        for chunk, data in encoded(source, fitted.settings, fitted.plan, annotators):
             write(data)
             size += len(data)
             for number, samples in enumerate(chunk):
@@ -137,7 +179,7 @@ def compress(
                 originals.feed(chunk)
             yield data
 
-    with console.progress("compressing", sum(source.lengths or ()), quiet=quiet) as show:
+    with bars("compressing", sum(source.lengths or ())) as show:
         if check:
             reader = StreamReader(written(), record, check.settings(), jobs=check.jobs)
             assessment = Assessment(channels, originals, plotted=outputs.has_plot)
@@ -148,7 +190,7 @@ def compress(
             for _ in written():
                 show(sum(lengths))
 
-    result = summary.describe(channels, lengths, size)
+    result = summary.describe(channels, lengths, size) | summary.describe_annotations(annotators, annotation_bytes)
     if assessment is not None:
         summary.add_quality(result, assessment)
     outputs.finish(assessment, f"{source.name} at CR {result['cr']:.1f}")

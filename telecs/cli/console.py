@@ -7,13 +7,16 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any, TextIO
 
 from telecs.cli.status import check_stopped
 from telecs.errors import TelecsWarning
 
 COMPILING = "compiling for this machine; later runs will use the cache"
+
+# Takes a stage's name and its total, and does as `progress`.
+Bars = Callable[[str, float | None], AbstractContextManager[Callable[[float], None]]]
 
 
 def _without_controls(text: str) -> str:
@@ -102,6 +105,17 @@ def progress(label: str, total: float | None, *, quiet: bool = False) -> Iterato
             bar.update(task, completed=done)
 
         yield show
+
+
+def bars(quiet: bool) -> Bars:
+    """Return what gives each stage of a job a bar of its own."""
+    return lambda label, total: progress(label, total, quiet=quiet)
+
+
+def print_lines(lines: Sequence[str]) -> None:
+    """Print lines on standard output, whatever its encoding."""
+    encoding = sys.stdout.encoding
+    print("\n".join(map(_without_controls, lines)).encode(encoding, "backslashreplace").decode(encoding))
 
 
 @contextmanager

@@ -41,12 +41,12 @@ def command(
     with files.Outputs(source.files, force) as outputs:
         outputs.reports(metrics, plot)
         with files.Outputs(source.files, force) as first:
-            compress(source, record, first.stream(stream), first, Fitted(EncoderSettings()), None, quiet)
+            compress(source, record, first.stream(stream), first, Fitted(EncoderSettings()), None, console.bars(quiet))
         (folder / _MARK).touch()
         with files.open_stream(stream) as (file, label):
             reader = StreamReader(file, label, DecoderSettings())
             original = Reference(record, reader, {})
-            result = reconstruct(reader, original, rebuilt, outputs, quiet)
+            result = reconstruct(reader, original, rebuilt, outputs, console.bars(quiet))
 
     result = {"stream": stream, "output": rebuilt, "metrics": metrics, "plot": plot} | result
     summary.show(result, "MIT-BIH record 208", as_json=as_json, quiet=quiet, advice=_ADVICE)

@@ -9,6 +9,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from telecs.annotations import Annotator
+from telecs.cli import console
 from telecs.cli.options import PIPE
 from telecs.cli.status import check_stopped
 from telecs.description import Description
@@ -42,6 +44,10 @@ def size_of(file: BinaryIO) -> int | None:
         if stat.S_ISREG((found := os.fstat(file.fileno())).st_mode):
             return found.st_size
     return None
+
+
+def names_folder(name: str) -> bool:
+    return name.endswith(("/", os.sep))
 
 
 def input_files(name: str) -> list[Path]:
@@ -96,15 +102,19 @@ class Outputs(ExitStack):
 
         return write
 
-    def record(self, name: str, description: Description) -> RecordWriter | RowWriter:
+    def record(self, name: str, description: Description, annotators: Sequence[Annotator]) -> RecordWriter | RowWriter:
         """Begin a record, or rows on standard output."""
         if name == PIPE:
             if not isinstance(sys.stdout, io.TextIOWrapper):
                 raise TelecsError(f"{_STDOUT}: it is closed")
+            if annotators:
+                console.warn("the stream's annotations are left out of rows; give -o a file to keep them")
             sys.stdout.reconfigure(encoding="utf-8", newline="")
             self.enter_context(file_errors(_STDOUT, "write"))
             return self.enter_context(RowWriter(sys.stdout, description))
-        writer = self.enter_context(create_record(name, description, force=self._force, protect=self.inputs))
+        writer = self.enter_context(
+            create_record(name, description, force=self._force, protect=self.inputs, annotators=annotators)
+        )
         for path in writer.files:
             self._claim(path)
         return writer
@@ -131,7 +141,7 @@ class Outputs(ExitStack):
         check_stopped()
 
     def _draft(self, name: str) -> Path:
-        if not name or name.endswith(("/", os.sep)):
+        if not name or names_folder(name):
             raise TelecsError(f"{name or repr(name)}: the name of a file is needed")
         self._claim(Path(name))
         return self.enter_context(atomic_output(name, force=self._force, protect=self.inputs))

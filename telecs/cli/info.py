@@ -1,7 +1,10 @@
 """telecs info."""
 
-import sys
-from typing import TYPE_CHECKING, Any
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
 
 from telecs.cli import console, options
 from telecs.cli.status import Exit
@@ -12,11 +15,23 @@ if TYPE_CHECKING:
 _NAMED_GAPS = 5
 
 
-def command(stream: options.Stream, as_json: options.Json = False, quiet: options.Quiet = False) -> Exit:
-    """Describe a .tcs stream, and check every packet of it."""
+def command(
+    context: typer.Context,
+    stream: Annotated[str, options.argument("FILE", "A .tcs stream, - for one on standard input, or any recording.")],
+    *,
+    as_json: options.Json = False,
+    quiet: options.Quiet = False,
+    table: options.TableOptions,
+) -> Exit:
+    """Describe a .tcs stream and check every packet of it, or show how a recording is read."""
     from telecs.api.contents import StreamContents
-    from telecs.cli import files
+    from telecs.cli import files, recording_info
 
+    if not _is_stream(stream):
+        recording_info.show(stream, table, as_json=as_json, quiet=quiet)
+        return Exit.OK
+    if table.given():
+        context.fail(f"--{next(iter(table.given())).replace('_', '-')} is for a recording, not a stream")
     with (
         files.open_stream(stream) as (file, label),
         console.progress("checking", files.size_of(file), quiet=quiet) as show,
@@ -26,11 +41,26 @@ def command(stream: options.Stream, as_json: options.Json = False, quiet: option
     if as_json:
         console.print_json(facts)
     elif not quiet:
-        encoding = sys.stdout.encoding
-        print("\n".join(_lines(label, facts)).encode(encoding, "backslashreplace").decode(encoding))
+        console.print_lines(_lines(label, facts))
     elif facts["faults"]:
         console.warn(f"{label}: {'; '.join(facts['faults'])}")
     return Exit.DAMAGED if facts["faults"] else Exit.OK
+
+
+def _is_stream(name: str) -> bool:
+    """A stream may have any name, and a damaged one any first bytes."""
+    from telecs.records.formats import is_recording
+    from telecs.stream.packets import MAGIC
+
+    path = Path(name)
+    if name == options.PIPE or path.suffix.lower() == ".tcs":
+        return True
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                if file.read(len(MAGIC)) == MAGIC:
+                    return True
+    return not is_recording(name)
 
 
 def _facts(contents: "StreamContents") -> dict[str, Any]:
@@ -41,14 +71,13 @@ def _facts(contents: "StreamContents") -> dict[str, Any]:
     from telecs.stream.packets import VERSION
 
     header, description = contents.header, contents.header.description
-    found = [*faults(contents.status), *filter(None, [contents.refusal])]
+    found = [*faults(contents.status, contents.annotation_packets_lost), *filter(None, [contents.refusal])]
     facts = {
         "version": VERSION,
         "stream_id": header.stream_id,
         "solver": header.solver,
-        "start_date": description.start_date and description.start_date.isoformat(),
-        "start_time": description.start_time and description.start_time.isoformat(),
-        "comments": description.comments,
+        **summary.describe_header(description),
+        **summary.describe_annotations(contents.annotators, contents.annotation_bytes),
         **summary.damage(contents.status, found),
         **summary.describe(description.channels, contents.lengths, None if found else contents.size),
         "bytes": contents.size,
@@ -63,13 +92,17 @@ def _facts(contents: "StreamContents") -> dict[str, Any]:
 
 def _lines(label: str, facts: dict[str, Any]) -> list[str]:
     from telecs.cli import summary
-    from telecs.records.strings import count
+    from telecs.records.recording import excerpt_phrase
+    from telecs.records.strings import clock, count
 
     start = " ".join(filter(None, [facts["start_date"], facts["start_time"]]))
+    excerpt = facts["excerpt_start_s"], max(facts["channels"], key=lambda c: c["fs"])["first_sample"]
     lines = [
         console.one_line(f"{label}: {summary.size_phrase(facts)}"),
         f"  format version {facts['version']}, stream id {facts['stream_id']:08x}" + f", starts {start}" * bool(start),
         *([f"  it asks for the solver {facts['solver']}"] if facts["solver"] else []),
+        *([f"  {excerpt_phrase(*excerpt)}"] if excerpt[0] else []),
+        *(f"  {line}" for line in summary.annotation_lines(facts)),
         *(f"  # {console.one_line(comment)}" for comment in facts["comments"]),
     ]
     rows = [["channel", "units", "matrix", "seed", "Hz", "gain", "bits", "samples", "invalid"]]
@@ -79,7 +112,7 @@ def _lines(label: str, facts: dict[str, Any]) -> list[str]:
         rows.append([summary.label(c), c["units"][:16], matrix, *map(str, numbers)])
     lines += console.table(rows, left=3)
     for c in facts["channels"]:
-        if gaps := [f"{summary.clock(gap['start_s'])}-{summary.clock(gap['end_s'])}" for gap in c["gaps"]]:
+        if gaps := [f"{clock(gap['start_s'])}-{clock(gap['end_s'])}" for gap in c["gaps"]]:
             more = ", and more" if len(gaps) > _NAMED_GAPS else ""
             lines.append(f"  lost from {summary.label(c)}: {', '.join(gaps[:_NAMED_GAPS])}{more}")
     if facts["faults"]:

@@ -51,8 +51,8 @@ def argument(metavar: str, text: str) -> Any:
 
 
 _RECORD_HELP = (
-    "A WFDB record; an .edf, .bdf, .csv, .tsv, .txt or .npy file; physionet:mitdb/100; or - for rows of samples on "
-    "standard input."
+    "A WFDB record; an .edf, .bdf, .npy or .mat file; a .csv, .tsv or .txt table, gzipped or not; physionet:mitdb/100; "
+    "or - for rows of samples on standard input."
 )
 _SOLVER_HELP = (
     "ebsbl-smooth, ebsbl-guided, bsbl-bo, bsbl-em, bsbl-l1, ebsbl-bo, ebsbl-em or ebsbl-l1. Default: the stream's "
@@ -64,7 +64,8 @@ _BEST_HELP = (
 _PRDN_HELP = "Find the smallest stream in which no channel's PRDN passes this."
 
 Record = Annotated[str, argument("RECORD", _RECORD_HELP)]
-Stream = Annotated[str, argument("FILE.tcs", "The stream, or - for standard input.")]
+Records = Annotated[list[str], argument("RECORD...", _RECORD_HELP + " Or several, or a folder of them.")]
+Streams = Annotated[list[str], argument("FILE.tcs...", "The stream, or - for standard input. Or several, or a folder.")]
 Force = Annotated[bool, option("--force", FLAG, "Replace outputs that exist.")]
 Json = Annotated[bool, option("--json", FLAG, "Print the summary as JSON, on standard output.")]
 Quiet = Annotated[bool, option("--quiet -q", FLAG, "Print nothing but warnings and errors.")]
@@ -104,6 +105,8 @@ class TableOptions(OptionGroup):
     time_unit: Annotated[str | None, option("--time-unit", "UNIT", "s, ms, us, ns, min, h or d.", _TABLE)] = None
     date_order: Annotated[str | None, option("--date-order", "ORDER", "dmy or mdy.", _TABLE)] = None
     keep_empty_rows: Annotated[bool, option("--keep-empty-rows", FLAG, "Take them as invalid samples.", _TABLE)] = False
+    rows: Annotated[str | None, option("--rows", "KIND", "What they are: samples, packets or channels.", _TABLE)] = None
+    variable: Annotated[str | None, option("--variable", "NAME", "The array of a .mat file.", _TABLE)] = None
 
 
 @dataclass(frozen=True)

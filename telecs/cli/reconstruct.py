@@ -8,21 +8,27 @@ import typer
 from telecs.cli import console, options
 from telecs.cli.options import PIPE, option
 from telecs.cli.status import Exit
+from telecs.errors import TelecsError
 
 if TYPE_CHECKING:
     from telecs.api.reader import StreamReader
     from telecs.api.reference import Reference
     from telecs.cli.files import Outputs
 
-_OUTPUT_HELP = "A WFDB record; an .edf, .bdf, .csv or .tsv file; or - for rows on standard output."
+_OUTPUT_HELP = "A WFDB record; an .edf, .bdf, .csv or .tsv file; FOLDER/; or - for rows on standard output."
+_REFERENCE_HELP = "The original, to measure the error; or the folder of the originals."
+_FORMATS = {"wfdb": ".hea", "edf": ".edf", "bdf": ".bdf", "csv": ".csv", "tsv": ".tsv"}
 
 
 def command(
     context: typer.Context,
-    stream: options.Stream,
+    stream: options.Streams,
     *,
     output: Annotated[str | None, option("--output -o", "RECORD", _OUTPUT_HELP)] = None,
-    reference: Annotated[str | None, option("--reference", "RECORD", "The original, to measure the error.")] = None,
+    reference: Annotated[str | None, option("--reference", "RECORD", _REFERENCE_HELP)] = None,
+    form: Annotated[
+        str | None, option("--format", "KIND", "For a folder: wfdb (default), edf, bdf, csv or tsv.")
+    ] = None,
     metrics: options.Metrics = None,
     plot: options.Plot = None,
     force: options.Force = False,
@@ -33,15 +39,24 @@ def command(
     decoder: options.DecoderOptions,
     table: options.TableOptions,
 ) -> Exit:
-    """Rebuild a recording from a .tcs stream.
+    """Rebuild recordings from .tcs streams.
 
     The options for tables and arrays say how to read --reference.
     """
     from telecs.api.reader import StreamReader
     from telecs.api.reference import Reference
-    from telecs.cli import files, summary
+    from telecs.cli import batch, files, summary
     from telecs.stream.header import GUIDED
 
+    first = stream[0]
+    several = len(stream) > 1 or (first != PIPE and Path(first).is_dir())
+    into_folder = output is not None and (several or files.names_folder(output))
+    if several and (metrics or plot or PIPE in (*stream, output)):
+        context.fail("--metrics, --plot and - are for one input at a time")
+    if several and Path(output or "").suffix.lower() in _FORMATS.values() and not files.names_folder(output or ""):
+        context.fail("several inputs need a folder: give -o FOLDER/, and --format")
+    if form is not None and not (into_folder and form in _FORMATS):
+        context.fail(f"--format is one of {', '.join(_FORMATS)}, and goes with -o FOLDER/")
     if (output, reference, metrics, plot) == (None,) * 4 and not as_json:
         context.fail("Missing option '-o': name the record to write")
     if output == PIPE and as_json:
@@ -52,24 +67,48 @@ def command(
         )
     settings = decoder.settings()
 
-    with files.open_stream(stream) as (file, label):
-        reader = StreamReader(file, label, settings, jobs=decoder.jobs, start=start, end=end)
-        original = None if reference is None else Reference(reference, reader, table.given())
-        with files.Outputs([*files.input_files(stream), *(original.files if original else ())], force) as outputs:
-            outputs.reports(metrics, plot)
-            result = reconstruct(reader, original, output, outputs, quiet)
-    result = {"input": stream, "output": output, "reference": reference, "solver": reader.solver} | result
-    guided = "" if reader.solver == GUIDED else f"try --solver {GUIDED}, or "
+    originals = batch.records_in([reference]).records if reference and several else {}
+
+    def job(name: str, stem: str | None, bars: console.Bars) -> summary.Summary:
+        record = f"{stem}{_FORMATS[form or 'wfdb']}" if into_folder else output
+        source = _original_of(name, originals, reference) if reference and several else reference
+        with files.open_stream(name) as (file, label):
+            reader = StreamReader(file, label, settings, jobs=decoder.jobs, start=start, end=end)
+            original = None if source is None else Reference(source, reader, table.given())
+            with files.Outputs([*files.input_files(name), *(original.files if original else ())], force) as outputs:
+                outputs.reports(metrics, plot)
+                result = reconstruct(reader, original, record, outputs, bars)
+        if several:
+            _warn_of_faults(name, result)
+        return {"input": name, "output": record, "reference": source, "solver": reader.solver} | result
+
+    if several:
+        return batch.run("reconstructing", batch.streams_in(stream), output, job, as_json=as_json, quiet=quiet)
+    stem = str(Path(output or "", "stdin" if first == PIPE else Path(first).stem))
+    result = job(first, stem, console.bars(quiet or output == PIPE))
+    guided = "" if result["solver"] == GUIDED else f"try --solver {GUIDED}, or "
     advice = f"For less error, {guided}compress the original again with a lower --cr or --prdn."
-    summary.show(result, summary.route(stream, output), as_json=as_json, quiet=quiet, advice=advice)
-    if result["faults"]:
-        marked = ". What is lost is marked invalid" if result["windows_lost"] else ""
-        console.warn(f"{label}: {'; '.join(result['faults'])}{marked}")
+    summary.show(result, summary.route(first, result["output"]), as_json=as_json, quiet=quiet, advice=advice)
+    _warn_of_faults("standard input" if first == PIPE else first, result)
     return Exit.DAMAGED if result["faults"] else Exit.OK
 
 
+def _original_of(stream: str, originals: dict[str, str], folder: str) -> str:
+    """Return the record whose name ends the stream's path, as it does after `compress FOLDER`."""
+    path = "/" + Path(stream).absolute().with_suffix("").as_posix()
+    if not (names := [name for name in originals if path.endswith("/" + name)]):
+        raise TelecsError(f"{stream}: {folder} has no record of that name to be its reference")
+    return originals[max(names, key=len)]
+
+
+def _warn_of_faults(label: str, result: dict[str, Any]) -> None:
+    if result["faults"]:
+        marked = ". What is lost is marked invalid" if result["windows_lost"] else ""
+        console.warn(f"{label}: {'; '.join(result['faults'])}{marked}")
+
+
 def reconstruct(
-    reader: "StreamReader", original: "Reference | None", output: str | None, outputs: "Outputs", quiet: bool
+    reader: "StreamReader", original: "Reference | None", output: str | None, outputs: "Outputs", bars: console.Bars
 ) -> dict[str, Any]:
     """Decode to the end, into the outputs, and return the summary."""
     from telecs.api.reader import by_channel
@@ -77,10 +116,10 @@ def reconstruct(
     from telecs.quality.assessment import Assessment
 
     channels = reader.description.channels
-    writer = None if output is None else outputs.record(output, reader.description)
+    writer = None if output is None else outputs.record(output, reader.description, reader.annotators)
     assessment = Assessment(channels, original.originals() if original else None, plotted=outputs.has_plot)
     total = sum(reader.expected or ())
-    with console.progress("reconstructing", total, quiet=quiet or output == PIPE) as show:
+    with bars("reconstructing", total) as show:
         for windows in reader.batches(original.inspect) if original else reader.batches():
             outputs.assess(assessment, windows)
             if writer is not None:
@@ -91,6 +130,7 @@ def reconstruct(
     faults = reader.faults()
     whole = not (faults or reader.start or reader.end)
     result = summary.describe(channels, reader.lengths, reader.size if whole else None)
+    result |= summary.describe_annotations(reader.annotators, reader.annotation_bytes)
     summary.add_quality(result, assessment)
     outputs.finish(assessment, Path(reader.label).name + (f" at CR {result['cr']:.1f}" if whole else ""))
     return summary.damage(reader.status, faults) | result

@@ -2,21 +2,25 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
+from telecs.annotations import Annotator
 from telecs.cli import console
 from telecs.cli.options import PIPE
-from telecs.description import Channel
+from telecs.description import Channel, Description
 from telecs.quality.assessment import Assessment
 from telecs.quality.metrics import PRDN_LIMITS, compression_ratio
 from telecs.quality.stretches import Stretch
 from telecs.receiver.decoder import Status
-from telecs.records.strings import count
+from telecs.records import Recording, RowReader
+from telecs.records.recording import excerpt_phrase, excerpt_start
+from telecs.records.strings import clock, count
 
 Summary = dict[str, Any]
 
 PRDN_LIMIT = PRDN_LIMITS[-1]
-_NAMED_STRETCHES, _NAMED_CHANNELS = 3, 4
+_NAMED_STRETCHES, _NAMED_CHANNELS, _LISTED_CHANNELS = 3, 4, 16
 _COLUMNS = {
     "prdn": ("PRDN %", ".2f"),
     "prd": ("PRD %", ".2f"),
@@ -24,13 +28,6 @@ _COLUMNS = {
     "snr_db": ("SNR dB", ".1f"),
     "prdn_estimate": ("estimated PRDN %", ".2f"),
 }
-
-
-def clock(seconds: float) -> str:
-    """Return a time as minutes and seconds, with hours if there are any."""
-    minutes, tenths = divmod(round(seconds * 10), 600)
-    head = f"{minutes // 60}:{minutes % 60:02d}" if minutes >= 60 else str(minutes)
-    return f"{head}:{tenths / 10:04.1f}"
 
 
 def describe(channels: Sequence[Channel], lengths: Sequence[int], size: int | None) -> Summary:
@@ -42,11 +39,28 @@ def describe(channels: Sequence[Channel], lengths: Sequence[int], size: int | No
         "bits_per_sample": 8 * size / sum(lengths) if size and any(lengths) else None,
         "bits_per_second": 8 * size / duration if size and duration else None,
         "duration_s": duration,
+        "excerpt_start_s": excerpt_start(channels)[0],
         "channels": [
             {"number": number, "name": channel.name, "units": channel.units, "fs": channel.fs, "samples": length}
             for number, (channel, length) in enumerate(zip(channels, lengths, strict=True))
         ],
     }
+
+
+def describe_header(description: Description) -> Summary:
+    return {
+        "start_date": description.start_date and description.start_date.isoformat(),
+        "start_time": description.start_time and description.start_time.isoformat(),
+        "comments": description.comments,
+    }
+
+
+def describe_annotations(annotators: Sequence[Annotator], size: int) -> Summary:
+    return {"annotations": {annotator.name: annotator.count for annotator in annotators}, "annotation_bytes": size}
+
+
+def describe_reading(source: Recording | RowReader) -> Summary:
+    return {"reading": source.reading and asdict(source.reading)}
 
 
 def add_quality(summary: Summary, assessment: Assessment) -> None:
@@ -92,6 +106,50 @@ def size_phrase(summary: Summary) -> str:
     return phrase
 
 
+def reading_lines(summary: Summary) -> list[str]:
+    """Return the line that says how a table was read."""
+    if not (reading := summary.get("reading")):
+        return []
+    entries = summary["channels"]
+    names = [label(e) + f" [{e['units'][:16]}]" * bool(e["units"]) for e in entries[:_LISTED_CHANNELS]]
+    names += [f"{len(entries) - len(names)} more"] * (len(entries) > len(names))
+    rates = " and ".join(f"{fs:g}" for fs in dict.fromkeys(entry["fs"] for entry in entries))
+    parts = [f"read as {', '.join(names)} at {rates} Hz (from {reading['rate_from']})", reading["form"]]
+    parts.append(reading["first_line"] and f"data from line {reading['first_line']}")
+    parts.append(f"left out: {', '.join(reading['left_out']) or 'nothing'}")
+    return ["; ".join(filter(None, parts))]
+
+
+def annotation_lines(summary: Summary) -> list[str]:
+    """Return what there is to say of the annotations that a stream has, and of those that it was not given."""
+    lines = []
+    if summary.get("annotations"):
+        line = "annotations: " + ", ".join(f"{number:,} in {name}" for name, number in summary["annotations"].items())
+        size = summary["annotation_bytes"]
+        line += f", taking {count(size, 'byte')}"
+        lines.append(
+            line
+            + (
+                f"; without them the CR is {summary['cr'] * summary['bytes'] / (summary['bytes'] - size):.2f}"
+                if summary["cr"]
+                else ""
+            )
+        )
+    if summary.get("annotations_left"):
+        lines.append(annotations_left(summary["annotations_left"]))
+    return lines
+
+
+def annotations_left(names: Sequence[str]) -> str:
+    return f"Annotations were left out; --annotations {','.join(names)} carries them, with any free text in them."
+
+
+def findings(summary: Summary, limit: float = PRDN_LIMIT) -> list[str]:
+    """Return a line for a PRDN over `limit`, and one for suspect windows."""
+    entries = [entry for entry in summary["channels"] if "prd" in entry]
+    return [*_over_limit(entries, limit), *_suspect(entries)]
+
+
 def show(
     summary: Summary, headline: str, *, as_json: bool, quiet: bool, advice: str = "", limit: float = PRDN_LIMIT
 ) -> None:
@@ -100,9 +158,11 @@ def show(
         console.print_json(summary)
     elif not quiet:
         entries = [entry for entry in summary["channels"] if "prd" in entry]
-        console.message(f"{headline}: {size_phrase(summary)}", *_quality_table(entries))
-        if findings := [*_over_limit(entries, limit), *_suspect(entries)]:
-            console.message(*(f"  {line}" for line in [*findings, advice] if line))
+        excerpt = [excerpt_phrase(summary["excerpt_start_s"])] if summary["excerpt_start_s"] else []
+        remarks = (f"  {line}" for line in [*reading_lines(summary), *excerpt, *annotation_lines(summary)])
+        console.message(f"{headline}: {size_phrase(summary)}", *remarks, *_quality_table(entries))
+        if found := findings(summary, limit):
+            console.message(*(f"  {line}" for line in [*found, advice] if line))
         elif entries and not any(entry["largest_error"] or math.isfinite(entry["prd_estimate"]) for entry in entries):
             console.message("  The receiver has no estimate of its error here. --reference measures it.")
 

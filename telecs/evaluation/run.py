@@ -19,13 +19,13 @@ from typing import Any
 from telecs.errors import TelecsError, TelecsWarning, check_whole, file_errors
 from telecs.evaluation import store
 from telecs.evaluation.collector import Collector
-from telecs.evaluation.dataset import find_records
 from telecs.evaluation.results import Evaluation
 from telecs.evaluation.runners import Cluster, Local
 from telecs.evaluation.sweep import Sweep
 from telecs.evaluation.task import Task
 from telecs.receiver.pool import usable_cores
 from telecs.records import atomic_output
+from telecs.records.dataset import Search, find_records
 from telecs.records.output import check_target
 
 Source = str | PathLike[str]
@@ -94,7 +94,7 @@ def evaluate(
         raise TelecsError("start must be 0 or more seconds, and end must come after it")
     cluster = None if scheduler is None else Cluster(scheduler)
     named = [os.fspath(source) for source in ([sources] if isinstance(sources, str | PathLike) else sources)]
-    dataset = find_records(named)
+    dataset = find_records(named, Search(ignored=store.own_outputs))
     if not dataset.records:
         raise TelecsError(dataset.failures[0][1] if dataset.failures else "no record is named")
     _claim(folder, force, [Path(source) for source in dataset.records.values()])

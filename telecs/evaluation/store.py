@@ -97,3 +97,8 @@ class Store:
             arrays |= {f"w{i}": result.windows, f"x{i}": result.worst}
         with atomic_output(self._folder / f"{name}.npz", force=True) as draft, draft.open("wb") as file:
             np.savez(file, **arrays)
+
+
+def own_outputs(folder: Path) -> tuple[str, ...]:
+    """Return the names of the results that an evaluation has left in a folder, which are no records."""
+    return OUTPUTS if (folder / FOLDER).is_dir() else ()

@@ -9,15 +9,16 @@ import numpy as np
 from telecs.api.signals import Signals, read
 from telecs.description import Channel
 from telecs.errors import TelecsError
-from telecs.evaluation.dataset import PHYSIONET, header_of
 from telecs.evaluation.kinds import may_be_ecg
 from telecs.evaluation.outcome import Outcome
 from telecs.evaluation.store import digest, versions
 from telecs.evaluation.sweep import OURS, Trial
 from telecs.quality import beats
 from telecs.records import fetch_annotations
+from telecs.records.annotation_files import annotation_file
+from telecs.records.dataset import header_of
+from telecs.records.physionet import PHYSIONET
 from telecs.records.wfdb.header import read_header
-from telecs.records.wfdb.reader import beside
 
 NO_DETECTOR = "beat scores are skipped, since SleepECG is not installed; pip install 'telecs[beats]' adds it"
 
@@ -83,8 +84,7 @@ def _annotations(task: Task, signals: Signals, outcome: Outcome) -> beats.Annota
             path = fetch_annotations(task.source, task.annotator)
         else:
             record = Path(task.source)
-            found = (beside(record.parent, f"{stem}.{task.annotator}") for stem in (record.name, record.stem))
-            path = next(filter(None, found), None)
+            path = annotation_file(record, task.annotator)
         if path is None:
             return None
         if not beats.have_detector():

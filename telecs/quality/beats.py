@@ -2,7 +2,6 @@
 
 import importlib.util
 import math
-import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -10,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from telecs.errors import TelecsError, file_errors
 from telecs.quality.metrics import Floats
+from telecs.records.annotation_files import read_annotator
 
 Places = NDArray[np.int64]
 
@@ -25,7 +24,6 @@ _SHORTEST_S = 3.0
 # WFDB's annotation codes. Flutter waves (31) are not beats.
 _BEATS = (*range(1, 14), 25, 30, 34, 35, 38, 41)
 _FLUTTER_ON, _FLUTTER_OFF = 32, 33
-_SKIP, _AUX = 59, 63
 
 
 class Annotations(NamedTuple):
@@ -36,35 +34,15 @@ class Annotations(NamedTuple):
 
 
 def read_annotations(path: Path, fs: float) -> Annotations:
-    """Read a WFDB annotation file, which counts at the rate `fs` unless it states its own.
-
-    wfdb's reader never returns from a file that opens with an unknown "## " note, and takes a name for a pattern.
-    """
-    with file_errors(path, "read"):
-        data = path.read_bytes()
-    words = np.frombuffer(data[: len(data) // 2 * 2], "<u2").tolist()
-    beats: list[int] = []
+    """Read a WFDB annotation file, which counts at the rate `fs` unless it states its own."""
+    annotator = read_annotator(path, fs)
+    beats = np.unique([item.time for item in annotator.annotations if item.code in _BEATS])
     edges: list[float] = []
-    at = time = 0
-    while at < len(words) and words[at]:
-        code, value = divmod(words[at], 1024)
-        at += 1
-        if code == _SKIP:
-            time += int.from_bytes(data[2 * at + 2 : 2 * at + 4] + data[2 * at : 2 * at + 2], "little", signed=True)
-            at += 2
-        elif code == _AUX:
-            stated = re.match(rb"## time resolution: (\d+\.?\d*)", data[2 * at : 2 * at + value])
-            fs = (float(stated[1]) if stated and not time else 0) or fs
-            at += (value + 1) // 2
-        elif code < _SKIP:
-            time += value
-            if code in _BEATS:
-                beats.append(time)
-            elif code == (_FLUTTER_OFF if len(edges) % 2 else _FLUTTER_ON):
-                edges.append(time)
-    if at >= len(words):
-        raise TelecsError(f"{path}: it is cut short, or is not a WFDB annotation file")
-    return Annotations(np.unique(beats) / fs, np.reshape(edges + [math.inf] * (len(edges) % 2), (-1, 2)) / fs)
+    for item in annotator.annotations:
+        if item.code == (_FLUTTER_OFF if len(edges) % 2 else _FLUTTER_ON):
+            edges.append(item.time)
+    flutter = np.reshape(edges + [math.inf] * (len(edges) % 2), (-1, 2))
+    return Annotations(beats / annotator.fs, flutter / annotator.fs)
 
 
 def have_detector() -> bool:

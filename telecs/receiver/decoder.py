@@ -18,6 +18,7 @@ from telecs.receiver.settings import DecoderSettings, settings_for
 from telecs.receiver.suspect import UsualSpread
 from telecs.receiver.window import Window
 from telecs.stream import Header, Measured
+from telecs.stream.annotations import AnnotationPackets
 
 __all__ = ["Decoder", "Status", "Window"]
 
@@ -208,3 +209,8 @@ class Decoder:
             return window
         digital = window.digital[max(start - first, 0) : stop - first]
         return replace(window, first_sample=max(start, first), digital=digital)
+
+
+def annotation_packets(decoder: Decoder) -> AnnotationPackets:
+    """Return what a decoder gathers of its stream's annotations."""
+    return decoder._sequencer.annotations

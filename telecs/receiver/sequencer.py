@@ -8,6 +8,7 @@ from contextlib import suppress
 from telecs.errors import TelecsError
 from telecs.receiver.gaps import Gap, GapAllowance, lost_window_cost
 from telecs.stream import Header, Kind, Measured, Packet, Parser, limits, unpack, unpack_end
+from telecs.stream.annotations import AnnotationPackets
 
 HOLD = 32
 NO_END = 2**80
@@ -21,6 +22,7 @@ class Sequencer:
     Attributes
     ----------
     parser : Parser
+    annotations : AnnotationPackets
     spans : list of (int, int)
         The samples of each channel that are wanted; empty until the header has come.
     lengths : tuple of int, or None
@@ -37,6 +39,7 @@ class Sequencer:
     ) -> None:
         self._start, self._end, self._hold, self._lead_in = start, end, hold, lead_in
         self.parser = Parser()
+        self.annotations = AnnotationPackets()
         self.spans: list[tuple[int, int]] = []
         self.lengths: tuple[int, ...] | None = None
         self._packets: deque[Packet] = deque()
@@ -45,7 +48,11 @@ class Sequencer:
 
     def push(self, data: bytes | None) -> Iterator[Measured | Gap]:
         """Parse bytes, or None at their end. The iterator raises TelecsError if the gaps pass their limit."""
-        self._packets += self.parser.push_or_close(data)
+        packets = self.parser.push_or_close(data)
+        self._packets += packets
+        for packet in () if self.annotations.complete else packets:
+            self.annotations.add(packet)
+        self.annotations.complete |= data is None
         if self.parser.header is not None and not self.spans:
             self._begin(self.parser.header)
         return self._items(final=data is None)

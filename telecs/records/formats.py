@@ -6,14 +6,16 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from telecs.annotations import EVENTS, Annotator
 from telecs.description import Description, Digital
 from telecs.errors import TelecsError, file_errors
+from telecs.records.annotation_files import annotation_file, list_annotators, read_annotator
 from telecs.records.arrays import open_npy
 from telecs.records.edf.reader import open_edf
 from telecs.records.edf.writer import BdfWriter, EdfWriter
 from telecs.records.matlab import open_mat
-from telecs.records.physionet import fetch_record
-from telecs.records.recording import Recording, Source, Span, check_rate
+from telecs.records.physionet import PHYSIONET, fetch_annotations, fetch_record
+from telecs.records.recording import Annotators, Recording, Source, Span, check_rate
 from telecs.records.text.options import TextOptions
 from telecs.records.text.reader import read_table
 from telecs.records.text.writer import CsvWriter, TsvWriter
@@ -99,8 +101,9 @@ def open_record(
         rows=rows,
         wanted=tuple(name.strip() for name in channels or () if isinstance(name, str)),
     )
-    if str(source).startswith("physionet:"):
-        source = fetch_record(str(source))
+    remote = str(source) if str(source).startswith(PHYSIONET) else None
+    if remote:
+        source = fetch_record(remote)
     with file_errors(source, "read"):
         whole = _open(Path(source), options, variable)
 
@@ -108,7 +111,7 @@ def open_record(
         with file_errors(whole.label, "read"):
             return whole.read(spans)
 
-    recording = Recording(replace(whole, read=read), channels, start, end)
+    recording = Recording(replace(whole, read=read, annotators=_annotators(whole, remote)), channels, start, end)
     # A table has settled its rate already, unless its headings give several.
     for channel in () if whole.reading and whole.reading.rate_from == "--fs" else recording.description.channels:
         if fs is not None and not math.isclose(channel.fs, fs, rel_tol=1e-6):
@@ -116,10 +119,28 @@ def open_record(
     return recording
 
 
+def _annotators(whole: Source, remote: str | None) -> Annotators:
+    """Return the annotations inside a recording, and those in files beside it or on PhysioNet."""
+    record = whole.files[0]
+    # Annotations count frames, and a frame may hold several samples of a channel.
+    fs = whole.frame_fs or min(channel.fs for channel in whole.description.channels)
+
+    def names() -> list[str]:
+        with file_errors(whole.label, "read"):
+            return list(dict.fromkeys(whole.annotators.names() + list_annotators(record, whole.files)))
+
+    def read(name: str) -> Annotator | None:
+        with file_errors(whole.label, "read"):
+            path = fetch_annotations(remote, name) if remote and name != EVENTS else annotation_file(record, name)
+            return whole.annotators.read(name) or (read_annotator(path, fs) if path else None)
+
+    return Annotators(names, read)
+
+
 def is_recording(name: str) -> bool:
     """Whether a name is that of a recording in some format, though perhaps of one that cannot be read."""
     known = (*EDF, *TABLES, *_SPREADSHEETS, *_ARCHIVES, ".npy", ".mat", ".log", ".dat", ".hea")
-    return name.startswith("physionet:") or Path(name).suffix.lower() in known or bool(find_header(Path(name)))
+    return name.startswith(PHYSIONET) or Path(name).suffix.lower() in known or bool(find_header(Path(name)))
 
 
 def _open(path: Path, options: TextOptions, variable: str | None) -> Source:
@@ -169,7 +190,12 @@ def _refuse_containers(path: Path) -> None:
 
 
 def create_record(
-    path: str | Path, description: Description, *, force: bool = False, protect: Iterable[Path] = ()
+    path: str | Path,
+    description: Description,
+    *,
+    force: bool = False,
+    protect: Iterable[Path] = (),
+    annotators: Sequence[Annotator] = (),
 ) -> RecordWriter:
     """Begin a record that appears, whole, when its ``with`` block ends without an exception.
 
@@ -182,6 +208,8 @@ def create_record(
         Whether existing files may be replaced.
     protect : iterable of Path
         Files that are never replaced, such as a `Recording`'s `files`.
+    annotators : sequence of Annotator
+        Each is written beside the record, but for events, which an .edf or .bdf file holds itself.
 
     Raises
     ------
@@ -192,5 +220,5 @@ def create_record(
         raise TelecsError(f"{path}: it is a folder, where the name of a record is needed")
     path = Path(path)
     if writer := _WRITERS.get(path.suffix.lower()):
-        return writer([path], description, force, protect)
-    return WfdbWriter(record_files(path), description, force, protect)
+        return writer([path], description, force, protect, annotators)
+    return WfdbWriter(record_files(path), description, force, protect, annotators)

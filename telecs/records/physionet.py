@@ -24,6 +24,8 @@ from telecs.errors import TelecsError, file_errors
 from telecs.records.output import atomic_output
 from telecs.records.wfdb.header import read_header
 
+PHYSIONET = "physionet:"
+
 _UNWRITABLE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EACCES, errno.ENOTDIR)
 _ANSWER_SECONDS = 5.0
 _STALL_SECONDS = 30.0

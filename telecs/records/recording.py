@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,9 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from telecs.description import INVALID, Description, Digital
-from telecs.errors import TelecsError
-from telecs.records.strings import printable
+from telecs.annotations import EVENTS, Annotator, is_annotator_name
+from telecs.description import INVALID, Channel, Description, Digital
+from telecs.errors import TelecsError, TelecsWarning
+from telecs.records.strings import clock, printable
+
+EXCERPT = "excerpt: begins at"
 
 CHUNK = 2**20
 """Samples, over all channels, that are handled at once."""
@@ -38,6 +42,18 @@ class Reading:
     form: str = ""
 
 
+class Annotators(NamedTuple):
+    """A recording's annotations: a function that lists their names, and one that reads an annotator if it is there."""
+
+    names: Callable[[], list[str]] = list
+    read: Callable[[str], Annotator | None] = lambda name: None
+
+    @classmethod
+    def of(cls, annotators: Sequence[Annotator]) -> "Annotators":
+        named = {annotator.name: annotator for annotator in annotators}
+        return cls(lambda: list(named), named.get)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Source:
     """What the reader of each format provides: a whole recording, with access at any place."""
@@ -49,6 +65,8 @@ class Source:
     files: tuple[Path, ...]
     read: Callable[[Sequence[Span]], list[Digital]]
     reading: Reading | None = None
+    frame_fs: float | None = None
+    annotators: Annotators = Annotators()  # noqa: RUF009 (immutable)
 
 
 class Recording:
@@ -89,6 +107,40 @@ class Recording:
         self.name = source.name
         self.files = source.files
         self.reading = source.reading
+        self._source = source
+
+    def annotator_names(self) -> list[str]:
+        """Return the names of the annotators that are known to be there."""
+        return self._source.annotators.names()
+
+    def annotations(self, wanted: str | Sequence[str] | None, *, required: bool = True) -> list[Annotator]:
+        """Return the stretch's annotations, counted from its beginning.
+
+        `wanted` has names, or is "all". An EDF+ file's events come with any, and take the first name that no file has.
+        A name that is not there gives a warning, or an error if none is there and they are `required`.
+        """
+        label, read = self._source.label, self._source.annotators.read
+        names = [name.strip() for name in (wanted.split(",") if isinstance(wanted, str) else wanted or ())]
+        if not names:
+            return []
+        if wrong := [name for name in names if not is_annotator_name(name) and name not in ("edf", "bdf")]:
+            raise TelecsError(f"{label}: --annotations takes extensions such as atr,qrs, or all; not {wrong[0]!r}")
+        names = self.annotator_names() if "all" in names else names
+        found = {name: read(name) if is_annotator_name(name) else None for name in names}
+        absent = [name for name, annotator in found.items() if annotator is None]
+        if EVENTS not in found and EVENTS in self.annotator_names() and (events := read(EVENTS)) and events.events:
+            name = absent.pop(0) if absent else EVENTS
+            found[name] = replace(events, name=name if is_annotator_name(name) else EVENTS)
+        if absent:
+            message = (
+                f"{label}: it has no annotations {absent[0]!r}; it has {', '.join(self.annotator_names()) or 'none'}"
+            )
+            if required and not any(found.values()):
+                raise TelecsError(message)
+            warnings.warn(message, TelecsWarning, 2)
+        fs, (number, first, stop) = max(zip((c.fs for c in self.description.channels), self._spans, strict=True))
+        end = stop / fs if stop < self._source.lengths[number] else math.inf
+        return [annotator.between(first / fs, end) for annotator in found.values() if annotator]
 
     def chunks(self) -> Iterator[list[Digital]]:
         """Yield the samples from the beginning, an array a channel, a bounded stretch of time at once."""
@@ -172,3 +224,14 @@ def _later(description: Description, seconds: float) -> Description:
         return replace(description, start_time=None, start_date=None)
     date = moment.date() if description.start_date else None
     return replace(description, start_time=moment.time(), start_date=date)
+
+
+def excerpt_start(channels: Sequence[Channel]) -> tuple[float, int]:
+    """Return where a recording begins in its original: in seconds, and in samples of its fastest channel."""
+    channel = max(channels, key=lambda channel: channel.fs)
+    return channel.first_sample / channel.fs, channel.first_sample
+
+
+def excerpt_phrase(seconds: float, sample: int | None = None) -> str:
+    number = "" if sample is None else f", sample {sample}"
+    return f"{EXCERPT} {clock(seconds)} ({round(seconds, 6):.12g} s{number}) of the original"

@@ -72,3 +72,10 @@ def from_csv_cell(text: str) -> str:
 def count(number: int, noun: str) -> str:
     """Return a phrase such as "1 line" or "2,000 lines"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def clock(seconds: float) -> str:
+    """Return a time as minutes and seconds, with hours if there are any."""
+    minutes, tenths = divmod(round(seconds * 10), 600)
+    head = f"{minutes // 60}:{minutes % 60:02d}" if minutes >= 60 else str(minutes)
+    return f"{head}:{tenths / 10:04.1f}"

@@ -15,8 +15,10 @@ from typing import IO, Self
 
 import numpy as np
 
+from telecs.annotations import Annotator
 from telecs.description import INVALID, Description, Digital
 from telecs.errors import TelecsError, file_errors
+from telecs.records.annotation_files import annotation_bytes
 from telecs.records.disk_array import DiskArray
 from telecs.records.output import atomic_outputs
 from telecs.records.recording import CHUNK, MAX_GAP, check_gain, check_rate, invalid
@@ -124,9 +126,23 @@ class RecordWriter:
         The files that appear when the block ends without an exception.
     """
 
-    def __init__(self, files: Sequence[Path], description: Description, force: bool, protect: Iterable[Path]) -> None:
-        self.files = tuple(files)
+    _holds_events = False
+
+    def __init__(
+        self,
+        files: Sequence[Path],
+        description: Description,
+        force: bool,
+        protect: Iterable[Path],
+        annotators: Sequence[Annotator] = (),
+    ) -> None:
         self._label = str(files[-1])
+        self._events = [annotator for annotator in annotators if annotator.events and self._holds_events]
+        # wfdb calls a record in another format by the whole name of its file.
+        stem = files[-1].stem if files[-1].suffix == ".hea" else files[-1].name
+        self._beside = {files[-1].with_name(f"{stem}.{a.name}"): a for a in annotators if a not in self._events}
+        self._own = tuple(files)
+        self.files = files = (*self._beside, *files)
         self._description = description
         self._frame = Frame(description, self._label)
         self._prepare()
@@ -156,11 +172,13 @@ class RecordWriter:
             lengths = self._buffer.lengths
             if self._frame.needed(lengths) * sum(self._frame.counts) - sum(lengths) > MAX_GAP:
                 raise TelecsError(f"{self._label}: the channels differ too much in duration to share a file")
-            self._save(*self._drafts)
+            for draft, (path, annotator) in zip(self._drafts, self._beside.items(), strict=False):
+                draft.write_bytes(annotation_bytes(annotator, self._frame.fs, str(path)))
+            self._save(*self._drafts[len(self._beside) :])
 
     def _prepare(self) -> None:
         """Refuse a description that the format cannot hold."""
 
     def _save(self, *drafts: Path) -> None:
-        """Write the buffered samples to the temporary files that will become `files`."""
+        """Write the buffered samples to the temporary files that will become the record's own."""
         raise NotImplementedError

@@ -2,15 +2,15 @@
 
 import datetime as dt
 import math
-import struct
 from dataclasses import dataclass
 from functools import cached_property
 
 from telecs.description import Channel, Description
 from telecs.errors import TelecsError, check_whole
 from telecs.stream import limits
+from telecs.stream.fields import Cursor, fold, real, text, unfold, varints
 from telecs.stream.matrices import MATRICES, Sensing
-from telecs.stream.packets import MAGIC, VERSION, read_varint, varint, with_crc
+from telecs.stream.packets import MAGIC, VERSION, varint, with_crc
 
 _TIME, _DATE, _COMMENT, _LENGTHS, _UTC_OFFSET, _SOLVER = 1, 2, 3, 4, 5, 6
 _BIG = 2**62 - 1
@@ -74,11 +74,11 @@ class Header:
         """Return the header as it travels, frame and all."""
         body = int(self.stream_id).to_bytes(4, "little") + varint(len(self.sensings))
         for c, s in zip(self.description.channels, self.sensings, strict=True):
-            body += _text(c.name) + _text(c.units) + _real(c.fs) + _real(c.gain) + _real(c.baseline)
+            body += text(c.name) + text(c.units) + real(c.fs) + real(c.gain) + real(c.baseline)
             source = 0 if c.source is None else c.source + 1
-            body += _varints(c.resolution, _fold(int(c.adc_zero)), source, c.first_sample)
-            body += _varints(MATRICES.index(s.matrix), s.window, s.measurements, s.ones, s.seed)
-        body += b"".join(_varints(tag, len(value)) + value for tag, value in self._fields())
+            body += varints(c.resolution, fold(int(c.adc_zero)), source, c.first_sample)
+            body += varints(MATRICES.index(s.matrix), s.window, s.measurements, s.ones, s.seed)
+        body += b"".join(varints(tag, len(value)) + value for tag, value in self._fields())
         if len(body) > limits.MAX_HEADER_BYTES:
             raise TelecsError(
                 f"names and comments make a header of {len(body)} bytes; the limit is {limits.MAX_HEADER_BYTES}"
@@ -88,14 +88,14 @@ class Header:
     def _fields(self) -> list[tuple[int, bytes]]:
         fields = []
         if (time := self.description.start_time) is not None:
-            fields.append((_TIME, _varints(time.hour, time.minute, time.second, time.microsecond)))
+            fields.append((_TIME, varints(time.hour, time.minute, time.second, time.microsecond)))
             if (offset := time.utcoffset()) is not None:
-                fields.append((_UTC_OFFSET, varint(_fold(int(offset.total_seconds())))))
+                fields.append((_UTC_OFFSET, varint(fold(int(offset.total_seconds())))))
         if (date := self.description.start_date) is not None:
-            fields.append((_DATE, _varints(date.year, date.month, date.day)))
+            fields.append((_DATE, varints(date.year, date.month, date.day)))
         fields += [(_COMMENT, line.encode(errors="replace")) for line in self.description.comments]
         if self.lengths is not None:
-            fields.append((_LENGTHS, _varints(*self.lengths)))
+            fields.append((_LENGTHS, varints(*self.lengths)))
         if self.solver is not None:
             fields.append((_SOLVER, varint(NAMED_SOLVERS.index(self.solver))))
         return fields
@@ -121,14 +121,14 @@ def check_channels(channels: tuple[Channel, ...]) -> None:
 def read_body(body: bytes) -> Header:
     """Return the header whose frame held `body`."""
     try:
-        return _read_body(_Cursor(body))
+        return _read_body(Cursor(body))
     except TelecsError as error:
         raise TelecsError(f"the stream's header is refused: {error}") from None
     except (IndexError, OverflowError, ValueError):
         raise TelecsError("the stream's header is malformed") from None
 
 
-def _read_body(body: "_Cursor") -> Header:
+def _read_body(body: Cursor) -> Header:
     stream_id = int.from_bytes(body.take(4), "little")
     count = body.varint()
     check_whole("the number of channels", count, 1, limits.MAX_CHANNELS)
@@ -137,11 +137,11 @@ def _read_body(body: "_Cursor") -> Header:
     comments = []
     while body.at < len(body.data):
         tag = body.varint()
-        field = _Cursor(body.take(body.varint()))
+        field = Cursor(body.take(body.varint()))
         if tag == _TIME:
             time = dt.time(field.varint(), field.varint(), field.varint(), field.varint())
         elif tag == _UTC_OFFSET:
-            zone = dt.timezone(dt.timedelta(seconds=_unfold(field.varint())))
+            zone = dt.timezone(dt.timedelta(seconds=unfold(field.varint())))
         elif tag == _DATE:
             date = dt.date(field.varint(), field.varint(), field.varint())
         elif tag == _COMMENT:
@@ -157,7 +157,7 @@ def _read_body(body: "_Cursor") -> Header:
     return Header(description, sensings, stream_id, lengths, solver)
 
 
-def _read_channel(body: "_Cursor") -> tuple[Channel, Sensing]:
+def _read_channel(body: Cursor) -> tuple[Channel, Sensing]:
     channel = Channel(
         name=body.text(),
         units=body.text(),
@@ -165,55 +165,10 @@ def _read_channel(body: "_Cursor") -> tuple[Channel, Sensing]:
         gain=body.real(),
         baseline=body.real(),
         resolution=body.varint(),
-        adc_zero=_unfold(body.varint()),
+        adc_zero=unfold(body.varint()),
         source=source - 1 if (source := body.varint()) else None,
         first_sample=body.varint(),
     )
     matrix = body.varint()
     check_whole("the matrix code", matrix, 0, len(MATRICES) - 1)
     return channel, Sensing(MATRICES[matrix], body.varint(), body.varint(), body.varint(), body.varint())
-
-
-class _Cursor:
-    def __init__(self, data: bytes) -> None:
-        self.data, self.at = data, 0
-
-    def take(self, size: int) -> bytes:
-        self.at += size
-        if self.at > len(self.data):
-            raise IndexError
-        return self.data[self.at - size : self.at]
-
-    def varint(self) -> int:
-        value, self.at = read_varint(self.data, self.at)
-        return value
-
-    def text(self) -> str:
-        return self.take(self.varint()).decode(errors="replace")
-
-    def real(self) -> float:
-        code = self.varint()
-        return float(_unfold(code - 1)) if code else struct.unpack("<d", self.take(8))[0]
-
-
-def _fold(value: int) -> int:
-    return 2 * value - 1 if value > 0 else -2 * value
-
-
-def _unfold(code: int) -> int:
-    return (code + 1) // 2 if code & 1 else -(code // 2)
-
-
-def _varints(*values: int) -> bytes:
-    return b"".join(varint(int(value)) for value in values)
-
-
-def _text(text: str) -> bytes:
-    data = text.encode(errors="replace")
-    return varint(len(data)) + data
-
-
-def _real(value: float) -> bytes:
-    if value == int(value) and abs(value) < 2**32:
-        return varint(_fold(int(value)) + 1)
-    return b"\0" + struct.pack("<d", value)

@@ -8,6 +8,14 @@ MAX_ONES = 32
 MAX_CHANNELS = 512
 MAX_HEADER_BYTES = 2**18
 MIN_FS, MAX_FS = 1e-6, 1e9
+MAX_OTHER_PAYLOAD = 8192
+
+# Annotations are held in memory. A WFDB file takes 6 bytes to pass each 2³¹ ticks.
+MAX_ANNOTATORS = 64
+MAX_ANNOTATIONS = 2**22
+MAX_ANNOTATION_BYTES = 2**25
+MAX_ANNOTATION_TICKS = 2**46
+MAX_NOTE_BYTES = 4096
 
 # Each distinct pair of sensing and rate costs the receiver a model of about window² numbers.
 MAX_MODELS = 32

@@ -16,7 +16,7 @@ class Kind(IntEnum):
     HEADER = 0x54
     WINDOW = 0xD0
     END = 0xD1
-    #: Any of 0xD2 to 0xDF: kept for later use, and passed over.
+    #: Any of 0xD2 to 0xDF: no samples, so a decoder passes over it. 0xD3 holds annotations.
     OTHER = 0xD2
 
 

@@ -4,12 +4,11 @@ import re
 from collections.abc import Iterator
 
 from telecs.stream.crc import CrcBuffer
-from telecs.stream.limits import MAX_HEADER_BYTES
+from telecs.stream.limits import MAX_HEADER_BYTES, MAX_OTHER_PAYLOAD
 from telecs.stream.packets import CRC_BYTES, MAGIC, Kind, Packet, as_packet, read_frame
 
 SYNC = re.compile(b"\x89(?:TCS|[\xd0-\xdf])")
 _HEADER_SYNC = re.compile(re.escape(MAGIC))
-_MAX_END_PAYLOAD = 8192
 
 
 class Scanner:
@@ -63,7 +62,7 @@ class Scanner:
         stop = at + size
         streams: dict[int, tuple[int, ...]] = {0: (MAX_HEADER_BYTES,)} if kind == Kind.HEADER else self._streams
         for seed, most in reversed(streams.items()):
-            if size > (most[address % len(most)] if kind in (Kind.WINDOW, Kind.HEADER) else _MAX_END_PAYLOAD):
+            if size > (most[address % len(most)] if kind in (Kind.WINDOW, Kind.HEADER) else MAX_OTHER_PAYLOAD):
                 continue
             if stop + CRC_BYTES > len(data):
                 raise IndexError

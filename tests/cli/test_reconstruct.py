@@ -200,7 +200,8 @@ def test_what_is_no_stream_of_ours_is_refused(shell, stream, command):
         assert line.startswith("telecs: error: x.tcs: ")
         assert words in line
     assert "missing.tcs: cannot read" in shell.refuses(*command, "missing.tcs")
-    assert ".: cannot read" in shell.refuses(*command, ".")
+    Path("none").mkdir()
+    assert "error: none: " in shell.refuses(*command, "none")
 
 
 @pytest.mark.parametrize(

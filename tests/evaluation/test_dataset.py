@@ -6,13 +6,14 @@ import pytest
 
 from telecs import Channel
 from telecs.evaluation import Sweep, evaluate
-from telecs.evaluation.dataset import find_records
 from telecs.evaluation.kinds import kind_of, may_be_ecg
+from telecs.evaluation.store import own_outputs
+from telecs.records.dataset import Search, find_records
 from tests.evaluation.support import save
 
 
 def names(*sources):
-    return list(find_records(map(str, sources)).records)
+    return list(find_records(map(str, sources), Search(ignored=own_outputs)).records)
 
 
 def test_records_of_one_name_are_told_apart_and_a_record_named_twice_counts_once(tmp_path):
@@ -53,7 +54,7 @@ def test_tables_are_records_only_where_there_are_no_others(tmp_path):
     assert names(tmp_path) == ["one"]
     save(tmp_path / "100", seconds=1)
     (tmp_path / "orphan.dat").write_bytes(b"\0\0")
-    dataset = find_records([str(tmp_path)])
+    dataset = find_records([str(tmp_path)], Search())
     assert list(dataset.records) == ["100", "orphan.dat"]
     assert "one.csv" in dataset.notes[0]
 

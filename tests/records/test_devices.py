@@ -86,6 +86,19 @@ def test_a_watch_in_any_language(read, lines, fs, heading, form):
     )
 
 
+@pytest.mark.parametrize("mark", [";", "\t", '","', ", "])
+def test_a_watchs_file_that_a_spreadsheet_has_split(read, mark):
+    text = WATCH.format("Messrate,512 Hertz", "", "Ableitung,I", "Einheit,µV") + "\n".join(rows("{a},{b % 1000}"))
+    with pytest.raises(TelecsError, match="split in two"):
+        read(
+            "",
+            [
+                '"' * ('"' in mark) + line.replace('"', "").replace(",", mark) + '"' * ('"' in mark)
+                for line in text.split("\n")
+            ],
+        )
+
+
 @pytest.mark.parametrize(
     ("line", "fs"),
     [
@@ -207,12 +220,14 @@ def test_names_and_units_from_above(read, above, form, headings):
 )
 @pytest.mark.parametrize(("above", "form"), [("", "{%s},{a},{b}"), ("a,b,zähler\n", "{a},{b},{%s}")])
 def test_counters_and_clocks_are_no_channels(read, count, above, form):
-    recording = read(above, rows(form % count), fs=360)
+    recording = read(above, rows(form % count), "'zähler' rises" if above and "EPOCH" not in count else None, fs=360)
     assert_array_equal(physical(recording), [A, B])
     assert any(part.startswith("column") for part in recording.reading.left_out)
 
 
 def test_a_ramp_can_be_a_signal(read):
+    assert len(read("", rows("{a},{i % 100 * 0.37:.2f},{i % 200 * 5}"), fs=360).lengths) == 3
+    assert len(read("", rows("{a},{i}"), fs=360, rows="samples").lengths) == 2
     assert len(read("a,ramp [V]\n", rows("{a},{i % 100}"), fs=360).lengths) == 2
     assert_array_equal(physical(read("a,ramp\n", rows("{a},{i}"), fs=360, channels=["ramp"])), [np.arange(N)])
     assert_array_equal(physical(read("", rows("{i},{i % 50}"), fs=360)), [np.arange(N) % 50])

@@ -15,18 +15,32 @@ from typing import Any
 
 import numpy as np
 
+from telecs.annotations import EVENTS, NOTE, Annotation, Annotator
 from telecs.description import INVALID, Channel, Description, Digital
 from telecs.errors import TelecsError, TelecsWarning
 from telecs.records.edf.header import read_header
-from telecs.records.recording import CHUNK, MAX_GAP, Source, Span, check_gain, check_rate, invalid
+from telecs.records.recording import (
+    CHUNK,
+    MAX_GAP,
+    Annotators,
+    Source,
+    Span,
+    check_gain,
+    check_rate,
+    excerpt_phrase,
+    invalid,
+)
 from telecs.records.strings import decode
 
 # What our own files say in annotations, because the format has no other place for it.
 EQUIPMENT = "telecs"
 INVALID_TEXT = "Invalid samples in signal"
 END_TEXT = "End of signal"
+EXCERPT_FIELD = "excerpt_from_{}_s"
+_EVENT_TICKS = 1e6
 
 _ONSET = re.compile(rb"[+-]\d{1,12}(?:\.\d*)?(?=[\x14\x15])")
+_EVENT = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?)?)?\x14([^\0]*)")
 _MARK = re.compile(
     rf"\+(\d{{1,12}}(?:\.\d+)?)(?:\x15(\d{{1,12}}(?:\.\d+)?))?\x14({INVALID_TEXT}|{END_TEXT}) (\d{{1,4}})\x14".encode()
 )
@@ -106,8 +120,31 @@ class _Reader:
         if any(n - file.records * k > MAX_GAP for n, k in zip(self.lengths, self._counts, strict=True)):
             raise TelecsError(f"{file.path}: it is discontinuous, with gaps of over {MAX_GAP} samples")
         self._holes: list[list[tuple[int, int]]] = [[] for _ in self.channels]
-        if edf.local_recording_identification.split()[4:5] == [EQUIPMENT]:
+        fields = edf.local_recording_identification.split()
+        self._ours = fields[4:5] == [EQUIPMENT]
+        excerpt = self._ours and re.fullmatch(EXCERPT_FIELD.format(r"(\d{1,12}\.?\d*)"), fields[-1])
+        self.comments = (excerpt_phrase(float(excerpt[1])),) if excerpt else ()
+        if self._ours:
             self._read_marks()
+
+    def events(self) -> Iterator[Annotation]:
+        """Yield the events, timed from the first sample."""
+        origin = None
+        for text in self._file.annotations():
+            for match in _EVENT.finditer(text):
+                origin = float(match[1]) if origin is None else origin
+                if self._ours and _MARK.match(match[0]):
+                    continue
+                time, duration = (round(s * _EVENT_TICKS) for s in (float(match[1]) - origin, float(match[2] or 0)))
+                for note in filter(None, match[3].split(b"\x14")):
+                    yield Annotation(max(time, 0), NOTE, duration=max(duration + min(time, 0), 0), note=note)
+
+    def annotators(self) -> Annotators:
+        def read(name: str) -> Annotator | None:
+            events = tuple(self.events()) if name == EVENTS else ()
+            return Annotator(name=EVENTS, fs=_EVENT_TICKS, annotations=events, events=True) if events else None
+
+        return Annotators(lambda: [EVENTS for _ in itertools.islice(self.events(), 1)], read)
 
     def _runs(self) -> tuple[list[int], list[float]]:
         file, slack = self._file, 0.5 / max(channel.fs for channel in self.channels)
@@ -216,8 +253,11 @@ def open_edf(path: Path) -> Source:
     return Source(
         label=str(path),
         name=path.stem,
-        description=Description(channels=tuple(reader.channels), start_time=reader.time, start_date=reader.date),
+        description=Description(
+            channels=tuple(reader.channels), start_time=reader.time, start_date=reader.date, comments=reader.comments
+        ),
         lengths=tuple(reader.lengths),
         files=(path,),
         read=reader.read,
+        annotators=reader.annotators(),
     )

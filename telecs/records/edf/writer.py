@@ -6,6 +6,7 @@ the calibration is set here, since edfio rounds it outwards and so changes the g
 
 import datetime as dt
 import math
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -18,9 +19,9 @@ import numpy as np
 
 from telecs.description import INVALID, Channel, Digital
 from telecs.errors import TelecsError, TelecsWarning
-from telecs.records.edf.reader import END_TEXT, EQUIPMENT, INVALID_TEXT
-from telecs.records.recording import CHUNK
-from telecs.records.strings import plain
+from telecs.records.edf.reader import END_TEXT, EQUIPMENT, EXCERPT_FIELD, INVALID_TEXT
+from telecs.records.recording import CHUNK, excerpt_start
+from telecs.records.strings import decode, plain
 from telecs.records.wfdb.samples import pack
 from telecs.records.writer import RecordWriter
 
@@ -97,9 +98,10 @@ def _seconds(value: Fraction | float) -> str:
 
 
 class EdfWriter(RecordWriter):
-    """Writes EDF, or EDF+ if there are invalid samples, padding, a fraction of a second or a century to note."""
+    """Writes EDF, or EDF+ for events, invalid samples, padding, a fraction of a second or another century."""
 
     _bits = 16
+    _holds_events = True
 
     def _prepare(self) -> None:
         fs, width = self._frame.fs, sum(self._frame.counts)
@@ -132,6 +134,7 @@ class EdfWriter(RecordWriter):
         scales = [_scale(channel, extremes, self._bits, self._label) for channel, extremes in pairs]
         origin = Fraction((self._description.start_time or dt.time()).microsecond, 10**6)
         marks = list(self._marks(counts, records, float(duration), float(origin)))
+        marks += self._event_marks(float(origin))
         each, room = -(-len(marks) // records), 0
         date = self._description.start_date
         # Plain EDF's two digits stand for 1985 to 2084, and readers look at the full date only in EDF+.
@@ -149,7 +152,7 @@ class EdfWriter(RecordWriter):
                         f"+{_seconds(origin + r * duration)}\x14\x14\0" + "".join(marks[r * each : (r + 1) * each])
                         for r in range(done, done + len(rows))
                     )
-                    notes = "".join(text.ljust(room, "\0") for text in texts).encode()
+                    notes = "".join(text.ljust(room, "\0") for text in texts).encode("latin-1")
                     rows = np.hstack([rows, np.frombuffer(notes, np.uint8).reshape(-1, room)])
                 file.write(rows.data)
                 done += len(rows)
@@ -167,6 +170,14 @@ class EdfWriter(RecordWriter):
                 yield f"{timing}\x14{INVALID_TEXT} {c}\x14\0"
             if length < records * count:
                 yield f"+{_seconds(origin + length * period)}\x14{END_TEXT} {c}\x14\0"
+
+    def _event_marks(self, origin: float) -> Iterator[str]:
+        """Yield each event, with a character for each of its bytes."""
+        for annotator in self._events:
+            for event in annotator.annotations:
+                duration = f"\x15{_seconds(event.duration / annotator.fs)}" * bool(event.duration)
+                text = re.sub("[\0\x14\x15]", " ", decode(event.note)).encode().decode("latin-1")
+                yield f"+{_seconds(origin + event.time / annotator.fs)}{duration}\x14{text}\x14\0"
 
     def _header(
         self, scales: Sequence[_Scale], counts: Sequence[int], records: int, duration: Fraction, room: int
@@ -192,7 +203,9 @@ class EdfWriter(RecordWriter):
         edf = file_type(signals, starttime=time, data_record_duration=1, annotations=() if room else None)
         date = self._description.start_date
         spelled = f"{date.day:02}-{_MONTHS[date.month - 1]}-{date.year:04}" if date else "X"
-        edf.local_recording_identification = f"Startdate {spelled} X X {EQUIPMENT}"
+        begins, _ = excerpt_start(self._description.channels)
+        excerpt = " " + EXCERPT_FIELD.format(_seconds(round(begins, 6))) if 0 < begins < 1e12 else ""
+        edf.local_recording_identification = f"Startdate {spelled} X X {EQUIPMENT}{excerpt}"
         total = len(signals) + bool(room)
         header = bytearray(edf.to_bytes()[: 256 * (total + 1)])
         fields = {236: str(records), 244: _seconds(duration)}

@@ -1,5 +1,6 @@
 """The body of a table: which of its rows are samples, and what the others are."""
 
+import re
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -141,7 +142,8 @@ class Table:
         if error := self._slip(text, line, failed):
             first = next(c for c in np.flatnonzero(failed).tolist() if kinds[c] != "missing")
             word = is_word(cells[first])
-            leads = first == 0 and word and (0 in self.axes or EVENT.match(text) or len(cells) != len(kinds))
+            instead_of_time = 0 in self.axes and not re.search(r"\d", cells[0])
+            leads = first == 0 and word and (instead_of_time or EVENT.match(text) or len(cells) != len(kinds))
             if leads or (word and (not sampled or EVENT.match(cells[first]))):
                 return MARKER
             # Anything may follow the table as a footer, but no more samples may follow that.

@@ -14,8 +14,9 @@ from telecs.records.text.options import TextOptions
 from telecs.records.text.times import Floats, epoch_unit, wrap_period
 
 # With fewer rows, a signal could rise steadily by chance.
-_ENOUGH_ROWS = 16
+_ENOUGH_ROWS, _ENOUGH_ROWS_AMONG_SIGNALS = 16, 100
 _BEAT_COLUMNS = 32
+_TIMES, _COUNTER, _TIMES_BY_VALUES, _COUNTER_BY_VALUES = "times", "counter", "times by values", "counter by values"
 
 
 @dataclass(frozen=True)
@@ -42,38 +43,57 @@ def _advances(values: Floats) -> bool:
     return bool(np.mean(np.abs(steps - usual) <= usual / 2) > 0.9 or stray < max(0.05 * steps.sum(), 1.01 * usual))
 
 
+def _role(values: Floats, heading: Heading, *, leading: bool, timed: bool, options: TextOptions) -> str | None:
+    """Return _TIMES or _COUNTER by the heading, or else _TIMES_BY_VALUES or _COUNTER_BY_VALUES; None for a signal.
+
+    `leading` says that no signal comes before the column, and `timed` that a column of times does.
+    """
+    steps, advances = np.diff(values), _advances(values)
+    never_falls = bool((steps >= 0).all())
+    rises = never_falls and len(steps) > 0 and bool(steps.all())
+    # Beside a column of times, "QT time" is a signal.
+    if heading.is_time and heading.fs is None and (not timed or never_falls or advances):
+        return _TIMES
+    if heading.may_be_time and (advances or rises):
+        return _TIMES
+    has_units = heading.units.lower() not in ("", "count", "counts", "ticks") and not heading.time_unit
+    if has_units or not (steps > 0).any() or heading.name.casefold() in map(str.casefold, options.wanted):
+        return None
+    if never_falls and epoch_unit(values[0]) and len(values) >= _ENOUGH_ROWS:
+        return _TIMES_BY_VALUES if advances or leading else None
+    counts = not (values % 1).any() and np.median(steps[steps > 0]) <= (1 if never_falls else 2)
+    if counts and heading.name and heading.may_be_counter and (rises or advances):
+        return _COUNTER
+    if leading and advances and (counts or not timed):
+        return _COUNTER_BY_VALUES if counts and (timed or not options.time_unit) else _TIMES_BY_VALUES
+    if leading and not timed:
+        return _TIMES_BY_VALUES if len(values) > 2 and _short_times(steps, options.fs) else None
+    if advances and options.rows != "samples" and (counts or never_falls) and len(values) >= _ENOUGH_ROWS_AMONG_SIGNALS:
+        return _COUNTER_BY_VALUES if counts else _TIMES_BY_VALUES
+    return None
+
+
 def find_axes(columns: dict[int, Floats], layout: TableLayout, options: TextOptions, label: str) -> Axes:
     """Return the columns of times and of counters, by their names and by how their values go."""
-    headings, wanted = layout.headings, {name.casefold() for name in options.wanted}
-    times, counters, unnamed = list[int](), list[int](), list[int]()
-    for c, values in columns.items():
-        heading, values = headings[c], values[np.isfinite(values)]
-        steps = np.diff(values)
-        rising = bool(len(steps) and (steps >= 0).all() and steps.any())
-        clocklike = _advances(values)
-        counts = (steps < 0).any() or bool(
-            steps.any() and np.median(steps[steps > 0]) == 1 and not epoch_unit(values[0])
-        )
-        # Beside a column of times, "QT time" is a signal.
-        titled = heading.is_time and heading.fs is None and (not times or (steps >= 0).all() or clocklike)
-        if layout.kinds[c] == "stamp" or titled or (heading.may_be_time and (clocklike or (rising and steps.all()))):
-            times.append(c)
-        elif heading.name.casefold() in wanted or (heading.units and not heading.time_unit and not counts):
-            continue
-        elif layout.named and heading.may_be_counter and rising and steps.all() and counts:
-            counters.append(c)
-        elif heading.units and not heading.time_unit and heading.units.lower() not in ("count", "counts", "ticks"):
-            continue
-        elif clocklike or (rising and epoch_unit(values[0]) and len(values) >= _ENOUGH_ROWS):
-            unnamed.append(c)
-            (counters if counts and not (options.time_unit and not times) else times).append(c)
-        elif not times and c == len(counters) and len(values) > 2 and _short_times(steps, options.fs):
-            unnamed.append(c)
-            times.append(c)
+    headings, roles = layout.headings, dict[int, str]()
+    known = {c: values[np.isfinite(values)] for c, values in columns.items()}
+    for place, (c, values) in enumerate(known.items()):
+        timed = bool({_TIMES, _TIMES_BY_VALUES} & set(roles.values()))
+        # pandas writes no name over its row numbers.
+        heading = Heading("index") if layout.named and not place and not headings[c].name else headings[c]
+        role = _role(values, heading, leading=place == len(roles), timed=timed, options=options)
+        if role := _TIMES if layout.kinds[c] == "stamp" else role:
+            roles[c] = role
     # A table of nothing but ramps has signals among them.
-    if all(c in times + counters or np.isnan(values).all() for c, values in columns.items()):
-        spare = unnamed[1:] if len(unnamed) == len(times + counters) > 1 else unnamed or counters[-1:]
-        times, counters = [c for c in times if c not in spare], [c for c in counters if c not in spare]
+    if all(c in roles or not len(values) for c, values in known.items()):
+        roles = {c: role for i, (c, role) in enumerate(roles.items()) if role == _TIMES or (not i and len(roles) > 1)}
+    unnamed = [c for c, role in roles.items() if role in (_TIMES_BY_VALUES, _COUNTER_BY_VALUES)]
+    signal = next((c for c in known if c not in roles), 0)
+    if doubtful := [headings[c].name or c for c in unnamed if c > signal and not epoch_unit(known[c][0])]:
+        message = f"column {doubtful[0]!r} rises as a counter or a clock does, and is left out; --rows samples keeps it"
+        warnings.warn(f"{label}: {message}", TelecsWarning, 2)
+    times = [c for c, role in roles.items() if role in (_TIMES, _TIMES_BY_VALUES)]
+    counters = [c for c in roles if c not in times]
     # A device's own count of time is steadier than the clock of the phone that received it.
     times.sort(key=lambda c: (c in unnamed, layout.kinds[c] == "stamp" or not headings[c].time_unit))
     chosen = str(options.time_column).strip().casefold()

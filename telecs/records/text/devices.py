@@ -1,7 +1,8 @@
 """The exports whose lines above the data cannot be understood without knowing the device.
 
-An entry's pattern is searched for in the first lines of a file. No line that it touches is data. Its named groups are
-`rate`; `interval`; `start`; `names` and `units`, one for each signal; and `pairs`, lines of a name and a unit in turn.
+An entry's pattern is searched for in the first lines of a file, less their quotes and the delimiters at their ends.
+No line that it touches is data. Its named groups are `rate`; `interval`; `start`; `names` and `units`, one for each
+signal; and `pairs`, lines of a name and a unit in turn.
 """
 
 from typing import NamedTuple
@@ -20,14 +21,14 @@ DEVICES = (
     # Its words are in the phone's language, but their order is fixed.
     Device(
         "Apple Watch",
-        r'^[^,;\n]+[,;]"?(?P<rate>\d+([.,]\d+)?)\s?[^\d\n]+\n([,;]*\n)+'
-        r"[^,;\n]+[,;](?P<names>.+)\n[^,;\n]+[,;](?P<units>[µμu]V|мкВ)\n[,;]*\n",
+        r"^[^,;\t\n]+[,;\t] ?(?P<rate>\d+([.,]\d+)?) ?[^\d\n]+\n\n+"
+        r"[^,;\t\n]+[,;\t] ?(?P<names>.+)\n[^,;\t\n]+[,;\t] ?(?P<units>[µμu]V|мкВ)\n\n",
         one_column=True,
     ),
     Device(
         "Empatica E4",
-        r"\A(?P<start>[12]\d{9}(\.\d+)?|\d{4}-\d\d-\d\d [\d:]{8})([,;] ?(?P=start))*\n"
-        r"(?P<rate>[1-9]\d{0,2}(\.0+)?)([,;] ?(?P=rate))*\n",
+        r"^(?P<start>[12]\d{9}(\.\d+)?|\d{4}-\d\d-\d\d [\d:]{8})([,;\t] ?(?P=start))*\n+"
+        r"(?P<rate>[1-9]\d{0,2}\.00+|(1|4|32|64)(\.0)?)([,;\t] ?(?P=rate))*\n",
     ),
     # The row under CH1, CH2 holds each channel's length.
     Device(
@@ -36,6 +37,6 @@ DEVICES = (
         r"(\w+\W)?(CH\d+[^\w\n]*)+\n([^\w\n]*\d+( samples)?([\t,; ]+\d+( samples)?)*[\t,; ]*\n)?",
     ),
     Device("LabChart", r"^Range=(?P<units>([\t,;][\d.,]+ \S+)+)"),
-    Device("Emotiv", r"\Atitle:.*sampling( rate)?: ?eeg_(?P<rate>\d+)"),
+    Device("Emotiv", r"^title:.*sampling( rate)?: ?eeg_(?P<rate>\d+)"),
     Device("Siemens", r"^LogDataType .*\nSampleTime += (?P<interval>\d+)", tick=0.0025),
 )

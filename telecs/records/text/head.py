@@ -30,7 +30,7 @@ class Head:
         self.marks = marks = [[kind(cell) for cell in row] for row in self.rows]
         numeric = [i for i in range(self.preamble.end, len(lines)) if "number" in marks[i] and not is_comment(lines[i])]
         later = numeric[len(numeric) // 2 :]
-        if 2 * sum(bool(_LIST.search(line)) for line in lines[-3:]) >= len(lines[-3:]):
+        if 2 * sum(bool(_LIST.search(line)) for line in lines[-3:]) > len(lines[-3:]) - (len(lines) == 2):
             raise TelecsError(f"{label}: each row is a packet with a list of samples; save one sample in each row")
         if not numeric:
             raise TelecsError(f"{label}: it holds no rows of numbers")

@@ -26,17 +26,21 @@ def find_heading_rows(head: Head) -> tuple[list[str], list[str]]:
 def _fitting_rows(head: Head) -> list[list[str]]:
     """Return the nearest run of lines that have a cell for each column, from the bottom up."""
     rows: list[list[str]] = []
-    passed = 0
+    passed, apart = 0, False
     for i in reversed(range(head.first)):
         line = head.lines[i]
         if not re.search(r"\w|\[", line) or line.lstrip('"').startswith("sep="):
+            apart |= not line.strip(",;\t ")
             continue
+        # What stands apart from the data, such as "Age,45", is part of the preamble.
+        if apart and (passed or (head.width == 1 and re.search(r"[,;]|\d$", line) and re.search(r"\W", line.strip()))):
+            break
         row = _cells(head, line)
         # A comment names the columns only if no plain line beside it does.
         second_choice = is_comment(line) and (rows or (i and head.is_names(i - 1)))
         if not second_choice and _may_name(head, i, row, not passed) and _fits(head, i, row, not passed):
             rows.append(row)
-        elif rows or passed == _BETWEEN or (head.width == 1 and not is_comment(line)):
+        elif rows or apart or passed == _BETWEEN or (head.width == 1 and not is_comment(line)):
             break
         else:
             passed += 1
@@ -85,4 +89,4 @@ def _is_axis(cell: str) -> bool:
 def _are_units(row: list[str], above: list[str]) -> bool:
     units = [is_unit(cell) for cell in row if cell]
     timed = any(Heading.parse(name).is_time and is_unit(cell) for name, cell in zip(above, row, strict=False))
-    return timed or 3 * sum(units) >= 2 * len(units)
+    return timed or "no_units" in row or 3 * sum(units) >= 2 * len(units)

@@ -92,6 +92,11 @@ def _one_column(rows: Sequence[list[str]], heading: list[str], label: str) -> bo
     )
 
 
+def _are_whole(lines: Sequence[str]) -> bool:
+    """Whether most lines are one number as they stand."""
+    return 2 * sum(kind(line.strip('" ')) != "text" for line in lines) > len(lines)
+
+
 def _check_one_signal(head: Head, label: str) -> None:
     """Refuse a table in which a column of names says whose sample each row holds."""
     for c in (c for c, what in enumerate(head.kinds) if what == "text"):
@@ -109,13 +114,18 @@ def find_layout(lines: Sequence[str], options: TextOptions, label: str) -> Table
     head = Head(lines, delimiter, label)
     names, units = find_heading_rows(head)
     if delimiter == "," and not options.delimiter:
-        if head.preamble.device and head.preamble.device.one_column:
+        if head.preamble.device and head.preamble.device.one_column and _are_whole(lines[head.first :]):
             return find_layout(lines, replace(options, delimiter=";"), label)
-        above = [row for i, row in enumerate(head.rows[: head.first]) if any(row) and i not in head.preamble.lines]
-        one_name = head.preamble.names_for(1) or next((row for row in above[-1:] if filled(row) == 1), [])
+        above = head.rows[head.first - 1] if head.first and not is_comment(lines[head.first - 1]) else []
+        one_name = head.preamble.names_for(1) or (
+            above if filled(above) == 1 and head.first - 1 not in head.preamble.lines else []
+        )
         unambiguous = options.decimal or any('"' in line for line in lines[head.first :])
         if not unambiguous and _one_column(head.data, names or one_name, label):
             return find_layout(lines, replace(options, delimiter=";", decimal=","), label)
+    if head.preamble.device and head.preamble.device.one_column and head.kinds.count("number") > 1:
+        cause = "its values are split in two at the decimal comma, as by a spreadsheet"
+        raise TelecsError(f"{label}: {cause}; use the file as the device wrote it")
     _check_one_signal(head, label)
     kinds = head.kinds + ["missing"] * (filled(names) - head.width)
     if not names:

@@ -31,7 +31,10 @@ _NAMES = (
     r"d[eé]riva(tion|ción|zione|ção)s?|afleiding|avledning|canal(es)?|canaux"
 )
 _UNITS = r"units?([ _]?names?)?|einheit(en)?|unit[éà]s?|unidade?s?|eenheid|enhet"
-_LIST = r"(?i)(?:^\W*?|, \"?|\{{\"?)(?:{})[\"\s]*(?::=|[,;:=\t])\s*(?:\[(?P<listed>[^\]]*)\]|(?P<rest>.*?)(?=, \w+:|$))"
+_LIST = (
+    r'(?i)(?:^\W*?|[,;\t{{][\s"]*)(?:{})["\s]*(?::=|[,;:=\t])\s*'
+    r'(?:\[(?P<listed>[^\]]*)\]|(?P<rest>.*?)(?="?[,;\t][\s"]*\w+:|$))'
+)
 
 
 @dataclass
@@ -70,7 +73,7 @@ def _lists(statements: Sequence[str], count: int) -> list[list[str]]:
 
 def from_device(lines: Sequence[str]) -> Preamble:
     """Return what the entry of a known device finds in a file's first lines."""
-    text = "\n".join(line[:4096] for line in lines) + "\n"
+    text = "".join(line[:4096].replace('"', "").rstrip(",;\t ") + "\n" for line in lines)
     for device in DEVICES:
         if match := re.search(device.pattern, text, re.MULTILINE):
             break

@@ -133,7 +133,9 @@ def _from_table(table: Table, above: int) -> _Found:
         if c not in table.axes and (headings[c] != Heading() or any(np.isfinite(b).any() for _, b in column.blocks()))
     }
     if not openings:
-        raise TelecsError(f"{table.label}: it has no column of samples")
+        words = [heading.name or c for c, heading in enumerate(headings) if c not in table.columns]
+        cause = f", as {words[0]!r} holds text and not plain numbers" if words else ""
+        raise TelecsError(f"{table.label}: it has no column of samples{cause}")
     timed = bool(table.axes.times + table.axes.counters)
     groups = group_packets(openings, headings, timed, table.options, table.label)
     size = max(map(len, groups))

@@ -12,20 +12,13 @@ import numpy as np
 
 from telecs.description import INVALID, Channel, Digital
 from telecs.errors import TelecsError, TelecsWarning
+from telecs.records.paths import beside
 from telecs.records.recording import CHUNK, Source, Span, invalid
 from telecs.records.wfdb.header import WfdbHeader, read_header
 from telecs.records.wfdb.samples import WIDTHS, SignalFile
 from telecs.records.wfdb.scaling import shifted
 
 _VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "µV": 1e-6}
-
-
-def beside(folder: Path, name: str) -> Path | None:
-    """Find a file whatever its capitals, as the systems on which many records were made would."""
-    if (folder / name).is_file():
-        return folder / name
-    found = folder.iterdir() if folder.is_dir() else ()
-    return min((p for p in found if p.name.lower() == name.lower() and p.is_file()), default=None)
 
 
 def find_header(path: Path) -> Path | None:
@@ -226,4 +219,5 @@ def open_wfdb(path: Path) -> Source:
         lengths=tuple(lengths),
         files=tuple(dict.fromkeys(record.files)),
         read=record.read,
+        frame_fs=header.fs,
     )

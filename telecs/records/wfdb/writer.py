@@ -1,9 +1,12 @@
 """WFDB records out, whole."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from telecs.description import Description
+from telecs.records.recording import EXCERPT, excerpt_phrase, excerpt_start
 from telecs.records.wfdb.header import Checks, format_header
 from telecs.records.wfdb.samples import pack
 from telecs.records.wfdb.scaling import Scaling
@@ -16,7 +19,7 @@ class WfdbWriter(RecordWriter):
     def _save(self, *drafts: Path) -> None:
         data, header = drafts
         buffer, frame = self._buffer, self._frame
-        scaling = Scaling(self._description, buffer.ranges, self._label)
+        scaling = Scaling(_with_excerpt_comment(self._description), buffer.ranges, self._label)
         extremes = (scaling.store(c, np.array(pair, np.int32)) for c, pair in enumerate(buffer.ranges) if pair)
         reach = max((int(np.abs(pair).max()) for pair in extremes), default=0)
         fmt = next(bits for bits in (16, 24, 32) if reach < 2 ** (bits - 1))
@@ -26,4 +29,13 @@ class WfdbWriter(RecordWriter):
                 channels = [np.maximum(scaling.store(c, samples), -(2 ** (fmt - 1))) for c, samples in enumerate(rows)]
                 checks.add(channels)
                 file.write(pack(np.hstack(channels), fmt).data)
-        header.write_bytes(format_header(scaling, frame, self.files[0], fmt, buffer.lengths, checks))
+        header.write_bytes(format_header(scaling, frame, self._own[0], fmt, buffer.lengths, checks))
+
+
+def _with_excerpt_comment(description: Description) -> Description:
+    seconds, sample = excerpt_start(description.channels)
+    if not sample:
+        return description
+    # An earlier one speaks of another original.
+    comments = [comment for comment in description.comments if not comment.startswith(EXCERPT)]
+    return replace(description, comments=(*comments, excerpt_phrase(seconds, sample)))

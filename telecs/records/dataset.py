@@ -1,23 +1,25 @@
 """From what the user named to a list of records, each with a name of its own."""
 
 import os
+import re
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from telecs.errors import TelecsError, file_errors
-from telecs.evaluation.store import FOLDER, OUTPUTS
-from telecs.records import list_physionet
+from telecs.records.formats import EDF, TABLES
+from telecs.records.paths import beside
+from telecs.records.physionet import PHYSIONET, list_physionet
 from telecs.records.strings import open_text, printable
 from telecs.records.wfdb.header import read_header
-from telecs.records.wfdb.reader import beside, find_header
+from telecs.records.wfdb.reader import find_header
 
-PHYSIONET = "physionet:"
 # The first of these of which a folder has any are its records. Tables beside WFDB records are rarely signals.
-_FORMATS = ((".hea", ".edf", ".bdf"), (".csv", ".tsv", ".npy"), (".txt",))
-_ONE_FILE = (".edf", ".bdf", ".rec", ".csv", ".tsv", ".npy", ".txt")
+_FORMATS = ((".hea", ".edf", ".bdf"), (".csv", ".tsv", ".npy"), (".txt",), (".gz", ".mat"))
+_ONE_FILE = (*EDF, *TABLES, ".npy")
+_ABOUT = re.compile(r"(?i)readme|licen[cs]e|sha\d+sums|md5sums")
 
 
 @dataclass
@@ -29,12 +31,20 @@ class Dataset:
     notes: list[str] = field(default_factory=list)
 
 
-def find_records(named: Iterable[str]) -> Dataset:
+@dataclass(frozen=True, kw_only=True)
+class Search:
+    """`ignored` names a folder's files that are no records. With `every_format`, tables count among others."""
+
+    ignored: Callable[[Path], Collection[str]] = lambda folder: ()
+    every_format: bool = False
+
+
+def find_records(named: Iterable[str], search: Search) -> Dataset:
     """Return the records in these files, folders and PhysioNet databases, each once."""
     dataset, sources = Dataset(), dict[str, str]()
     for name in named:
         try:
-            found = _from_physionet(name) if name.startswith(PHYSIONET) else _from_disk(Path(name), dataset)
+            found = _from_physionet(name) if name.startswith(PHYSIONET) else _from_disk(Path(name), search, dataset)
             if not found:
                 raise TelecsError(f"{name}: it holds no records")
         except TelecsError as error:
@@ -42,7 +52,7 @@ def find_records(named: Iterable[str]) -> Dataset:
             continue
         for source in found:
             sources.setdefault(source if source.startswith(PHYSIONET) else os.path.realpath(source), source)
-    dataset.records = dict(zip(_names(list(sources.values())), sources.values(), strict=True))
+    dataset.records = dict(zip(unique_names(list(sources.values())), sources.values(), strict=True))
     return dataset
 
 
@@ -57,18 +67,21 @@ def _from_physionet(name: str) -> list[str]:
     return list_physionet(name) if not rest or is_version or name.endswith("/") else [name]
 
 
-def _from_disk(path: Path, dataset: Dataset) -> list[str]:
+def _from_disk(path: Path, search: Search, dataset: Dataset) -> list[str]:
     with file_errors(path, "read"):
         path = Path(os.path.abspath(path))  # noqa: PTH100 (a link keeps its name, and its neighbours)
         if not path.is_dir():
             return [str(header_of(path) or path)]
         listed: list[Path] = []
         files: list[Path] = []
-        _walk(path, listed, files, set(), dataset)
-        present = [formats for formats in _FORMATS if any(file.suffix.lower() in formats for file in files)]
-        wanted = _FORMATS[0] if listed or not present else present[0]
-        chosen = [file for file in files if file.suffix.lower() in wanted]
-        if passed := [file for file in files if file.suffix.lower() in _FORMATS[1] and wanted != _FORMATS[1]]:
+        _walk(path, listed, files, set(), search, dataset)
+        headers = {_folded(file.with_suffix("")) for file in files if file.suffix.lower() == ".hea"}
+        files = [
+            file for file in files if file.suffix.lower() != ".mat" or _folded(file.with_suffix("")) not in headers
+        ]
+        chosen = _every_format(files) if search.every_format else _first_format(files, bool(listed))
+        tables = {file for file in files if file.suffix.lower() in _FORMATS[1] + _FORMATS[2] * search.every_format}
+        if passed := sorted(tables - set(chosen)):
             dataset.notes.append(
                 f"{path}: {len(passed)} of its files, such as {passed[0].name}, are tables or arrays among other "
                 "records, and are left out; name them if they are signals"
@@ -81,7 +94,26 @@ def _from_disk(path: Path, dataset: Dataset) -> list[str]:
         return [str(record) for record in records if _folded(record) not in parts]
 
 
-def _walk(folder: Path, listed: list[Path], files: list[Path], seen: set[Path], dataset: Dataset) -> None:
+def _first_format(files: list[Path], listed: bool) -> list[Path]:
+    present = [formats for formats in _FORMATS if any(file.suffix.lower() in formats for file in files)]
+    wanted = _FORMATS[0] if listed or not present else present[0]
+    return [file for file in files if file.suffix.lower() in wanted]
+
+
+def _every_format(files: list[Path]) -> list[Path]:
+    """Leave out only the text files that describe a dataset, and those beside WFDB records."""
+    wfdb_folders = {file.parent for file in files if file.suffix.lower() == ".hea"}
+    return [
+        file
+        for file in files
+        if file.suffix.lower() in (".hea", ".mat", *_ONE_FILE)
+        and not (file.suffix.lower() == ".txt" and (file.parent in wfdb_folders or _ABOUT.match(file.name)))
+    ]
+
+
+def _walk(
+    folder: Path, listed: list[Path], files: list[Path], seen: set[Path], search: Search, dataset: Dataset
+) -> None:
     """Gather what RECORDS files list, and every file of the folders that have none."""
     if folder.resolve() in seen:
         return
@@ -91,14 +123,14 @@ def _walk(folder: Path, listed: list[Path], files: list[Path], seen: set[Path], 
             if index := beside(folder, "RECORDS"):
                 entries = [folder / line for line in _lines(index)]
             else:
-                ours = OUTPUTS if (folder / FOLDER).is_dir() else ()
+                ours = search.ignored(folder)
                 entries = sorted(p for p in folder.iterdir() if not p.name.startswith(".") and p.name not in ours)
     except TelecsError as error:
         dataset.failures.append((printable(folder.name), str(error)))
         return
     for entry in entries:
         if entry.is_dir() and not (index and header_of(entry)):
-            _walk(entry, listed, files, seen, dataset)
+            _walk(entry, listed, files, seen, search, dataset)
         else:
             (listed if index else files).append(entry)
 
@@ -130,10 +162,14 @@ def _parts_of(records: list[Path]) -> set[str]:
     return parts
 
 
-def _names(sources: list[str]) -> list[str]:
+def unique_names(sources: list[str]) -> list[str]:
     """Return each source's bare name, with its extension, or as many of its folders, as tell it from the others."""
     paths = [Path(source) for source in sources]
-    bare = [path.with_suffix("") if path.suffix.lower() in (".hea", *_ONE_FILE) else path for path in paths]
+    bare = [path.with_suffix("") if path.suffix.lower() == ".gz" else path for path in paths]
+    bare = [
+        path.with_suffix("") if path.suffix.lower() in (".hea", ".mat", ".log", ".tcs", *_ONE_FILE) else path
+        for path in bare
+    ]
     twins = Counter(bare)
     parts = [(short if twins[short] == 1 else path).parts for short, path in zip(bare, paths, strict=True)]
     depths = [1] * len(parts)

@@ -1,0 +1,159 @@
+"""Annotation files in WFDB's format, which may stand beside a record of any format.
+
+wfdb writes them. Its reader never returns from a file that opens with an unknown "## " note, and takes a name for a
+pattern, so they are read here.
+"""
+
+import contextlib
+import re
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from telecs.annotations import DEFINITION, LAST_CODE, NOTE, Annotation, Annotator, is_annotator_name
+from telecs.errors import TelecsError, TelecsWarning, file_errors
+from telecs.records.paths import beside
+
+_SKIP, _NUM, _SUBTYPE, _CHAN, _AUX = range(59, 64)
+_RESOLUTION = re.compile(rb"## time resolution: (\d+\.?\d*)")
+_OPEN, _CLOSE = b"## annotation type definitions", b"## end of definitions"
+_SYMBOL = re.compile(rb"(\d\d?) \S+ .+")
+_SPARE_CODES = range(42, 50)
+_LONGEST_NOTE = 255
+_LARGEST_FILE = 2**26
+
+
+def read_annotator(path: Path, fs: float) -> Annotator:
+    """Read an annotation file, which counts at the rate `fs` unless it states its own."""
+    with file_errors(path, "read"):
+        data = path.read_bytes()
+    found, end = _parse(data)
+    if end > len(data):
+        raise TelecsError(f"{path}: it is cut short, or is not a WFDB annotation file")
+    kept = []
+    for item in found:
+        opening = item.code == NOTE and not item.time
+        if opening and (stated := _RESOLUTION.match(item.note)):
+            fs = float(stated[1]) or fs
+        elif item.code:
+            kept.append(item._replace(code=DEFINITION) if opening else item)
+    return Annotator(name=path.suffix[1:], fs=fs, annotations=tuple(kept))
+
+
+def _parse(data: bytes) -> tuple[list[Annotation], int]:
+    """Return the annotations, and the place after the word that ends them."""
+    words = np.frombuffer(data[: len(data) // 2 * 2], "<u2").tolist()
+    found = [Annotation(0, 0)]
+    at = time = 0
+    while at < len(words) and words[at]:
+        code, value = divmod(words[at], 1024)
+        at += 1
+        if code == _SKIP:
+            time += int.from_bytes(data[2 * at + 2 : 2 * at + 4] + data[2 * at : 2 * at + 2], "little", signed=True)
+            at += 2
+        elif code == _AUX:
+            found[-1] = found[-1]._replace(note=data[2 * at : 2 * at + value % 256])
+            at += (value % 256 + 1) // 2
+        elif code > _SKIP:
+            field = {_NUM: "num", _SUBTYPE: "subtype", _CHAN: "chan"}[code]
+            found[-1] = found[-1]._replace(**{field: value % 256})
+        else:
+            time += value
+            found.append(Annotation(time, code, 0, found[-1].chan, found[-1].num))
+    return found[1:], 2 * at + 2
+
+
+def annotation_file(record: Path, name: str) -> Path | None:
+    """Return the file of an annotator, named after the whole of a record's file name or after its stem."""
+    return next(filter(None, (beside(record.parent, f"{stem}.{name}") for stem in _stems(record))), None)
+
+
+def _stems(record: Path) -> list[str]:
+    if record.suffix.lower() == ".hea":
+        return [record.stem]
+    return [record.name] if beside(record.parent, record.stem + ".hea") else [record.name, record.stem]
+
+
+def list_annotators(record: Path, files: Iterable[Path]) -> list[str]:
+    """Return the extensions of the annotation files beside a record, whose own are `files`."""
+    stems, own, names = _stems(record), {file.name for file in files}, set()
+    with contextlib.suppress(OSError):
+        for path in record.parent.iterdir():
+            if (
+                path.stem in stems
+                and path.name not in own
+                and is_annotator_name(path.suffix[1:])
+                and _is_annotations(path)
+            ):
+                names.add(path.suffix[1:])
+    return sorted(names)
+
+
+def _is_annotations(path: Path) -> bool:
+    """Whether a file's first word of zeros that can end annotations is its last."""
+    if (
+        not path.is_file()
+        or not 2 < path.stat().st_size < _LARGEST_FILE
+        or path.suffix.lower() in (".mat", ".npy", ".gz")
+    ):
+        return False
+    with path.open("rb") as file:
+        file.seek(-2, 2)
+        if file.read() != b"\0\0":
+            return False
+    found, end = _parse(data := path.read_bytes())
+    return bool(found) and end == len(data)
+
+
+def annotation_bytes(annotator: Annotator, fs: float, label: str) -> bytes:
+    """Return an annotation file. Events are counted at `fs`, and other annotations at their own rate."""
+    import pandas as pd
+    import wfdb
+
+    items = [item for item in annotator.annotations if item.code != DEFINITION]
+    if annotator.events:
+        if any(item.duration or len(item.note) > _LONGEST_NOTE for item in items):
+            message = f"it cannot hold the events' durations, or texts over {_LONGEST_NOTE} bytes; an .edf file can"
+            warnings.warn(f"{label}: {message}", TelecsWarning, 2)
+        items = [item._replace(time=round(item.time * fs / annotator.fs)) for item in items]
+    else:
+        fs = annotator.fs
+    symbols, remarks = _definitions(annotator)
+    # A note at the first sample would be taken for a definition, so it gets another code with the same symbol.
+    taken = {item.code for item in items} | symbols.keys()
+    spare = next((code for code in _SPARE_CODES if code not in taken), None)
+    if spare and any(item.code == NOTE and not item.time for item in items):
+        symbols[spare] = b'%d " Comment annotation' % spare
+        items = [item._replace(code=spare) if item.code == NOTE and not item.time else item for item in items]
+    notes = [b"## time resolution: " + np.format_float_positional(fs, trim="-").encode()]
+    notes += [_OPEN, *symbols.values(), _CLOSE] * bool(symbols) + remarks
+    items = [Annotation(0, NOTE, note=note) for note in notes] + sorted(items, key=lambda item: item.time)
+    # `wrann` refuses much that real files hold, such as a tab in a note or an extension with a digit.
+    codes = range(1, LAST_CODE + 1)
+    annotation = wfdb.Annotation(
+        "",
+        "",
+        np.array([item.time for item in items]),
+        symbol=[f"code {item.code}" for item in items],
+        subtype=np.array([item.subtype for item in items]),
+        chan=np.array([item.chan for item in items]),
+        num=np.array([item.num for item in items]),
+        aux_note=[item.note[:_LONGEST_NOTE].decode("latin-1") for item in items],
+        custom_labels=pd.DataFrame({"label_store": codes, "symbol": [f"code {code}" for code in codes]}),
+    )
+    return bytes(annotation.calc_core_bytes()) + b"\0\0"
+
+
+def _definitions(annotator: Annotator) -> tuple[dict[int, bytes], list[bytes]]:
+    """Return the line that defines each code, and the other opening notes that wfdb's reader can pass."""
+    symbols, remarks, inside = dict[int, bytes](), list[bytes](), False
+    for note in (item.note for item in annotator.annotations if item.code == DEFINITION):
+        if note.startswith(b"## "):
+            inside = note.startswith(_OPEN)
+        elif not inside:
+            remarks.append(note)
+        elif defined := _SYMBOL.match(note):
+            symbols[int(defined[1])] = note
+    return symbols, remarks

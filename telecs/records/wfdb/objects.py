@@ -1,0 +1,137 @@
+"""The Record and Annotation objects of wfdb, in and out. It is imported only by those who ask for one."""
+
+import sys
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from telecs.annotations import Annotator
+from telecs.description import INVALID, Channel, Description, Digital
+from telecs.errors import TelecsError
+from telecs.records.annotation_files import annotation_bytes
+from telecs.records.arrays import calibrate, digitise
+from telecs.records.recording import check_gain, check_rate
+from telecs.records.wfdb.samples import WIDTHS
+from telecs.records.writer import Frame
+
+_LABEL = "wfdb record"
+
+
+def is_record(value: object) -> bool:
+    wfdb = sys.modules.get("wfdb")
+    return wfdb is not None and isinstance(value, wfdb.Record | wfdb.MultiRecord)
+
+
+def from_record(record: Any) -> tuple[Description, tuple[Digital, ...]]:
+    """Return the description and the samples of a Record, or of a MultiRecord whose segments were read."""
+    if hasattr(record, "segments"):
+        record = _joined(record)
+    field = _signal_field(record)
+    if field is None:
+        raise TelecsError(f"{_LABEL}: it holds no samples; read it with wfdb.rdrecord, not rdheader")
+    expanded, values = field.startswith("e_"), getattr(record, field)
+    columns = [np.asarray(column) for column in (values if expanded else np.reshape(values, (len(values), -1)).T)]
+
+    def own(name: str, number: int) -> Any:
+        given = getattr(record, name)
+        return given[number] if given is not None and number < len(given) else None
+
+    channels, digital = [], []
+    for number, column in enumerate(columns):
+        width = WIDTHS.get(int(own("fmt", number) or 0), 16)
+        channel = Channel(
+            fs=check_rate((record.fs or 0) * ((expanded and own("samps_per_frame", number)) or 1), _LABEL),
+            name=own("sig_name", number) or "",
+            units=own("units", number) or "",
+            gain=check_gain(own("adc_gain", number) or 1.0, _LABEL),
+            baseline=float(own("baseline", number) or 0),
+            resolution=min(int(own("adc_res", number) or width), 32),
+            adc_zero=int(own("adc_zero", number) or 0),
+        )
+        if "d_" in field:
+            # Format 8 holds differences, and has no code for an invalid sample.
+            coded = own("fmt", number) not in (None, "8")
+            samples = np.where(coded & (column == -(2 ** (width - 1))), np.int32(INVALID), column).astype(np.int32)
+        else:
+            channel = (
+                channel
+                if own("adc_gain", number) and _on_steps(column, channel)
+                else calibrate(column, channel, None, _LABEL)
+            )
+            samples = digitise(column, channel)
+        channels.append(channel)
+        digital.append(samples)
+    comments = tuple(record.comments or ())
+    description = Description(
+        channels=tuple(channels), start_time=record.base_time, start_date=record.base_date, comments=comments
+    )
+    return description, tuple(digital)
+
+
+def _signal_field(record: Any) -> str | None:
+    return next(
+        (f for f in ("e_p_signal", "p_signal", "e_d_signal", "d_signal") if getattr(record, f) is not None), None
+    )
+
+
+def _joined(record: Any) -> Any:
+    fields = [_signal_field(segment) for segment in record.segments or () if segment is not None]
+    field = next(filter(None, fields), None)
+    if field is None:
+        raise TelecsError(f"{_LABEL}: its segments hold no samples; read it with wfdb.rdrecord, not rdheader")
+    try:
+        return record.multi_to_single(physical="p_" in field, expanded=field.startswith("e_"))
+    except Exception as error:  # wfdb raises the bare class
+        raise TelecsError(f"{_LABEL}: wfdb cannot join its segments, so give its path: {error}") from error
+
+
+def _on_steps(values: np.ndarray, channel: Channel) -> bool:
+    """Whether physical values are still the converter's. Those that were filtered need finer steps."""
+    digital = values[np.isfinite(values)].astype(np.float64) * channel.gain + channel.baseline
+    return bool((np.abs(digital - np.rint(digital)) < 0.01).all() and (np.abs(digital) < 2**31).all())
+
+
+def to_record(description: Description, digital: Sequence[Digital], name: str) -> Any:
+    """Return a Record of physical values, as ``rdrecord`` would with ``smooth_frames=False`` if the rates differ."""
+    import wfdb
+
+    frame, channels = Frame(description, _LABEL), description.channels
+    frames = frame.needed([len(samples) for samples in digital])
+    signals = [
+        np.pad(channel.physical(samples), (0, frames * count - len(samples)), constant_values=np.nan)
+        for channel, samples, count in zip(channels, digital, frame.counts, strict=True)
+    ]
+    reach = max(int(np.abs(samples[samples != INVALID]).max(initial=0)) for samples in digital)
+    one_rate = set(frame.counts) == {1}
+    return wfdb.Record(
+        record_name=name,
+        n_sig=len(channels),
+        fs=int(frame.fs) if float(frame.fs).is_integer() else frame.fs,
+        sig_len=frames,
+        p_signal=np.column_stack(signals) if one_rate else None,
+        e_p_signal=None if one_rate else signals,
+        samps_per_frame=list(frame.counts),
+        sig_name=[channel.name or f"channel {number}" for number, channel in enumerate(channels)],
+        units=[channel.units or "NU" for channel in channels],
+        fmt=[str(next(bits for bits in (16, 24, 32) if reach < 2 ** (bits - 1)))] * len(channels),
+        adc_gain=[channel.gain for channel in channels],
+        baseline=[round(channel.baseline) for channel in channels],
+        adc_res=[channel.resolution for channel in channels],
+        adc_zero=[channel.adc_zero for channel in channels],
+        base_time=description.start_time and description.start_time.replace(tzinfo=None),
+        base_date=description.start_date,
+        comments=list(description.comments),
+    )
+
+
+def to_annotation(annotator: Annotator, description: Description, name: str) -> Any:
+    """Return what ``rdann`` would for the annotator's file."""
+    import wfdb
+
+    with tempfile.TemporaryDirectory() as folder:
+        data = annotation_bytes(annotator, Frame(description, _LABEL).fs, "wfdb annotation")
+        Path(folder, f"{name}.{annotator.name}").write_bytes(data)
+        return wfdb.rdann(str(Path(folder, name)), annotator.name)

@@ -1,0 +1,121 @@
+"""Annotations in packets that a reader of signals passes over."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from telecs.annotations import LAST_CODE, Annotation, Annotator, is_annotator_name
+from telecs.errors import TelecsError
+from telecs.stream import limits
+from telecs.stream.fields import Cursor, fold, real, text, unfold
+from telecs.stream.packets import Kind, Packet, frame, read_frame, varint
+
+KIND = 0xD3
+_PAYLOAD = limits.MAX_OTHER_PAYLOAD - 16
+_NOTHING = Annotation(0, 0)
+
+
+def pack(annotators: Sequence[Annotator], seed: int) -> bytes:
+    """Return the packets that follow the header whose CRC is `seed`."""
+    payloads = [payload for annotator in annotators for payload in _payloads(annotator)]
+    data = b"".join(
+        frame(KIND, number, varint(len(payloads)) + payload, seed) for number, payload in enumerate(payloads)
+    )
+    times = [item.time for annotator in annotators for item in annotator.annotations]
+    for what, value, most in (
+        ("annotators", len(annotators), limits.MAX_ANNOTATORS),
+        ("annotations", len(times), limits.MAX_ANNOTATIONS),
+        ("bytes of annotations", len(data), limits.MAX_ANNOTATION_BYTES),
+        ("ticks to the last annotation", max(times, default=0), limits.MAX_ANNOTATION_TICKS),
+    ):
+        if value > most:
+            raise TelecsError(f"{value} {what} pass a stream's limit of {most}")
+    return data
+
+
+def _payloads(annotator: Annotator) -> Iterator[bytes]:
+    opening = text(annotator.name) + real(annotator.fs) + varint(annotator.events)
+    payload, last = opening, _NOTHING
+    for item in annotator.annotations:
+        if len(payload) + len(entry := _entry(item, last)) > _PAYLOAD:
+            yield payload
+            payload, entry = opening, _entry(item, _NOTHING)
+        payload, last = payload + entry, item
+    yield payload
+
+
+def _entry(item: Annotation, last: Annotation) -> bytes:
+    """Return the time since the last, and the fields that differ from its."""
+    note = item.note[: limits.MAX_NOTE_BYTES]
+    fields = [*map(varint, item[1:-1]), varint(len(note)) + note]
+    changed = [place for place in range(len(fields)) if item[1 + place] != last[1 + place]]
+    mask = bytes([sum(1 << place for place in changed)]) if changed else b""
+    return varint(2 * fold(item.time - last.time) + bool(changed)) + mask + b"".join(fields[place] for place in changed)
+
+
+def _unpack(payload: bytes) -> Annotator:
+    """Raise IndexError, OverflowError or ValueError for a payload that breaks the format."""
+    body = Cursor(payload)
+    body.varint()
+    name, fs, events = body.text(), body.real(), body.varint()
+    if not is_annotator_name(name) or not limits.MIN_FS <= fs <= limits.MAX_FS:
+        raise ValueError(name)
+    items = [_NOTHING]
+    while body.at < len(payload):
+        step, changed = divmod(body.varint(), 2)
+        mask, last = body.take(1)[0] if changed else 0, items[-1]
+        code, subtype, chan, num, duration = (
+            body.varint() if mask >> bit & 1 else old for bit, old in enumerate(last[1:-1])
+        )
+        note = body.take(body.varint()) if mask >> 5 & 1 else last.note
+        time = last.time + unfold(step)
+        if (
+            mask >> 6
+            or code > LAST_CODE
+            or max(subtype, chan, num) > 255
+            or not 0 <= time <= limits.MAX_ANNOTATION_TICKS
+        ):
+            raise ValueError(name)
+        items.append(Annotation(time, code, subtype, chan, num, duration, note))
+    return Annotator(name=name, fs=fs, annotations=tuple(items[1:]), events=bool(events))
+
+
+class AnnotationPackets:
+    """Gathers a stream's annotation packets, which stand before its first window.
+
+    Attributes
+    ----------
+    size : int
+        Their bytes.
+    complete : bool
+        Whether no more can come.
+    """
+
+    def __init__(self) -> None:
+        self.size, self.complete = 0, False
+        self._payloads: dict[int, bytes] = {}
+
+    def add(self, packet: Packet) -> None:
+        """Take any packet of the stream."""
+        self.complete |= packet.kind in (Kind.WINDOW, Kind.END) or self.size > limits.MAX_ANNOTATION_BYTES
+        if packet.raw[1] == KIND and not self.complete:
+            self.size += len(packet.raw)
+            self._payloads.setdefault(read_frame(packet.raw, 0)[1], packet.payload)
+
+    def unpack(self) -> tuple[list[Annotator], int]:
+        """Return the annotators, and how many of their packets are lost."""
+        parts: dict[str, list[Annotator]] = {}
+        good = sent = count = 0
+        for _, payload in sorted(self._payloads.items()):
+            try:
+                part = _unpack(payload)
+            except (IndexError, OverflowError, ValueError):
+                continue
+            count += len(part.annotations)
+            if count > limits.MAX_ANNOTATIONS or (part.name not in parts and len(parts) == limits.MAX_ANNOTATORS):
+                break
+            parts.setdefault(part.name, []).append(part)
+            good, sent = good + 1, max(sent, Cursor(payload).varint())
+        whole = [
+            replace(own[0], annotations=tuple(a for part in own for a in part.annotations)) for own in parts.values()
+        ]
+        return whole, max(sent, len(self._payloads)) - good
