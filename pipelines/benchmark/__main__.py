@@ -26,6 +26,7 @@ PARTS: dict[str, Part] = {
     "threads": scale.threads,
     "compile": scale.compilation,
     "length": scale.length,
+    "table": scale.table,
     "capacity": scale.capacity,
 }
 

@@ -107,6 +107,19 @@ def length(_: Inputs) -> Iterator[Figure]:
         yield Figure("… over the peak for 2.4 hours", long_mb / short_mb)
 
 
+def table(_: Inputs) -> Iterator[Figure]:
+    costs = {}
+    with tempfile.TemporaryDirectory() as name:
+        rows, stream = Path(name) / "table.csv", Path(name) / "stream.tcs"
+        for hours in (0.01, 0.5, 5):  # the first fills the cache
+            telecs.write(rows, _two_leads(hours), force=True)
+            costs[hours] = _command("compress", rows, "-o", stream)
+    yield Figure("`compress`, a CSV file with 5 hours of two leads, s", costs[5][0])
+    yield Figure("… over the time for 30 minutes", costs[5][0] / costs[0.5][0])
+    yield Figure("… peak MB", costs[5][1])
+    yield Figure("… over the peak for 30 minutes", costs[5][1] / costs[0.5][1])
+
+
 def capacity(_: Inputs) -> Iterator[Figure]:
     """`python -m pipelines.capacity --search` goes on to find the most sensors that hold."""
     from pipelines.capacity import measure  # needs the extra "mqtt"

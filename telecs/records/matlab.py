@@ -1,8 +1,10 @@
 """MATLAB's .mat files in, through SciPy. The variables are held in memory."""
 
+import pickle
 import re
+import subprocess
+import sys
 import warnings
-import zlib
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -19,29 +21,28 @@ from telecs.records.text.headings import Heading
 from telecs.records.text.preamble import stated_rate
 
 _SHORTEST = 16
+_HDF5 = 73
+# SciPy's reader can crash its process on a damaged file, so it gets one of its own.
+_LOADER = f"""
+import pickle, sys, scipy.io
+with open(sys.argv[1], "rb") as file:
+    try:
+        variables = scipy.io.loadmat(file, simplify_cells=True)
+    except NotImplementedError:
+        sys.exit({_HDF5})
+pickle.dump(variables, sys.stdout.buffer, protocol=5)
+"""
 
 
 def _load(path: Path) -> dict[str, Any]:
-    import scipy.io
-
-    try:
-        with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
-            return dict(_flatten(scipy.io.loadmat(file, simplify_cells=True)))
-    except NotImplementedError:
-        raise TelecsError(f"{path}: it is in MATLAB's format 7.3, which is HDF5; save it again with -v7") from None
-    except (
-        scipy.io.matlab.MatReadError,
-        ValueError,
-        TypeError,
-        LookupError,
-        ArithmeticError,
-        NameError,
-        zlib.error,
-        OSError,
-    ) as error:
-        if getattr(error, "errno", None):
-            raise
-        raise TelecsError(f"{path}: it is not a whole MATLAB file, and has no WFDB header {path.stem}.hea") from None
+    command = [sys.executable, "-P", "-c", _LOADER, str(path)]
+    child = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False)
+    if child.returncode == _HDF5:
+        raise TelecsError(f"{path}: it is in MATLAB's format 7.3, which is HDF5; save it again with -v7")
+    if child.returncode:
+        cause = "it is too large for the memory" if b"MemoryError" in child.stderr else "it is not a whole MATLAB file"
+        raise TelecsError(f"{path}: {cause}, and has no WFDB header {path.stem}.hea")
+    return dict(_flatten(pickle.loads(child.stdout)))
 
 
 def _flatten(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -82,7 +82,11 @@ def test_matlab(tmp_path):
             open_record(path, fs=9, variable=variable)
     assert_array_equal(physical(open_record(path, fs=9, variable="ppg")), [-x])
 
+    scipy.io.savemat(path, {"x": x})
     whole = path.read_bytes()
+    path.write_bytes(whole[:176] + b"\xff\xff" + whole[178:])  # a type of number that crashes SciPy
+    with pytest.raises(TelecsError, match="not a whole"):
+        open_record(path, fs=9)
     for data, cause in (whole[:-9], "not a whole"), (b"", "not a whole"), (whole[:124] + b"\0\2IM" + bytes(99), "-v7"):
         path.write_bytes(data)
         with pytest.raises(TelecsError, match=cause):

@@ -74,6 +74,7 @@ class Table:
         for c, fault in self._late_text.items():
             if any(np.isfinite(block).any() for _, block in self.columns.pop(c).blocks()):
                 raise fault
+            self.axes = Axes([t for t in self.axes.times if t != c], self.axes.counters)
         # Once or twice it is more likely a slip than a marker.
         if 0 < self.counts[EXTRA] < 3 or (self.counts[EXTRA] and len(self.layout.kinds) == 1):
             cause = f"has more than the table's {len(self.layout.kinds)} columns; see --delimiter and --decimal"
@@ -141,10 +142,11 @@ class Table:
             return BLANK if spaced else None if kept else EMPTY
         if error := self._slip(text, line, failed):
             first = next(c for c in np.flatnonzero(failed).tolist() if kinds[c] != "missing")
-            word = is_word(cells[first])
+            cell = cells[min(first, len(cells) - 1)]
+            word = is_word(cell)
             instead_of_time = 0 in self.axes and not re.search(r"\d", cells[0])
             leads = first == 0 and word and (instead_of_time or EVENT.match(text) or len(cells) != len(kinds))
-            if leads or (word and (not sampled or EVENT.match(cells[first]))):
+            if leads or (word and (not sampled or EVENT.match(cell))):
                 return MARKER
             # Anything may follow the table as a footer, but no more samples may follow that.
             if first or (self._stray and line > self._stray[0] + _FOOTER_LINES):
@@ -166,6 +168,7 @@ class Table:
         return self._error(split(text, self.layout.delimiter), line, wrong[0]) if wrong else None
 
     def _error(self, cells: Sequence[str], line: int, c: int) -> TelecsError:
-        hint = "--decimal" if kind(cells[c]) == "number" else "--skip-rows if the table begins later"
+        cell = cells[min(c, len(cells) - 1)]
+        hint = "--decimal" if kind(cell) == "number" else "--skip-rows if the table begins later"
         what = "a time" if c in self.parser.clocks else "a number"
-        return TelecsError(f"{self.label}: line {line}: {cells[c][:40]!r} is not {what}; mend it, or give {hint}")
+        return TelecsError(f"{self.label}: line {line}: {cell[:40]!r} is not {what}; mend it, or give {hint}")

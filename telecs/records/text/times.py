@@ -66,7 +66,7 @@ def continuous(column: DiskArray, counter: bool = False) -> DiskArray:
     opening = column[row : row + BLOCK]
     steps = np.diff(opening)[np.isfinite(np.diff(opening))]
     # Where only a packet's first row has a time, there is no step, and its other rows share that time.
-    step = float(steps[np.abs(steps) <= 3 * np.abs(np.median(steps))].mean()) if len(steps) else 0.0
+    step = float(steps[np.abs(steps) <= 3 * np.median(np.abs(steps))].mean()) if len(steps) else 0.0
     changes = (np.diff(block[np.isfinite(block)]) for _, block in column.blocks(1))
     falls = np.fromiter(itertools.islice((fall for own in changes for fall in own[own < 0]), BLOCK), float)
     rises = np.diff(opening[np.isfinite(opening)]).clip(0)
