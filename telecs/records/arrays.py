@@ -12,16 +12,16 @@ from numpy.typing import ArrayLike
 
 from telecs.description import INVALID, Channel, Description, Digital
 from telecs.errors import TelecsError
-from telecs.records.disk_array import DiskArray
+from telecs.records.disk_array import BLOCK, DiskArray
 from telecs.records.recording import CHUNK, Recording, Source, Span, check_gain, check_rate
 
 MAX_COLUMNS = 1024
 _LARGEST = 2**31 - 1
 
 
-def _finite(values: np.ndarray | DiskArray) -> Iterator[np.ndarray]:
-    for first in range(0, len(values), CHUNK):
-        block = values[first : first + CHUNK].astype(np.float64)
+def _finite(values: np.ndarray | DiskArray, size: int = BLOCK) -> Iterator[np.ndarray]:
+    for first in range(0, len(values), size):
+        block = values[first : first + size].astype(np.float64)
         keep = block != INVALID if values.dtype.kind == "i" else np.isfinite(block)
         if keep.any():
             yield block[keep]
@@ -49,7 +49,7 @@ def _exact_gain(values: np.ndarray | DiskArray, reach: float, span: float) -> fl
 
 def _fine_gain(values: np.ndarray | DiskArray, span: float, label: str) -> float:
     """Return a power of ten that gives 20 to 23 bits, or more if outliers would flatten the signal."""
-    some = np.unique(next(_finite(values)))
+    some = np.unique(next(_finite(values, CHUNK)))
     typical = float(np.median(np.abs(some - np.median(some)))) or span
     for steps, enough in ((2**23, 1000), (2**31, 100)):
         gain = 10.0 ** math.floor(math.log10(steps / span))

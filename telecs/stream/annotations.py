@@ -1,5 +1,6 @@
 """Annotations in packets that a reader of signals passes over."""
 
+import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -7,40 +8,40 @@ from telecs.annotations import LAST_CODE, Annotation, Annotator, is_annotator_na
 from telecs.errors import TelecsError
 from telecs.stream import limits
 from telecs.stream.fields import Cursor, fold, real, text, unfold
-from telecs.stream.packets import Kind, Packet, frame, read_frame, varint
+from telecs.stream.packets import Kind, Packet, frame, read_frame, read_varint, varint
 
 KIND = 0xD3
-_PAYLOAD = limits.MAX_OTHER_PAYLOAD - 16
+_LONGEST_BODY = 8000
+_RAW_DEFLATE = -15
 _NOTHING = Annotation(0, 0)
 
 
 def pack(annotators: Sequence[Annotator], seed: int) -> bytes:
     """Return the packets that follow the header whose CRC is `seed`."""
-    payloads = [payload for annotator in annotators for payload in _payloads(annotator)]
-    data = b"".join(
-        frame(KIND, number, varint(len(payloads)) + payload, seed) for number, payload in enumerate(payloads)
-    )
-    times = [item.time for annotator in annotators for item in annotator.annotations]
+    bodies = [body for annotator in annotators for body in _bodies(annotator)]
+    items = [item for annotator in annotators for item in annotator.annotations]
     for what, value, most in (
         ("annotators", len(annotators), limits.MAX_ANNOTATORS),
-        ("annotations", len(times), limits.MAX_ANNOTATIONS),
-        ("bytes of annotations", len(data), limits.MAX_ANNOTATION_BYTES),
-        ("ticks to the last annotation", max(times, default=0), limits.MAX_ANNOTATION_TICKS),
+        ("annotations", len(items), limits.MAX_ANNOTATIONS),
+        ("packets of annotations", len(bodies), limits.MAX_ANNOTATION_PACKETS),
+        ("bytes of notes", sum(len(item.note) for item in items), limits.MAX_TEXT_BYTES),
+        ("ticks to the last annotation", max((item.time for item in items), default=0), limits.MAX_ANNOTATION_TICKS),
     ):
         if value > most:
             raise TelecsError(f"{value} {what} pass a stream's limit of {most}")
-    return data
+    payloads = (varint(len(bodies)) + zlib.compress(body, 9, _RAW_DEFLATE) for body in bodies)
+    return b"".join(frame(KIND, number, payload, seed) for number, payload in enumerate(payloads))
 
 
-def _payloads(annotator: Annotator) -> Iterator[bytes]:
+def _bodies(annotator: Annotator) -> Iterator[bytes]:
     opening = text(annotator.name) + real(annotator.fs) + varint(annotator.events)
-    payload, last = opening, _NOTHING
+    body, last = opening, _NOTHING
     for item in annotator.annotations:
-        if len(payload) + len(entry := _entry(item, last)) > _PAYLOAD:
-            yield payload
-            payload, entry = opening, _entry(item, _NOTHING)
-        payload, last = payload + entry, item
-    yield payload
+        if len(body) + len(entry := _entry(item, last)) > _LONGEST_BODY:
+            yield body
+            body, entry = opening, _entry(item, _NOTHING)
+        body, last = body + entry, item
+    yield body
 
 
 def _entry(item: Annotation, last: Annotation) -> bytes:
@@ -53,14 +54,14 @@ def _entry(item: Annotation, last: Annotation) -> bytes:
 
 
 def _unpack(payload: bytes) -> Annotator:
-    """Raise IndexError, OverflowError or ValueError for a payload that breaks the format."""
-    body = Cursor(payload)
-    body.varint()
+    """Raise IndexError, OverflowError, ValueError or zlib.error for a payload that breaks the format."""
+    inflater = zlib.decompressobj(_RAW_DEFLATE)
+    body = Cursor(inflater.decompress(payload[read_varint(payload, 0)[1] :], _LONGEST_BODY + 1))
     name, fs, events = body.text(), body.real(), body.varint()
-    if not is_annotator_name(name) or not limits.MIN_FS <= fs <= limits.MAX_FS:
+    if not inflater.eof or not is_annotator_name(name) or not limits.MIN_FS <= fs <= limits.MAX_FS:
         raise ValueError(name)
     items = [_NOTHING]
-    while body.at < len(payload):
+    while body.at < len(body.data):
         step, changed = divmod(body.varint(), 2)
         mask, last = body.take(1)[0] if changed else 0, items[-1]
         code, subtype, chan, num, duration = (
@@ -96,7 +97,7 @@ class AnnotationPackets:
 
     def add(self, packet: Packet) -> None:
         """Take any packet of the stream."""
-        self.complete |= packet.kind in (Kind.WINDOW, Kind.END) or self.size > limits.MAX_ANNOTATION_BYTES
+        self.complete |= packet.kind in (Kind.WINDOW, Kind.END) or len(self._payloads) == limits.MAX_ANNOTATION_PACKETS
         if packet.raw[1] == KIND and not self.complete:
             self.size += len(packet.raw)
             self._payloads.setdefault(read_frame(packet.raw, 0)[1], packet.payload)
@@ -104,17 +105,19 @@ class AnnotationPackets:
     def unpack(self) -> tuple[list[Annotator], int]:
         """Return the annotators, and how many of their packets are lost."""
         parts: dict[str, list[Annotator]] = {}
-        good = sent = count = 0
+        good = sent = count = notes = 0
         for _, payload in sorted(self._payloads.items()):
             try:
                 part = _unpack(payload)
-            except (IndexError, OverflowError, ValueError):
+            except (IndexError, OverflowError, ValueError, zlib.error):
                 continue
             count += len(part.annotations)
-            if count > limits.MAX_ANNOTATIONS or (part.name not in parts and len(parts) == limits.MAX_ANNOTATORS):
+            notes += sum(len(item.note) for item in part.annotations)
+            names = len(parts.keys() | {part.name})
+            if count > limits.MAX_ANNOTATIONS or notes > limits.MAX_TEXT_BYTES or names > limits.MAX_ANNOTATORS:
                 break
             parts.setdefault(part.name, []).append(part)
-            good, sent = good + 1, max(sent, Cursor(payload).varint())
+            good, sent = good + 1, max(sent, read_varint(payload, 0)[0])
         whole = [
             replace(own[0], annotations=tuple(a for part in own for a in part.annotations)) for own in parts.values()
         ]

@@ -1,5 +1,6 @@
 """Annotations from a record, through a stream, to wfdb's and edfio's readers."""
 
+import zlib
 from dataclasses import replace
 
 import edfio
@@ -158,11 +159,11 @@ def test_packets_round_trip(items, events):
 
 
 @given(
-    st.sampled_from([b"\x01\x03atr\x02\x00", b"\x01\x04../x\x02\x00", b"\x01\x03hea\x02\x00", b""]),
+    st.sampled_from([b"\x03atr\x02\x00", b"\x04../x\x02\x00", b"\x03hea\x02\x00", b""]),
     st.binary(max_size=30),
 )
 def test_forged_packets_are_lost_or_harmless(opening, rest):
-    found, lost = gathered(lambda seed: frame(0xD3, 0, opening + rest, seed))
+    found, lost = gathered(lambda seed: frame(0xD3, 0, b"\1" + zlib.compress(opening + rest, wbits=-15), seed))
     assert lost or [annotator.name for annotator in found] == ["atr"]
     assert replace(telecs.read([0.0], fs=1), _annotators=tuple(found)).annotations.keys() <= {"atr"}
 
@@ -170,7 +171,11 @@ def test_forged_packets_are_lost_or_harmless(opening, rest):
 def test_the_example_of_the_format():
     items = (Annotation(18, 28, note=b"(N"), Annotation(77, 1), Annotation(370, 1))
     packet = as_packet(annotations.pack([Annotator(name="atr", fs=360, annotations=items)], 0), 1)
-    assert packet.payload.hex(" ") == "01 03 61 74 72 d0 05 00 47 21 1c 02 28 4e eb 01 21 01 00 92 09"
+    assert packet.payload[0] == 1
+    assert (
+        zlib.decompress(packet.payload[1:], -15).hex(" ")
+        == "03 61 74 72 d0 05 00 47 21 1c 02 28 4e eb 01 21 01 00 92 09"
+    )
 
 
 @pytest.mark.parametrize("folder", ["mitdb", "af"])

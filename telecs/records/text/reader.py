@@ -2,6 +2,7 @@
 
 import bisect
 import datetime as dt
+import itertools
 import os
 import re
 import tempfile
@@ -49,6 +50,10 @@ class _Signal:
     size: int = 1
 
     def read(self, channel: Channel, first: int, stop: int) -> Digital:
+        edges = [first, *range(first + BLOCK, stop, BLOCK), stop]
+        return np.concatenate([self._block(channel, a, b) for a, b in itertools.pairwise(edges)])
+
+    def _block(self, channel: Channel, first: int, stop: int) -> Digital:
         if self.places is None:
             return digitise(self.values[first:stop], channel)
         low, high = first // self.size, -(-stop // self.size)
