@@ -1,9 +1,12 @@
 """Take the demo record through a stream, into each format and back, with the installed telecs. Run it anywhere."""
 
+import gzip
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
+import scipy.io
 import wfdb
 
 import telecs
@@ -26,6 +29,19 @@ for name in outputs:
     run("reconstruct", "first.tcs", "-o", name)
 np.save("record.npy", rebuilt)
 wfdb.wrsamp("flac", 360, ["mV"], ["MLII"], rebuilt[:, None], fmt=["516"], adc_gain=[200], baseline=[0])
-for name in [*outputs, "record.npy", "flac"]:
+scipy.io.savemat("plain.mat", {"ecg": rebuilt})
+Path("record.csv.gz").write_bytes(gzip.compress(Path("record.csv").read_bytes()))
+for name in [*outputs, "record.npy", "flac", "plain.mat", "record.csv.gz"]:
     np.testing.assert_allclose(telecs.read(name, fs=360).physical[0], rebuilt, atol=1e-6, err_msg=name)
     assert telecs.decode(telecs.encode(name, fs=360)).lengths == original.lengths
+
+rows = (
+    f"2024-01-02 10:00:{i // 100:02}.{i % 100:02};{i % 16};{value}".replace(".", ",")
+    for i, value in enumerate(rebuilt[:900])
+)
+Path("device.txt").write_text("\n".join(["time;seq;II", *rows, "stopped"]))
+np.testing.assert_allclose(telecs.read("device.txt").physical, [rebuilt[:900]])
+
+wfdb.wrann("record", "atr", np.array([9, 400]), ["N", "V"])
+carried = telecs.decode(telecs.encode("record", start=1, annotations="atr")).annotations["atr"]
+assert (list(carried.sample), carried.symbol) == ([40], ["V"])

@@ -86,6 +86,11 @@ def test_a_watch_in_any_language(read, lines, fs, heading, form):
     )
 
 
+def test_statements_are_no_heading_of_two_columns(read):
+    lines = [f"{a * 5.013:.3f}".replace(".", ",") for a in A]
+    check(read("Meetfrequentie,512 hertz\nAfleiding,I\nEenheid,µV\n", lines), 512, ["I [µV]"], [np.round(A * 5.013, 3)])
+
+
 @pytest.mark.parametrize("mark", [";", "\t", '","', ", "])
 def test_a_watchs_file_that_a_spreadsheet_has_split(read, mark):
     text = WATCH.format("Messrate,512 Hertz", "", "Ableitung,I", "Einheit,µV") + "\n".join(rows("{a},{b % 1000}"))
@@ -121,6 +126,7 @@ def test_a_watchs_file_that_a_spreadsheet_has_split(read, mark):
         ("Sample period (ms),2.77778", 360),
         ("Interval=\t0.0025 s", 400),
         ("0.5 msec/sample", 2000),
+        ("Intervall: 0,001 s", 1000),
         ("# ECG recorded at 130 Hz", 130),
         ("300 Hz", 300),
         ('# {"device": "x", "sampling rate": 100, "mode": 0}', 100),
@@ -150,6 +156,7 @@ def test_what_is_no_rate(read, line):
 
 
 def test_rates_that_disagree(read):
+    check(read("Fs: 250\ntime,a\n", rows("{EPOCH + i // 240},{a}")), 250, ["a"], [A])
     assert read("Fs: 360\n", rows("{a}"), "overrules the 360 Hz that line 1", fs=250).description.channels[0].fs == 250
     with pytest.raises(TelecsError, match="512 and 32 Hz"):
         read("ECG sample rate: 512\nACC sample rate: 32\n", rows("{a}"))
@@ -207,6 +214,7 @@ def test_names_and_units_from_above(read, above, form, headings):
         "i + 1",
         "i + 52000",
         "i % 16",
+        "i % 4",
         "(i + 200) % 256",
         "(2 * i + 1) % 256",
         "i % 100 + 1",
@@ -279,6 +287,8 @@ def test_times_of_arrival(read):
         ("{a},{b}", "// moved", None),
         ("{a},{b}", "Button pressed", "3 marker or event rows, first at line 102"),
         ("{a},{b}", "Marker,3", "first at line 102"),
+        ("{a},{b}", "HR=72", "first at line 102"),
+        ("{a},{b}", "*** M1 ***", "first at line 102"),
         ("{a},{b}", ",,cough", "first at line 102"),
         ("{a},{b}", "a,b", "first at line 102"),
         ("{a} {b}", "Event 3 at rest", "first at line 102"),
@@ -303,6 +313,8 @@ def test_remarks_beside_samples(read):
     lines = rows("{i / 250},{a}")
     recording = read("time,a\n", lines[:12] + [line + ",0" for line in lines[12:]])
     check(recording, 250, ["a", ""], [A, [nan] * 12 + [0] * (N - 12)])
+    lines = inserted(rows("{i / 250},{a},"), lambda i: f"{(i - 0.5) / 250},,3")
+    check(read("time,a,marker\n", lines, "line 102"), 250, ["a", "marker"], [A, [nan] * N])
     check(read("", inserted(rows("{a}"), "MARK"), "line 101", fs=250), 250, [""], [A])
 
 
@@ -380,6 +392,8 @@ def packets(size, form="{}", values=ECG[:3200]):
 def test_rows_that_are_packets(read):
     names = ",".join(f"ecg_{k}" for k in range(1, 17))
     check(read(f"time,{names}\n", packets(16, "{ms},{}"), "packet of 16"), 125, ["ecg"], [ECG[:3200]])
+    indexed = ",".join(f"ecg[{k}]" for k in range(25))
+    check(read(f"time,{indexed}\n", packets(25, "{ms},{}", A[:300]), "packet of 25"), 125, ["ecg"], [A[:300]])
     check(read("time,ecg\n", packets(16, "{ms},{}"), "packet of 16", fs=125), 125, ["ecg"], [ECG[:3200]])
     check(read("", packets(4, "{i},{}"), "packet of 4", fs=125), 125, [""], [ECG[:3200]])
     lines = packets(16, "{ms},{},61")
@@ -402,6 +416,8 @@ def test_rows_that_cannot_be_read_name_the_cause(read):
         read("", packets(180, values=beats), fs=360)
     assert_array_equal(physical(read("", packets(180, values=beats), fs=360, rows="packets")), [beats.ravel()])
     assert_array_equal(physical(read("", packets(180, values=beats), fs=360, rows="channels")), beats)
+    with pytest.raises(TelecsError, match="beat"):
+        read("", packets(180, "{i},{}", beats), fs=360)
     for form in ('{ms},"[{}]"', "{ms},[{}]", '{ms},"{}"'):
         with pytest.raises(TelecsError, match="packet with a list"):
             read("time,samples\n", packets(8, form), fs=125)

@@ -117,6 +117,8 @@ def _with_rate(table: Table, given: Axis, fits: dict[int, Grid | UnevenError], s
         fitting = any(agrees(grid, unit, rows_a_second) for unit in TIME_UNITS)
         unit = _unit(table, c, None if fitting else grid.step) if c in table.axes.times else None
         if unit and not overruled and not agrees(grid, unit, rows_a_second):
+            if grid.packets:
+                continue
             rate = size / (grid.step * TIME_UNITS[unit])
             conflict = f"its times give {rate:g} Hz, not the {given.fs:g} of {given.origin}"
             if abs(rate / given.fs - 1) < 0.05 and grid.doubt * len(table.lines) > 0.5:

@@ -91,7 +91,7 @@ class Table:
                 self.axes = find_axes(
                     {c: values[sound, c] for c in self.columns}, self.layout, self.options, self.label
                 )
-        sampled: Any = np.isfinite(values[:, [c for c in self.columns if c not in self.axes]]).any(axis=1)
+        sampled: Any = np.isfinite(values[:, self._signals()]).any(axis=1)
         keep: np.ndarray = plain & sampled
         between = self._between(values)
         for i in np.flatnonzero(~keep).tolist():
@@ -115,6 +115,12 @@ class Table:
         self.lines.append(numbers)
         for c, column in self.columns.items():
             column.append(values[keep, c])
+
+    def _signals(self) -> list[int]:
+        """Return the columns of which a sample has one at least. A marker's number alone makes no sample."""
+        columns = [c for c in self.columns if c not in self.axes]
+        headings = self.layout.headings
+        return [c for c in columns if headings[c].fs or not EVENT.match(headings[c].name)] or columns
 
     def _between(self, values: Floats) -> np.ndarray:
         """Return which rows lie between two that are one step apart, in a column of times that is otherwise exact."""
@@ -156,8 +162,11 @@ class Table:
         for c in np.flatnonzero(failed[: len(kinds)]).tolist():
             # A column that began empty may turn out to hold notes.
             self._late_text.setdefault(c, self._error(cells, line, c))
-        signals = [cell for c, cell in enumerate(cells) if c in self.columns and c not in self.axes and not failed[c]]
-        if failed.any() and (between or not any(signals)):
+        signals = [cells[c] for c in self._signals() if c < len(cells) and not failed[c]]
+        marked = failed.any() or (
+            not sampled and any(np.isfinite(values[c]) for c in self.columns if c not in self.axes)
+        )
+        if marked and (between or not any(signals)):
             return MARKER
         if failed[len(kinds) :].any():
             return WORDS

@@ -53,7 +53,9 @@ def is_comment(line: str) -> bool:
 
 def is_word(cell: str) -> bool:
     """Whether a cell of text was meant as text, and is not a number with a slip in it."""
-    return bool(re.search(r"[^\W\d_]{3}", cell) or not re.search(r"\d", cell) or STAMP.fullmatch(cell))
+    foreign = re.findall(r"[^\d\s.,+−()-]", cell)
+    labelled = re.match(r"[^\W\d]{2}\s", cell)
+    return bool(len(foreign) > 2 or labelled or not re.search(r"\d", cell) or STAMP.fullmatch(cell))
 
 
 def filled(row: list[str]) -> int:

@@ -127,12 +127,14 @@ def group_packets(
     for stem, members in series.items():
         rows = np.column_stack([columns[c] for c in members])
         count = len(members)
-        if count >= _BEAT_COLUMNS and not timed and _roughness(rows) < 0.5 and not _roughness(rows.T) < 0.2:
+        packets = count > 2 and (_runs_on(rows) or re.fullmatch(r"(?i)samples?\W?_?0\W?", stem))
+        beats = count >= _BEAT_COLUMNS and _roughness(rows) < 0.5 and not _roughness(rows.T) < 0.2
+        if beats and not (packets and timed):
             raise TelecsError(
                 f"{label}: each row of {count} values seems to be a beat, a packet or a channel, and not a sample; "
                 "say which with --rows packets, which joins them, --rows channels or --rows samples"
             )
-        if count > 2 and (_runs_on(rows) or re.fullmatch(r"(?i)samples?\W?_?0\W?", stem)):
+        if packets:
             message = f"each row is taken as a packet of {count} samples of one signal; --rows samples takes them apart"
             warnings.warn(f"{label}: {message}", TelecsWarning, 2)
             groups.append(members)
@@ -155,4 +157,4 @@ def _runs_on(rows: Floats) -> bool:
     """Whether values are nearer to the next in reading order, even across the end of a row, than to the one below."""
     last = rows[np.arange(len(rows)), rows.shape[1] - 1 - np.isfinite(rows[:, ::-1]).argmax(axis=1)]
     along, seam, down = _size(np.diff(rows)), _size(rows[1:, 0] - last[:-1]), _size(np.diff(rows, axis=0))
-    return len(rows) >= _ENOUGH_ROWS and max(along, seam) < 0.7 * down and seam < 3 * along
+    return len(rows) > 4 and rows.size >= 3 * _ENOUGH_ROWS and max(along, seam) < 0.7 * down and seam < 3 * along

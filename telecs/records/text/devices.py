@@ -22,7 +22,7 @@ DEVICES = (
     Device(
         "Apple Watch",
         r"^[^,;\t\n]+[,;\t] ?(?P<rate>\d+([.,]\d+)?) ?[^\d\n]+\n\n+"
-        r"[^,;\t\n]+[,;\t] ?(?P<names>.+)\n[^,;\t\n]+[,;\t] ?(?P<units>[µμu]V|мкВ)\n\n",
+        r"[^,;\t\n]+[,;\t] ?(?P<names>.+)\n[^,;\t\n]+[,;\t] ?(?P<units>[µμum]V|мк?В)\n\n",
         one_column=True,
     ),
     Device(

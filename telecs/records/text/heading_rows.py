@@ -59,7 +59,11 @@ def _may_name(head: Head, i: int, row: list[str], nearest: bool) -> bool:
     kinds, states = [kind(cell) for cell in row if cell], i in head.preamble.lines
     if not kinds or row[0].endswith((":", "=")) or (row[0] and "text" not in kinds):
         return False
-    if states and re.search("[:=]", row[0]):
+    # "Unit,µV" and the "Lead,Lead I" above it have as many cells as a number with a decimal comma.
+    unit = any(
+        filled(cells) == 2 and cells[1] in head.preamble.units for cells in head.rows[i : min(i + 2, head.first)]
+    )
+    if states and (unit or re.search("[:=]", row[0])):
         return False
     if head.width == 1 and is_comment(head.lines[i]) and (head.preamble.names or not nearest):
         return False

@@ -49,7 +49,7 @@ class Heading:
         if rate := re.search(r"(?<=\]) @ (\d+\.?\d*) Hz$", name):
             name, fs = name[: rate.start()], float(rate[1])
         found = re.search(r"\[([^\[\]]*)\]$|\(([^()]*)\)$", name)
-        if found and (found[2] is None or is_unit(found[2])):
+        if found and (found[2] is None or is_unit(found[2])) and not re.search(r"\w\[\d+\]$", name):
             name, units = name[: found.start()].strip(), (found[1] or found[2] or units).strip()
         return cls(name, re.sub(r"(?i)^no[ _]units?$", "", units), fs)
 

@@ -11,7 +11,7 @@ from telecs.records.text.devices import DEVICES, Device
 from telecs.records.text.headings import TIME_UNITS, is_unit, time_unit
 
 _SAMPLING = re.compile(
-    r"(?<!down)(?<!over)sampl|abtast|mess(rate|frequenz)|chantillon|muestr|campion|amostr|bemonster|próbk|näytte|vzork|"
+    r"(?<!down)(?<!over)sampl|abtast|mess(rate|frequenz)|meetfreq|chantillon|muestr|campion|amostr|bemonster|próbk|näytte|vzork|"
     r"örnek|mintavét|дискрет|выборк|[采採取抽][样樣]|サンプ|샘플"
 )
 _RATE = re.compile(
@@ -132,17 +132,17 @@ def stated_rate(key: str, number: str, unit: str = "") -> tuple[float, bool] | N
             (key[: bracketed.start()].strip(), inner) if _HERTZ.fullmatch(inner) or time_unit(inner) else (key, unit)
         )
     # A rate of 1,000 is a thousand, and one of 512,414 is a watch's 512.414.
-    number = number.replace(",", "" if re.fullmatch(r"\d\d?,\d{3}", number) else ".")
+    grouped = "" if re.fullmatch(r"[1-9]\d?,\d{3}", number) else "."
     sampling, hertz = bool(_SAMPLING.search(key)), _HERTZ.fullmatch(unit)
     seconds = TIME_UNITS.get(time_unit(unit.removesuffix("/sample")) or "")
     if seconds and ((sampling and _INTERVAL.search(key)) or _INTERVAL_ALONE.fullmatch(key) or "/sample" in unit):
-        rate = _rate_of_interval(number, seconds)
+        rate = _rate_of_interval(number.replace(",", "."), seconds)
     elif (
         (sampling and (hertz or _RATE.search(key)))
         or (_RATE_ALONE.fullmatch(key) and unit != "bpm" and not seconds)
         or (hertz and re.fullmatch(r"|.*(recorded|acquired) at", key))
     ):
-        rate = float(number) * (1000 if hertz and hertz[1] else 1)
+        rate = 1000 * float(number.replace(",", ".")) if hertz and hertz[1] else float(number.replace(",", grouped))
     else:
         return None
     return (rate, sampling) if 0 < rate < 1e9 else None

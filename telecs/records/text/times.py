@@ -22,13 +22,15 @@ WAY_OUT = "to take the rows as evenly spaced, give --time-column none and --fs"
 class Grid:
     """Evenly spaced rows. `step` is in the column's own unit, and `doubt` is its relative uncertainty.
 
-    `places` is None if no row is missing. `uneven` says that the times only keep near to the grid.
+    `places` is None if no row is missing. `uneven` says that the times only keep near to the grid, and `packets`
+    that rows share them.
     """
 
     step: float
     doubt: float
     places: DiskArray | None = None
     uneven: bool = False
+    packets: bool = False
 
 
 class UnevenError(ValueError):
@@ -49,7 +51,7 @@ def wrap_period(steps: Floats, low: float, high: float, any_period: bool = True)
         return 0.0
     usual = np.median(rises)
     period = high - low + usual
-    if period < 8 * usual or not (0 <= low <= usual or abs(low + high) <= usual):
+    if (period < 8 * usual and period != 4) or not (0 <= low <= usual or abs(low + high) <= usual):
         return 0.0
     if abs((binary := 2 ** np.rint(np.log2(period))) - period) < usual:
         return float(binary) if np.median(falls) > binary / 2 else 0.0
@@ -159,14 +161,14 @@ def _packet_grid(times: DiskArray, opening: Floats) -> Grid | None:
     except UnevenError:
         return None
     if grid.places is None:
-        return replace(grid, step=grid.step / size)
+        return replace(grid, step=grid.step / size, packets=True)
     if (grid.places[-1] - len(packets)) * size > MAX_GAP:
         return None
     places = times.like(np.int64)
     for first, block in times.blocks():
         packet, row = divmod(first + absent + np.arange(len(block)), size)
         places.append(grid.places[packet[0] : packet[-1] + 1][packet - packet[0]] * size + row - absent)
-    return replace(grid, step=grid.step / size, places=places)
+    return replace(grid, step=grid.step / size, places=places, packets=True)
 
 
 def _line(times: DiskArray, row: int) -> Grid:
