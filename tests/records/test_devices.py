@@ -375,7 +375,19 @@ def test_a_word_in_place_of_a_timed_sample_is_a_slip(read):
         read("time,a\n", lines)
 
 
+def test_numbers_in_an_accountants_style_are_not_left_out_as_text(read):
+    with pytest.raises(TelecsError, match=r"'\(49\)' is not a number"):
+        read("n,a\n", rows("{i},({abs(a)})"), fs=9)
+
+
+def test_the_last_rows_do_not_decide_what_a_column_is(read, monkeypatch):
+    lines = rows("{a},{b}") + [f"{i},7" for i in range(5)]
+    monkeypatch.setattr(files, "_BLOCK", len("\n".join(lines[:N])) + 1)
+    assert read("", lines, fs=1000).lengths == (N + 5,) * 2
+
+
 def test_doubtful_first_rows_are_named(read):
+    check(read("1,2\nTitle,,\n", rows("{a},{b},{a}"), "line 1 looks like a sample", fs=9), 9, [""] * 3, [A, B, A])
     check(read("2024\nx\n", rows("{a}"), "line 1 looks like a sample", fs=9), 9, ["x"], [A])
     check(read("fs,gain\n360,200\na,b\n", rows("{a},{b}"), "line 2 looks like a sample", fs=9), 9, ["a", "b"], [A, B])
     assert read("36000\n", rows("{a}"), "--skip-rows 1", fs=9).lengths == (N + 1,)

@@ -28,6 +28,7 @@ from telecs.records.text.parsing import CellParser
 from telecs.records.text.times import Floats
 
 _FOOTER_LINES = 20
+_MOST_IN_PLACE = 1000
 BLANK, EMPTY, COMMENT, MARKER = "blank line", "empty row", "comment", "marker or event row"
 WORDS, EXTRA = "trailing remark", "trailing number"
 
@@ -51,6 +52,7 @@ class Table:
         self.counts, self.firsts = Counter[str](), dict[str, int]()
         self.in_place: dict[int, TelecsError] = {}
         self.parser = CellParser(layout, options)
+        self._axes_known = False
         self._late_text: dict[int, TelecsError] = {}
         self._stray: tuple[int, TelecsError] | None = None
 
@@ -85,12 +87,8 @@ class Table:
         plain: Any = ~failed.any(axis=1) & np.isnan(values[:, width:]).all(axis=1)
         if self.layout.kinds[0] == "text":
             plain &= [not text.lstrip().startswith(COMMENT_MARKS) for text in lines]
-        if not self.axes.times + self.axes.counters and len(self.lines) < 2**16:
-            sound = ~failed[:, [c for c in self.columns if self.layout.kinds[c] != "missing"]].any(axis=1)
-            if np.isfinite(values[sound]).any():
-                self.axes = find_axes(
-                    {c: values[sound, c] for c in self.columns}, self.layout, self.options, self.label
-                )
+        if not self._axes_known:
+            self._find_axes(values, failed)
         sampled: Any = np.isfinite(values[:, self._signals()]).any(axis=1)
         keep: np.ndarray = plain & sampled
         between = self._between(values)
@@ -100,21 +98,21 @@ class Table:
             if what:
                 self.counts[what] += 1
                 self.firsts.setdefault(what, line + i)
-            if (
-                what == MARKER
-                and len(self.in_place) < 1000
-                and np.isfinite(values[i]).any()
-                and failed[i, :width].any()
-            ):
-                place = len(self.lines) + int(keep[:i].sum())
-                if error := self._slip(lines[i], line + i, failed[i]):
-                    self.in_place.setdefault(place, error)
+            if what == MARKER and np.isfinite(values[i]).any() and len(self.in_place) < _MOST_IN_PLACE:
+                error = self._slip(lines[i], line + i, failed[i])
+                self.in_place |= {len(self.lines) + int(keep[:i].sum()): error} if error else {}
         numbers = line + np.flatnonzero(keep)
         if self._stray and (numbers > self._stray[0]).any():
             raise self._stray[1]
         self.lines.append(numbers)
         for c, column in self.columns.items():
             column.append(values[keep, c])
+
+    def _find_axes(self, values: Floats, failed: np.ndarray) -> None:
+        sound = values[~failed[:, [c for c in self.columns if self.layout.kinds[c] != "missing"]].any(axis=1)]
+        if np.isfinite(sound).any():
+            self.axes = find_axes({c: sound[:, c] for c in self.columns}, self.layout, self.options, self.label)
+            self._axes_known = True
 
     def _signals(self) -> list[int]:
         """Return the columns of which a sample has one at least. A marker's number alone makes no sample."""

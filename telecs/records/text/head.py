@@ -10,6 +10,8 @@ from telecs.records.text.cells import EVENT, filled, is_comment, is_lead_off, is
 from telecs.records.text.preamble import add_statements, from_device
 
 HEAD_LINES = 1000
+# A column of these is one of numbers that cannot be read, and must not be left out as text.
+_NEGATIVE = re.compile(r"\([\d.,]+\)|[\d.,]+-")
 _LIST = re.compile(r"""[\["']\s*(-?[\d.]+[,; ] *){3,}-?[\d.]+\s*[\]"']""")
 
 
@@ -36,16 +38,20 @@ class Head:
             raise TelecsError(f"{label}: it holds no rows of numbers")
         widths = Counter(len(self.rows[i]) for i in later)
         self.width = max(widths, key=lambda width: (widths[width], -width))
-        body = [marks[i] for i in later if len(marks[i]) >= self.width]
-        self.kinds = [_column_kind(Counter(row[c] for row in body)) for c in range(self.width)]
+        body = [i for i in later if len(marks[i]) >= self.width]
+        self.kinds = [
+            _column_kind(Counter("number" if _NEGATIVE.fullmatch(self.rows[i][c]) else marks[i][c] for i in body))
+            for c in range(self.width)
+        ]
         if "number" not in self.kinds:
             raise TelecsError(f"{label}: it holds no column of numbers")
         self.needed = max(c + 1 for c, what in enumerate(self.kinds) if what in ("number", "stamp"))
-        data = [i for i in range(self.preamble.end, len(lines)) if self._is_data(i)] or later
+        data = [i for i in range(self.preamble.end, len(lines)) if self._is_data(i)] or numeric
         first = self._below_heading(data)
-        self.doubtful = tuple(i for i in data if i < first)
         add_statements(self.preamble, lines[:first])
         self.first = self._earliest(first)
+        above = (i for i in numeric if i < min(first, self.first))
+        self.doubtful = tuple(i for i in above if i in data or "text" not in marks[i])
         self.data = [self.rows[i] for i in numeric if i >= self.first and self._is_data(i)]
 
     def _below_heading(self, data: list[int]) -> int:

@@ -40,7 +40,7 @@ def _fitting_rows(head: Head) -> list[list[str]]:
         second_choice = is_comment(line) and (rows or (i and head.is_names(i - 1)))
         if not second_choice and _may_name(head, i, row, not passed) and _fits(head, i, row, not passed):
             rows.append(row)
-        elif rows or apart or passed == _BETWEEN or (head.width == 1 and not is_comment(line)):
+        elif rows or apart or passed == _BETWEEN or (not is_comment(line) and (head.width == 1 or i in head.preamble.lines)):
             break
         else:
             passed += 1
@@ -63,7 +63,8 @@ def _may_name(head: Head, i: int, row: list[str], nearest: bool) -> bool:
     unit = any(
         filled(cells) == 2 and cells[1] in head.preamble.units for cells in head.rows[i : min(i + 2, head.first)]
     )
-    if states and (unit or re.search("[:=]", row[0])):
+    rate = i in head.preamble.rates.values() and row[-1][:1].isdigit()
+    if states and (unit or rate or re.search("[:=]", row[0])):
         return False
     if head.width == 1 and is_comment(head.lines[i]) and (head.preamble.names or not nearest):
         return False
@@ -74,6 +75,8 @@ def _may_name(head: Head, i: int, row: list[str], nearest: bool) -> bool:
 
 
 def _fits(head: Head, i: int, row: list[str], nearest: bool) -> bool:
+    if filled(row) == 1 and head.needed > 2:
+        return False  # a title that a spreadsheet has padded
     if len(row) >= head.needed and filled(row) <= head.width:
         return True
     if filled(row) < 2 or "number" in head.marks[i]:
