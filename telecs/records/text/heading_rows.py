@@ -40,10 +40,11 @@ def _fitting_rows(head: Head) -> list[list[str]]:
         second_choice = is_comment(line) and (rows or (i and head.is_names(i - 1)))
         if not second_choice and _may_name(head, i, row, not passed) and _fits(head, i, row, not passed):
             rows.append(row)
-        elif rows or apart or passed == _BETWEEN or (not is_comment(line) and (head.width == 1 or i in head.preamble.lines)):
+            continue
+        in_preamble = not is_comment(line) and (head.width == 1 or i in head.preamble.lines)
+        if rows or apart or in_preamble or passed == _BETWEEN:
             break
-        else:
-            passed += 1
+        passed += 1
     return rows
 
 
