@@ -45,10 +45,9 @@ def command(
     """Compress recordings into .tcs streams, and check what comes back from them."""
     from telecs.api.target.fit import Target
     from telecs.cli import batch, files, summary
-    from telecs.records.wfdb.reader import find_header
 
     first = record[0]
-    several = len(record) > 1 or (first != PIPE and Path(first).is_dir() and not find_header(Path(first)))
+    several = len(record) > 1 or files.is_folder(first)
     reports = metrics is not None or plot is not None
     if several and (reports or PIPE in (*record, output)):
         context.fail("--metrics, --plot and - are for one input at a time")

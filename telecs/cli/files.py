@@ -19,6 +19,7 @@ from telecs.quality.assessment import Assessment
 from telecs.quality.metrics import Decoded
 from telecs.quality.metrics_file import MetricsWriter
 from telecs.records import RecordWriter, RowWriter, atomic_output, create_record
+from telecs.records.wfdb.reader import find_header
 
 PLOT_KINDS = ("png", "svg", "pdf")
 _STDOUT = "standard output"
@@ -48,6 +49,11 @@ def size_of(file: BinaryIO) -> int | None:
 
 def names_folder(name: str) -> bool:
     return name.endswith(("/", os.sep))
+
+
+def is_folder(name: str) -> bool:
+    """Whether an input is a folder, and not a WFDB record of the same name."""
+    return name != PIPE and Path(name).is_dir() and not find_header(Path(name))
 
 
 def input_files(name: str) -> list[Path]:

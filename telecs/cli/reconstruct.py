@@ -67,11 +67,12 @@ def command(
         )
     settings = decoder.settings()
 
-    originals = batch.records_in([reference]).records if reference and several else {}
+    searched = reference is not None and (several or files.is_folder(reference))
+    originals = batch.records_in([reference]).records if reference and searched else {}
 
     def job(name: str, stem: str | None, bars: console.Bars) -> summary.Summary:
         record = f"{stem}{_FORMATS[form or 'wfdb']}" if into_folder else output
-        source = _original_of(name, originals, reference) if reference and several else reference
+        source = _original_of(name, originals, reference) if reference and searched else reference
         with files.open_stream(name) as (file, label):
             reader = StreamReader(file, label, settings, jobs=decoder.jobs, start=start, end=end)
             original = None if source is None else Reference(source, reader, table.given())

@@ -125,9 +125,11 @@ class Recording:
             return []
         if wrong := [name for name in names if not is_annotator_name(name) and name not in ("edf", "bdf")]:
             raise TelecsError(f"{label}: --annotations takes extensions such as atr,qrs, or all; not {wrong[0]!r}")
-        names = self.annotator_names() if "all" in names else names
+        # PhysioNet's files are not listed until they are fetched, and atr is the usual one.
+        everything = "all" in names
+        names = list(dict.fromkeys([*self.annotator_names(), "atr"])) if everything else names
         found = {name: read(name) if is_annotator_name(name) else None for name in names}
-        absent = [name for name, annotator in found.items() if annotator is None]
+        absent = [name for name, annotator in found.items() if annotator is None and not everything]
         if EVENTS not in found and EVENTS in self.annotator_names() and (events := read(EVENTS)) and events.events:
             name = absent.pop(0) if absent else EVENTS
             found[name] = replace(events, name=name if is_annotator_name(name) else EVENTS)

@@ -94,6 +94,14 @@ def test_in_python(record):
     assert [path.name for path in telecs.write("w", back)] == ["w.atr", "w.dat", "w.hea"]
 
 
+def test_they_count_frames_where_rates_differ(shell):
+    description = telecs.Description(channels=(telecs.Channel(fs=500), telecs.Channel(fs=125)))
+    telecs.write("m", telecs.Signals(description, (np.arange(2000) % 90, np.arange(500) % 30)))
+    wfdb.wrann("m", "atr", np.array([100, 375]), ["N", "V"])
+    (back,) = telecs.decode(telecs.encode("m", channels=0, start=1, annotations="atr")).annotations.values()
+    assert (list(back.sample / back.fs), back.symbol) == ([2.0], ["V"])
+
+
 def test_edf_events(shell):
     events = [(0, None, "start"), (1, 4, "Schlaf ü"), (6.25, None, "cough"), (6.25, 0.5, "二")]
     signal = edfio.EdfSignal(telecs.read(DEMO, end=10).physical[0], 360, label="ECG")

@@ -25,7 +25,7 @@ def test_a_folder_there_and_back(folder):
     results = folder.ok("reconstruct", "out", "-o", "back", "--reference", "in", "--format", "edf", "--json").json
     assert sorted(r["output"] for r in results) == ["back/a.edf", "back/b.edf", "back/c.1.edf", "back/day2/a.edf"]
     assert all(0 < r["channels"][0]["prdn"] < 15 for r in results)
-    folder.ok("reconstruct", "out/c.1.tcs", "-o", "one/")
+    folder.ok("reconstruct", "out/c.1.tcs", "-o", "one/", "--reference", "in")
     assert_array_equal(telecs.read("one/c.1").digital, telecs.decode("out/c.1.tcs").digital)
 
 

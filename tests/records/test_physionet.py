@@ -121,3 +121,12 @@ def test_a_full_cache_names_the_variable_that_moves_it(site, monkeypatch):
     monkeypatch.setattr(os, "fsync", full)
     with pytest.raises(TelecsError, match="No space left on device; set TELECS_CACHE"):
         open_record("physionet:db/100")
+
+
+@pytest.mark.parametrize("wanted", ["atr", "all"])
+def test_annotations_are_fetched_on_request(site, wanted):
+    site[ROOT + "100.atr"] = b"\2\4\0\0"  # a normal beat at sample 2
+    recording = open_record("physionet:db/100", start=1 / 360)
+    assert recording.annotator_names() == []
+    (annotator,) = recording.annotations(wanted)
+    assert [(item.time, item.code) for item in annotator.annotations] == [(1, 1)]
