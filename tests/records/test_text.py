@@ -222,3 +222,13 @@ def test_tables_whose_first_lines_mislead(read):
 def test_what_the_fuzzer_found_is_refused(read, text):
     with pytest.raises(TelecsError):
         read(text, "latin-1", time_unit="ms", date_order="dmy", time_column=0, gain=200)
+
+
+def test_what_mutated_exports_tripped(read):
+    with pytest.raises(TelecsError, match="time"):
+        read("timestamp,x\n1577959200000,1\n1999999999999999999999,2\n1577959200000,3\n", fs=250)
+    with pytest.warns(TelecsWarning, match="text are left out: 'time'"):
+        assert read("x,time\n" + "1.5,\n" * 9 + "2,late\n", fs=9).lengths == (10,)
+    # pandas parts cells at a tab, and the csv module only at the delimiter.
+    with pytest.raises(TelecsError, match="line 2"):
+        read('1 2\n3\t"4x"\n5 6\n7 8\n', fs=9, delimiter="space")
