@@ -11,6 +11,7 @@ from telecs.cli import console, summary
 from telecs.cli.status import Exit
 from telecs.errors import TelecsError, file_errors
 from telecs.records.dataset import Dataset, Search, find_records, unique_names
+from telecs.records.paths import full_path
 from telecs.records.strings import clock, count
 
 # Takes an input, the stem of its output, and the bars to show.
@@ -34,14 +35,14 @@ def streams_in(named: Sequence[str]) -> Dataset:
         if path.is_dir() and not inside:
             dataset.failures.append((str(path), f"{path}: it holds no .tcs file"))
         for stream in inside if path.is_dir() else [path]:
-            streams.setdefault(stream.resolve(), str(stream.absolute()))
+            streams.setdefault(stream.resolve(), str(full_path(stream)))
     dataset.records = dict(zip(unique_names(list(streams.values())), streams.values(), strict=True))
     return _mirrored(dataset, named)
 
 
 def _mirrored(dataset: Dataset, named: Sequence[str]) -> Dataset:
     """Name what was found in a single folder by its place there, so that the outputs form the same tree."""
-    root = Path(named[0]).absolute()
+    root = full_path(Path(named[0]))
     paths = {name: Path(source) for name, source in dataset.records.items()}
     if len(named) > 1 or not all(root in path.parents for path in paths.values()):
         return dataset

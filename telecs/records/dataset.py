@@ -10,7 +10,7 @@ from pathlib import Path
 
 from telecs.errors import TelecsError, file_errors
 from telecs.records.formats import EDF, TABLES
-from telecs.records.paths import beside
+from telecs.records.paths import beside, full_path
 from telecs.records.physionet import PHYSIONET, list_physionet
 from telecs.records.strings import open_text, printable
 from telecs.records.wfdb.header import read_header
@@ -69,7 +69,7 @@ def _from_physionet(name: str) -> list[str]:
 
 def _from_disk(path: Path, search: Search, dataset: Dataset) -> list[str]:
     with file_errors(path, "read"):
-        path = Path(os.path.abspath(path))  # noqa: PTH100 (a link keeps its name, and its neighbours)
+        path = full_path(path)
         if not path.is_dir():
             return [str(header_of(path) or path)]
         listed: list[Path] = []

@@ -1,5 +1,6 @@
 """Finding the files of a record."""
 
+import os
 from pathlib import Path
 
 
@@ -9,3 +10,8 @@ def beside(folder: Path, name: str) -> Path | None:
         return folder / name
     found = folder.iterdir() if folder.is_dir() else ()
     return min((p for p in found if p.name.lower() == name.lower() and p.is_file()), default=None)
+
+
+def full_path(path: Path) -> Path:
+    """Return an absolute path without "..". A link keeps its name, and so its neighbours."""
+    return Path(os.path.abspath(path))  # noqa: PTH100

@@ -88,3 +88,13 @@ def test_info_tells_a_stream_from_a_recording(shell, stream):
     assert "every checksum good" in shell.ok("info", "a.csv").out
     assert "MLII" in shell.ok("info", DEMO.removesuffix(".hea")).out
     shell.refuses("info", "a.tcs", "--fs", 9, status=2)
+
+
+def test_the_tree_is_the_same_however_the_folder_is_named(folder):
+    folder.ok("compress", "in/day2/..", "-o", "out/")
+    assert sorted(name for name in folder.files() if "out" in name) == [
+        "out/a.tcs",
+        "out/b.tcs",
+        "out/c.1.tcs",
+        "out/day2/a.tcs",
+    ]

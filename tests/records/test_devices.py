@@ -524,3 +524,8 @@ def test_the_shared_exports(shared):
         assert set(signals.lengths) == {int(entry["samples"])}, entry["file"]
         opening = [float(value) for value in entry["first values"].split()[:3]]
         assert any(np.allclose(x[np.isfinite(x)][:3], opening, atol=1e-6) for x in signals.physical), entry["file"]
+
+
+def test_a_full_trigger_channel_keeps_its_samples_where_the_others_are_invalid(read):
+    lines = rows("{i / 250},{a if i > 9 else str()},{i // 50 % 2}")
+    check(read("time,a,trigger\n", lines), 250, ["a", "trigger"], [[nan] * 10 + list(A[10:]), np.arange(N) // 50 % 2])

@@ -53,6 +53,7 @@ class Table:
         self.in_place: dict[int, TelecsError] = {}
         self.parser = CellParser(layout, options)
         self._axes_known = False
+        self._signals = list(self.columns)
         self._late_text: dict[int, TelecsError] = {}
         self._stray: tuple[int, TelecsError] | None = None
 
@@ -89,7 +90,7 @@ class Table:
             plain &= [not text.lstrip().startswith(COMMENT_MARKS) for text in lines]
         if not self._axes_known:
             self._find_axes(values, failed)
-        sampled: Any = np.isfinite(values[:, self._signals()]).any(axis=1)
+        sampled: Any = np.isfinite(values[:, self._signals]).any(axis=1)
         keep: np.ndarray = plain & sampled
         between = self._between(values)
         for i in np.flatnonzero(~keep).tolist():
@@ -113,12 +114,13 @@ class Table:
         if np.isfinite(sound).any():
             self.axes = find_axes({c: sound[:, c] for c in self.columns}, self.layout, self.options, self.label)
             self._axes_known = True
+            others = [c for c in self.columns if c not in self.axes]
+            self._signals = [c for c in others if not self._holds_markers(c, sound[:, c])] or others
 
-    def _signals(self) -> list[int]:
-        """Return the columns of which a sample has one at least. A marker's number alone makes no sample."""
-        columns = [c for c in self.columns if c not in self.axes]
-        headings = self.layout.headings
-        return [c for c in columns if headings[c].fs or not EVENT.match(headings[c].name)] or columns
+    def _holds_markers(self, column: int, values: Floats) -> bool:
+        """Whether a column has a marker's number now and then. That alone makes no row a sample."""
+        heading = self.layout.headings[column]
+        return bool(not heading.fs and EVENT.match(heading.name) and np.isnan(values).mean() > 0.5)
 
     def _between(self, values: Floats) -> np.ndarray:
         """Return which rows lie between two that are one step apart, in a column of times that is otherwise exact."""
@@ -160,7 +162,7 @@ class Table:
         for c in np.flatnonzero(failed[: len(kinds)]).tolist():
             # A column that began empty may turn out to hold notes.
             self._late_text.setdefault(c, self._error(cells, line, c))
-        signals = [cells[c] for c in self._signals() if c < len(cells) and not failed[c]]
+        signals = [cells[c] for c in self._signals if c < len(cells) and not failed[c]]
         marked = failed.any() or (
             not sampled and any(np.isfinite(values[c]) for c in self.columns if c not in self.axes)
         )
