@@ -71,9 +71,7 @@ def command(
     def job(name: str, stem: str | None, bars: console.Bars) -> summary.Summary:
         source = options.open_input(name, part, table)
         annotators, left = _annotations(source, annotations, required=not several)
-        stream = f"{stem}.tcs" if stem else output
-        if stream is None or (stream != PIPE and not stem and (files.names_folder(stream) or Path(stream).is_dir())):
-            stream = str(Path(stream or "") / f"{source.name}.tcs")
+        stream = f"{stem}.tcs" if stem else _stream_name(output, source.name)
         with files.Outputs([*source.files, *files.input_files(name)], force) as outputs:
             outputs.reports(metrics, plot)
             write = outputs.stream(stream)
@@ -96,6 +94,15 @@ def command(
         result, summary.route(first, result["output"]), as_json=as_json, quiet=quiet, advice=advice, limit=limit
     )
     return Exit.OK
+
+
+def _stream_name(output: str | None, record: str) -> str:
+    """Return where the stream of a single input goes."""
+    from telecs.cli.files import names_folder
+
+    if output is None or (output != PIPE and (names_folder(output) or Path(output).is_dir())):
+        return str(Path(output or "") / f"{record}.tcs")
+    return output
 
 
 def _annotations(

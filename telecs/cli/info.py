@@ -31,7 +31,7 @@ def command(
         recording_info.show(stream, table, as_json=as_json, quiet=quiet)
         return Exit.OK
     if table.given():
-        context.fail(f"--{next(iter(table.given())).replace('_', '-')} is for a recording, not a stream")
+        context.fail(f"{options.first_flag(table.given())} is for a recording, not a stream")
     with (
         files.open_stream(stream) as (file, label),
         console.progress("checking", files.size_of(file), quiet=quiet) as show,
@@ -95,11 +95,10 @@ def _lines(label: str, facts: dict[str, Any]) -> list[str]:
     from telecs.records.recording import excerpt_phrase
     from telecs.records.strings import clock, count
 
-    start = " ".join(filter(None, [facts["start_date"], facts["start_time"]]))
     excerpt = facts["excerpt_start_s"], max(facts["channels"], key=lambda c: c["fs"])["first_sample"]
     lines = [
         console.one_line(f"{label}: {summary.size_phrase(facts)}"),
-        f"  format version {facts['version']}, stream id {facts['stream_id']:08x}" + f", starts {start}" * bool(start),
+        f"  format version {facts['version']}, stream id {facts['stream_id']:08x}" + summary.start_phrase(facts),
         *([f"  it asks for the solver {facts['solver']}"] if facts["solver"] else []),
         *([f"  {excerpt_phrase(*excerpt)}"] if excerpt[0] else []),
         *(f"  {line}" for line in summary.annotation_lines(facts)),

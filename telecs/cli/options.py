@@ -162,6 +162,11 @@ class DecoderOptions(SolverOptions):
         return DecoderSettings(**self.given("jobs"))
 
 
+def first_flag(given: dict[str, Any]) -> str:
+    """Return the first of some given options, as it is typed."""
+    return "--" + next(iter(given)).replace("_", "-")
+
+
 def flatten_groups(command: Callable[..., int | None]) -> Callable[..., int | None]:
     """Return a command as Typer needs it, with a parameter for each field of its groups."""
     parameters = dict(inspect.signature(command).parameters)
@@ -187,7 +192,7 @@ def open_input(record: str, part: PartOptions, table: TableOptions) -> "Recordin
     if record != PIPE:
         return open_record(record, channels=part.channel_list, start=part.start, end=part.end, **table.given())
     if unusable := part.given("channels") | table.given("fs", "gain", "units"):
-        raise TelecsError(f"standard input: --{next(iter(unusable)).replace('_', '-')} needs a file")
+        raise TelecsError(f"standard input: {first_flag(unusable)} needs a file")
     if table.fs is None:
         raise TelecsError("standard input: the sampling rate is never guessed; give --fs")
     if sys.stdin is None:

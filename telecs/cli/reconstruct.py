@@ -62,9 +62,7 @@ def command(
     if output == PIPE and as_json:
         context.fail("--json and the rows cannot share standard output; give -o a file")
     if table.given() and reference is None:
-        context.fail(
-            f"--{next(iter(table.given())).replace('_', '-')} says how to read --reference, which is not given"
-        )
+        context.fail(f"{options.first_flag(table.given())} says how to read --reference, which is not given")
     settings = decoder.settings()
 
     searched = reference is not None and (several or files.is_folder(reference))

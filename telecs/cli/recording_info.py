@@ -41,8 +41,7 @@ def _facts(recording: Recording, quiet: bool) -> summary.Summary:
 
 
 def _lines(name: str, facts: summary.Summary) -> list[str]:
-    start = " ".join(filter(None, [facts["start_date"], facts["start_time"]]))
-    lines = [f"{name}: {summary.size_phrase(facts)}" + f", starts {start}" * bool(start)]
+    lines = [f"{name}: {summary.size_phrase(facts)}" + summary.start_phrase(facts)]
     lines += [f"  {line}" for line in summary.reading_lines(facts)]
     lines += [f"  annotations: {', '.join(facts['annotators'])}"] * bool(facts["annotators"])
     lines += [f"  # {comment}" for comment in facts["comments"]]

@@ -106,6 +106,12 @@ def size_phrase(summary: Summary) -> str:
     return phrase
 
 
+def start_phrase(summary: Summary) -> str:
+    """Return the end of a line that says when a recording starts, or nothing."""
+    start = " ".join(filter(None, [summary["start_date"], summary["start_time"]]))
+    return f", starts {start}" if start else ""
+
+
 def reading_lines(summary: Summary) -> list[str]:
     """Return the line that says how a table was read."""
     if not (reading := summary.get("reading")):
@@ -127,14 +133,9 @@ def annotation_lines(summary: Summary) -> list[str]:
         line = "annotations: " + ", ".join(f"{number:,} in {name}" for name, number in summary["annotations"].items())
         size = summary["annotation_bytes"]
         line += f", taking {count(size, 'byte')}"
-        lines.append(
-            line
-            + (
-                f"; without them the CR is {summary['cr'] * summary['bytes'] / (summary['bytes'] - size):.2f}"
-                if summary["cr"]
-                else ""
-            )
-        )
+        if summary["cr"]:
+            line += f"; without them the CR is {summary['cr'] * summary['bytes'] / (summary['bytes'] - size):.2f}"
+        lines.append(line)
     if summary.get("annotations_left"):
         lines.append(annotations_left(summary["annotations_left"]))
     return lines

@@ -16,7 +16,7 @@ from telecs.evaluation.sweep import OURS, Trial
 from telecs.quality import beats
 from telecs.records import fetch_annotations
 from telecs.records.annotation_files import annotation_file
-from telecs.records.dataset import header_of
+from telecs.records.formats import header_of
 from telecs.records.physionet import PHYSIONET
 from telecs.records.wfdb.header import read_header
 

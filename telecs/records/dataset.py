@@ -9,16 +9,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from telecs.errors import TelecsError, file_errors
-from telecs.records.formats import EDF, TABLES
+from telecs.records.formats import ONE_FILE, header_of
 from telecs.records.paths import beside, full_path
 from telecs.records.physionet import PHYSIONET, list_physionet
 from telecs.records.strings import open_text, printable
 from telecs.records.wfdb.header import read_header
-from telecs.records.wfdb.reader import find_header
 
 # The first of these of which a folder has any are its records. Tables beside WFDB records are rarely signals.
 _FORMATS = ((".hea", ".edf", ".bdf"), (".csv", ".tsv", ".npy"), (".txt",), (".gz", ".mat"))
-_ONE_FILE = (*EDF, *TABLES, ".npy")
 _ABOUT = re.compile(r"(?i)readme|licen[cs]e|sha\d+sums|md5sums")
 
 
@@ -54,11 +52,6 @@ def find_records(named: Iterable[str], search: Search) -> Dataset:
             sources.setdefault(source if source.startswith(PHYSIONET) else os.path.realpath(source), source)
     dataset.records = dict(zip(unique_names(list(sources.values())), sources.values(), strict=True))
     return dataset
-
-
-def header_of(path: Path) -> Path | None:
-    """Return the WFDB header that `open_record` would read for `path`, if it would read one."""
-    return None if path.suffix.lower() in _ONE_FILE and path.is_file() else find_header(path)
 
 
 def _from_physionet(name: str) -> list[str]:
@@ -106,7 +99,7 @@ def _every_format(files: list[Path]) -> list[Path]:
     return [
         file
         for file in files
-        if file.suffix.lower() in (".hea", ".mat", *_ONE_FILE)
+        if file.suffix.lower() in (".hea", ".mat", *ONE_FILE)
         and not (file.suffix.lower() == ".txt" and (file.parent in wfdb_folders or _ABOUT.match(file.name)))
     ]
 
@@ -167,7 +160,7 @@ def unique_names(sources: list[str]) -> list[str]:
     paths = [Path(source) for source in sources]
     bare = [path.with_suffix("") if path.suffix.lower() == ".gz" else path for path in paths]
     bare = [
-        path.with_suffix("") if path.suffix.lower() in (".hea", ".mat", ".log", ".tcs", *_ONE_FILE) else path
+        path.with_suffix("") if path.suffix.lower() in (".hea", ".mat", ".log", ".tcs", *ONE_FILE) else path
         for path in bare
     ]
     twins = Counter(bare)

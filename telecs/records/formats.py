@@ -26,6 +26,7 @@ from telecs.records.writer import RecordWriter
 
 _WRITERS = {".edf": EdfWriter, ".bdf": BdfWriter, ".csv": CsvWriter, ".tsv": TsvWriter}
 EDF, TABLES = (".edf", ".bdf", ".rec"), (".csv", ".tsv", ".txt", ".gz")
+ONE_FILE = (*EDF, *TABLES, ".npy")
 _SPREADSHEETS = (".xlsx", ".xlsm", ".xls", ".ods", ".numbers")
 _ARCHIVES = (".zip", ".7z", ".rar", ".tar", ".tgz", ".bz2", ".xz", ".zst")
 
@@ -139,15 +140,20 @@ def _annotators(whole: Source, remote: str | None) -> Annotators:
 
 def is_recording(name: str) -> bool:
     """Whether a name is that of a recording in some format, though perhaps of one that cannot be read."""
-    known = (*EDF, *TABLES, *_SPREADSHEETS, *_ARCHIVES, ".npy", ".mat", ".log", ".dat", ".hea")
+    known = (*ONE_FILE, *_SPREADSHEETS, *_ARCHIVES, ".mat", ".log", ".dat", ".hea")
     return name.startswith(PHYSIONET) or Path(name).suffix.lower() in known or bool(find_header(Path(name)))
+
+
+def header_of(path: Path) -> Path | None:
+    """Return the WFDB header that `open_record` would read for `path`, if it would read one."""
+    return None if path.suffix.lower() in ONE_FILE and path.is_file() else find_header(path)
 
 
 def _open(path: Path, options: TextOptions, variable: str | None) -> Source:
     suffix = path.suffix.lower()
     if variable is not None and suffix != ".mat":
         raise TelecsError(f"{path}: --variable is for a .mat file")
-    header = None if variable or (path.is_file() and suffix in (*EDF, *TABLES, ".npy")) else find_header(path)
+    header = None if variable else header_of(path)
     if header:
         whole = open_wfdb(header)
         # Whatever the user named counts as an input, even if the header does not.

@@ -53,7 +53,7 @@ class _Database:
         self._server = _server()
         if not self._server.startswith(("http://", "https://")):
             raise TelecsError("TELECS_PHYSIONET_URL must begin with http:// or https://")
-        self.name, *rest = self._parts(source.removeprefix("physionet:").strip("/"))
+        self.name, *rest = self._parts(source.removeprefix(PHYSIONET).strip("/"))
         caches = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111 (never raises)
         server = re.sub(r"[^\w.-]", "_", self._server.partition("://")[2].rpartition("@")[2])
         folder = Path(os.environ.get("TELECS_CACHE") or caches / "telecs") / server / self.name
@@ -209,7 +209,7 @@ def list_physionet(database: str) -> list[str]:
     """Return the records of a database such as ``physionet:mitdb``, as sources for `open_record`."""
     with _cache_errors(database):
         found = _Database(database)
-        prefix = f"physionet:{found.name}/{found.version + '/' if found.pinned else ''}"
+        prefix = f"{PHYSIONET}{found.name}/{found.version + '/' if found.pinned else ''}"
         return [prefix + name for name in found.records(found.rest + "/" if found.rest else "")]
 
 

@@ -100,7 +100,6 @@ class Recording:
         if len(set(numbers)) < len(numbers):
             raise TelecsError(f"{source.label}: --channels names a channel twice")
         self._spans = _spans(source, numbers, start or 0.0, math.inf if end is None else end)
-        self._read = source.read
         chosen = (replace(whole.channels[c], source=c, first_sample=first) for c, first, _ in self._spans)
         self.description = _later(replace(whole, channels=tuple(chosen)), start or 0.0)
         self.lengths = tuple(span.stop - span.first for span in self._spans)
@@ -148,7 +147,7 @@ class Recording:
         """Yield the samples from the beginning, an array a channel, a bounded stretch of time at once."""
         rates = [channel.fs for channel in self.description.channels]
         for spans in in_step(self._spans, rates):
-            yield self._read(spans)
+            yield self._source.read(spans)
 
 
 def in_step(spans: Sequence[Span], rates: Sequence[float]) -> Iterator[list[Span]]:

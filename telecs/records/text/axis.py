@@ -59,13 +59,13 @@ def find_axis(table: Table, size: int) -> Axis:
     chosen = options.time_column is not None
     ignored = (chosen and str(options.time_column).strip().lower() == "none") or len(table.lines) < 2
     times = [] if ignored else table.axes.times[: 1 if chosen else None]
-    counters = [] if ignored or chosen else table.axes.counters
+    counters = [] if ignored or chosen or not given else table.axes.counters
     fits = {c: _fit(table.columns[c], c in counters) for c in times + counters}
     try:
         if given:
             axis = _with_rate(table, given, fits, size, overruled=bool(warning))
         else:
-            axis = _from_times(table, {c: fits[c] for c in times}, size)
+            axis = _from_times(table, fits, size)
     except UnevenError as error:
         way_out = WAY_OUT if error.fatal else "--fs gives the rate of rows with times of arrival"
         raise TelecsError(f"{table.label}: {error} at line {table.lines[error.row]}; {way_out}") from None
@@ -89,15 +89,11 @@ def _unit(table: Table, column: int, step: float | None = None) -> str | None:
     return stated or epoch_unit(table.columns[column][0]) or ("s" if step and 4.9e-5 < step < 0.101 else None)
 
 
-def _name(table: Table, column: int) -> str:
-    return f"column {table.layout.headings[column].name or column!r}"
-
-
 def _from_times(table: Table, fits: dict[int, Grid | UnevenError], size: int) -> Axis:
     grids = sorted(((c, fit) for c, fit in fits.items() if isinstance(fit, Grid)), key=lambda pair: pair[1].uneven)
     for c, grid in grids:
         if unit := _unit(table, c, grid.step):
-            return Axis(rate_of(grid, unit, table.label, size), f"the times in {_name(table, c)}", grid.places)
+            return Axis(rate_of(grid, unit, table.label, size), f"the times in column {table.name(c)}", grid.places)
     if grids:
         raise TelecsError(
             f"{table.label}: its times advance by {grids[0][1].step:g}, but it does not say in what; "
@@ -137,7 +133,9 @@ def _with_rate(table: Table, given: Axis, fits: dict[int, Grid | UnevenError], s
         ):
             return Axis(given.fs, given.origin, _arrivals(table, c, unit, rows_a_second))
     if fits:
-        table.warn(f"{_name(table, next(iter(fits)))} is uneven, so rows are taken as evenly spaced, with none lost")
+        table.warn(
+            f"column {table.name(next(iter(fits)))} is uneven, so rows are taken as evenly spaced, with none lost"
+        )
     return given
 
 

@@ -57,6 +57,14 @@ class Table:
         self._late_text: dict[int, TelecsError] = {}
         self._stray: tuple[int, TelecsError] | None = None
 
+    @property
+    def text_columns(self) -> list[int]:
+        return [c for c in range(len(self.layout.headings)) if c not in self.columns]
+
+    def name(self, column: int) -> str:
+        """Return a column's name in quotes, or else its number."""
+        return repr(self.layout.headings[column].name or column)
+
     def warn(self, message: str) -> None:
         warnings.warn(f"{self.label}: {message}", TelecsWarning, 2)
 

@@ -124,7 +124,7 @@ def _from_long_rows(file: TextFile, head: list[str], form: LongRows, store: Disk
         _Signal(heading=h, fs=axis.fs, values=v, length=len(v)) for h, (_, v) in zip(headings, rows, strict=True)
     ]
     above = file.skip + form.first
-    left_out = (f"{count(above, 'line')} above the data",) if above else ()
+    left_out = tuple(_lines_above(above))
     rows_are = "the rows are joined" if options.rows == "packets" else "a row is a signal"
     return signals, Reading(rate_from=axis.origin, first_line=above + 1, left_out=left_out, form=rows_are), (None, None)
 
@@ -138,8 +138,8 @@ def _from_table(table: Table, above: int) -> _Found:
         if c not in table.axes and (headings[c] != Heading() or any(np.isfinite(b).any() for _, b in column.blocks()))
     }
     if not openings:
-        words = [heading.name or c for c, heading in enumerate(headings) if c not in table.columns]
-        cause = f", as {words[0]!r} holds text and not plain numbers" if words else ""
+        words = table.text_columns
+        cause = f", as {table.name(words[0])} holds text and not plain numbers" if words else ""
         raise TelecsError(f"{table.label}: it has no column of samples{cause}")
     timed = bool(table.axes.times + table.axes.counters)
     groups = group_packets(openings, headings, timed, table.options, table.label)
@@ -236,8 +236,8 @@ def _warn_of_doubts(table: Table, openings: dict[int, np.ndarray], gaps_known: b
     if (short or any(map(_stands_out, openings.values()))) and len(table.lines) > 50 and not gaps_known:
         line = table.lines[0]
         table.warn(f"line {line} is unlike the rows below, but is taken as a sample; --skip-rows {line} leaves it out")
-    if words := [heading.name or c for c, heading in enumerate(layout.headings) if c not in table.columns]:
-        table.warn(f"columns of text are left out: {', '.join(map(repr, words))}")
+    if words := table.text_columns:
+        table.warn(f"columns of text are left out: {', '.join(map(table.name, words))}")
     if counts[body.MARKER] and firsts[body.MARKER] > table.lines[-1]:
         table.warn(f"the text from line {firsts[body.MARKER]} on is not part of the table, and is left out")
     elif counts[body.MARKER]:
@@ -261,17 +261,15 @@ def _stands_out(values: np.ndarray) -> bool:
     return len(rest) > 0 and bool(abs(values[0] - np.median(rest)) > 3 * np.ptp(rest) > 0)
 
 
+def _lines_above(number: int) -> list[str]:
+    return [f"{count(number, 'line')} above the data"] if number else []
+
+
 def _left_out(table: Table, above: int) -> tuple[str, ...]:
-    headings, axes = table.layout.headings, table.axes
-    kinds = {c: "text" for c in range(len(headings)) if c not in table.columns}
-    kinds |= dict.fromkeys(axes.times, "times") | dict.fromkeys(axes.counters, "a counter")
-    parts = [f"{count(above, 'line')} above the data"] if above else []
-    parts += [f"column {headings[c].name or c!r} ({kinds[c]})" for c in sorted(kinds)]
-    rows = (what for what in table.counts if table.counts[what] and what != body.BLANK)
-    return (
-        *parts,
-        *(
-            f"{count(table.counts[what], what)} (line {table.firsts[what]}{' and on' * (table.counts[what] > 1)})"
-            for what in rows
-        ),
-    )
+    kinds = dict.fromkeys(table.text_columns, "text")
+    kinds |= dict.fromkeys(table.axes.times, "times") | dict.fromkeys(table.axes.counters, "a counter")
+    parts = _lines_above(above) + [f"column {table.name(c)} ({kinds[c]})" for c in sorted(kinds)]
+    for what, number in table.counts.items():
+        if what != body.BLANK:
+            parts.append(f"{count(number, what)} (line {table.firsts[what]}{' and on' * (number > 1)})")
+    return tuple(parts)

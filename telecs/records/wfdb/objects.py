@@ -14,7 +14,7 @@ from telecs.errors import TelecsError
 from telecs.records.annotation_files import annotation_bytes
 from telecs.records.arrays import calibrate, digitise
 from telecs.records.recording import check_gain, check_rate
-from telecs.records.wfdb.samples import WIDTHS
+from telecs.records.wfdb.samples import WIDTHS, narrowest_format
 from telecs.records.writer import Frame
 
 _LABEL = "wfdb record"
@@ -116,7 +116,7 @@ def to_record(description: Description, digital: Sequence[Digital], name: str) -
         samps_per_frame=list(frame.counts),
         sig_name=[channel.name or f"channel {number}" for number, channel in enumerate(channels)],
         units=[channel.units or "NU" for channel in channels],
-        fmt=[str(next(bits for bits in (16, 24, 32) if reach < 2 ** (bits - 1)))] * len(channels),
+        fmt=[str(narrowest_format(reach))] * len(channels),
         adc_gain=[channel.gain for channel in channels],
         baseline=[round(channel.baseline) for channel in channels],
         adc_res=[channel.resolution for channel in channels],

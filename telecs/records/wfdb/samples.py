@@ -24,6 +24,11 @@ _PLAIN = {8: "i1", 16: "<i2", 32: "<i4", 61: ">i2", 80: "u1", 160: "<u2"}
 _PACKED = {212: (2, 3), 310: (2, 4, 4), 311: (2, 3, 4)}
 
 
+def narrowest_format(reach: int) -> int:
+    """Return the first of formats 16, 24 and 32 that holds samples of this size beside the code for invalid."""
+    return next(bits for bits in (16, 24, 32) if reach < 2 ** (bits - 1))
+
+
 def _group(fmt: int) -> tuple[int, ...]:
     return _PACKED.get(fmt, (WIDTHS[fmt] // 8,))
 

@@ -8,7 +8,7 @@ import numpy as np
 from telecs.description import Description
 from telecs.records.recording import EXCERPT, excerpt_phrase, excerpt_start
 from telecs.records.wfdb.header import Checks, format_header
-from telecs.records.wfdb.samples import pack
+from telecs.records.wfdb.samples import narrowest_format, pack
 from telecs.records.wfdb.scaling import Scaling
 from telecs.records.writer import RecordWriter
 
@@ -22,7 +22,7 @@ class WfdbWriter(RecordWriter):
         scaling = Scaling(_with_excerpt_comment(self._description), buffer.ranges, self._label)
         extremes = (scaling.store(c, np.array(pair, np.int32)) for c, pair in enumerate(buffer.ranges) if pair)
         reach = max((int(np.abs(pair).max()) for pair in extremes), default=0)
-        fmt = next(bits for bits in (16, 24, 32) if reach < 2 ** (bits - 1))
+        fmt = narrowest_format(reach)
         checks = Checks(len(frame.counts))
         with data.open("wb") as file:
             for rows in buffer.rows(frame.counts, frame.needed(buffer.lengths)):
