@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
@@ -20,6 +21,11 @@ FILE_HOLD = 4096
 _BATCH_SAMPLES = 2**17
 
 
+def streams_under(folder: Path) -> list[Path]:
+    """Return the .tcs files in a folder and its subfolders, but for hidden ones."""
+    return sorted(path for path in folder.rglob("*") if path.suffix.lower() == ".tcs" and not path.name.startswith("."))
+
+
 def blocks(file: BinaryIO, label: str) -> Iterator[bytes]:
     """Yield a file's bytes; from a pipe, those that have come, without waiting for more."""
     read = getattr(file, "read1", file.read)
@@ -29,6 +35,20 @@ def blocks(file: BinaryIO, label: str) -> Iterator[bytes]:
         if not data:
             return
         yield data
+
+
+def batched(windows: Iterable[Window], channels: int) -> Iterator[list[Window]]:
+    """Group windows, so that the work on them is done on whole arrays."""
+    batch: list[Window] = []
+    samples = 0
+    for window in windows:
+        batch.append(window)
+        samples += window.digital.size
+        if samples >= _BATCH_SAMPLES and len(batch) >= 8 * channels:
+            yield batch
+            batch, samples = [], 0
+    if batch:
+        yield batch
 
 
 def by_channel(windows: Sequence[Window]) -> dict[int, Digital]:
@@ -141,16 +161,8 @@ class StreamReader:
             return self._decoder.iter_close() if data is None else self._decoder.iter_push(data)
 
     def _batched(self, windows: Iterable[Window]) -> Iterator[list[Window]]:
-        """Group windows, so that the work on them is done on whole arrays."""
-        batch: list[Window] = []
-        samples = 0
         with prefix_errors(self.label):
-            for window in windows:
-                batch.append(window)
-                samples += window.digital.size
-                self.lengths[window.channel_number] += window.digital.size
-                if samples >= _BATCH_SAMPLES and len(batch) >= 8 * len(self.lengths):
-                    yield batch
-                    batch, samples = [], 0
-        if batch:
-            yield batch
+            for batch in batched(windows, len(self.lengths)):
+                for window in batch:
+                    self.lengths[window.channel_number] += window.digital.size
+                yield batch

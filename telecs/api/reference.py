@@ -1,7 +1,8 @@
 """The recording that a stream was made from: lined up with it, and refused if it is another."""
 
+import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 from telecs.api.reader import StreamReader
 from telecs.description import Channel
 from telecs.errors import TelecsError, prefix_errors
+from telecs.quality.metrics import Floats
 from telecs.quality.originals import Originals
 from telecs.receiver.gaps import Gap
 from telecs.receiver.sequencer import Sequencer
@@ -51,6 +53,9 @@ class Reference:
         if start or numbers != list(range(len(whole.lengths))):
             whole = open_record(source, channels=numbers, start=start, **options)
         self._recording, self.files = whole, whole.files
+        self._firsts = [
+            a.first_sample - b.first_sample for a, b in zip(whole.description.channels, wanted, strict=True)
+        ]
 
         self._sample = self.originals()
         self._sequencer = Sequencer(start=stream.start, end=stream.end, hold=stream.hold)
@@ -58,9 +63,20 @@ class Reference:
 
     def originals(self) -> Originals:
         """Return its samples, numbered as the stream numbers its own."""
-        own, theirs = self._recording.description.channels, self._stream.header.description.channels
-        firsts = [a.first_sample - b.first_sample for a, b in zip(own, theirs, strict=True)]
-        return Originals(self._label, own, self._recording.chunks(), firsts)
+        return Originals(self._label, self._recording.description.channels, self._recording.chunks(), self._firsts)
+
+    def read(self, ranges: Sequence[tuple[int, int]]) -> list[Floats]:
+        """Return each channel's physical values in a range of the stream's samples, with NaN past its end."""
+        own = [(start - first, stop - first) for (start, stop), first in zip(ranges, self._firsts, strict=True)]
+        found = zip(self._recording.description.channels, self._recording.read(own), own, strict=True)
+        return [np.append(c.physical(x), np.full(stop - start - x.size, np.nan)) for c, x, (start, stop) in found]
+
+    def check(self, blocks: Iterable[bytes]) -> None:
+        """Do as `inspect` with all of the stream's bytes, of which it reads only as many as it needs."""
+        for data in itertools.chain(blocks, [None]):
+            self.inspect(data)
+            if not self._searching():
+                return
 
     def inspect(self, data: bytes | None) -> None:
         """Take the stream's bytes, or None at their end, and refuse samples that do not give its first measurements.

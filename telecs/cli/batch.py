@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from telecs.api.reader import streams_under
 from telecs.cli import console, summary
 from telecs.cli.status import Exit
 from telecs.errors import TelecsError, file_errors
@@ -31,7 +32,7 @@ def streams_in(named: Sequence[str]) -> Dataset:
     """Return the .tcs files among these and in these folders."""
     dataset, streams = Dataset(), dict[Path, str]()
     for path in map(Path, named):
-        inside = sorted(p for p in path.rglob("*") if p.suffix.lower() == ".tcs" and not p.name.startswith("."))
+        inside = streams_under(path)
         if path.is_dir() and not inside:
             dataset.failures.append((str(path), f"{path}: it holds no .tcs file"))
         for stream in inside if path.is_dir() else [path]:

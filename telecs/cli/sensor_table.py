@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from telecs.live import SensorStatus, Subscription
 
 _TABLE_EVERY_S, _LINE_EVERY_S = 0.5, 10.0
-_BEHIND_S = 2.0
+_COLOURS = {"behind": "yellow", "silent": "yellow", "suspect": "red"}
 _LINES_AROUND_THE_ROWS = 6
 
 
@@ -68,13 +68,10 @@ def table(sensors: Sequence["SensorStatus"], dropped: int, height: int) -> "Tabl
 
 
 def _state(sensor: "SensorStatus") -> tuple[str, str]:
-    if sensor.waiting and sensor.lag_s > _BEHIND_S:
-        return f"{sensor.waiting} wait", "yellow"
-    if sensor.ended:
-        return "ended", ""
-    if sensor.silent:
-        return "silent", "yellow"
-    return ("suspect", "red") if sensor.suspect else ("live", "")
+    from telecs.live.status import state_of
+
+    state = state_of(sensor)
+    return f"{sensor.waiting} wait" if state == "behind" else state, _COLOURS.get(state, "")
 
 
 def _duration(seconds: float) -> str:

@@ -5,6 +5,8 @@ from pathlib import Path
 
 from telecs.receiver.window import Window
 
+_BEHIND_S = 2.0
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class LiveWindow(Window):
@@ -66,3 +68,14 @@ class SensorStatus:
     silent: bool = False
     relative_error: float | None = None
     suspect: bool = False
+
+
+def state_of(sensor: SensorStatus) -> str:
+    """Return "behind", "ended", "silent", "suspect" or "live": the first of these that holds."""
+    if sensor.waiting and sensor.lag_s > _BEHIND_S:
+        return "behind"
+    if sensor.ended:
+        return "ended"
+    if sensor.silent:
+        return "silent"
+    return "suspect" if sensor.suspect else "live"

@@ -21,6 +21,7 @@ from telecs.live.store.open_records import OpenRecords
 from telecs.live.store.spool import Spool
 from telecs.live.transport.access import Access, parse_address
 from telecs.live.transport.connection import require_paho
+from telecs.live.transport.messages import MessageReader, Messages
 from telecs.live.transport.pipe import PipeReader
 from telecs.live.transport.subscriber import Subscriber
 from telecs.receiver.pool import SolverPool
@@ -28,6 +29,8 @@ from telecs.receiver.settings import DecoderSettings
 
 _WINDOWS_AHEAD = 256
 _DRAIN_S = 2.0
+
+_Reader = Subscriber | PipeReader | MessageReader
 
 
 def subscribe(
@@ -70,9 +73,40 @@ def subscribe(
     ...     [(window.sensor, window.index) for window in windows]
     [('stdin', 0), ('stdin', 1)]
     """
-    if isinstance(source, str):
-        address = parse_address(source, wildcards=True)
-        require_paho()
+    if not isinstance(source, str):
+
+        def read(router: Router, _: Spool, backlog: Backlog) -> PipeReader:
+            return PipeReader(source, router.store, backlog.size)
+
+        return _open(read, folder, settings, limits, jobs)
+    address = parse_address(source, wildcards=True)
+    require_paho()
+
+    def connect(router: Router, spool: Spool, _: Backlog) -> Subscriber:
+        subscriber = Subscriber(address, access, client_id, folder is None, router.store, spool.note)
+        subscriber.open()
+        return subscriber
+
+    return _open(connect, folder, settings, limits, jobs)
+
+
+def subscribe_to_queue(messages: Messages, folder: str | Path | None = None) -> "Subscription":
+    """Do as `subscribe`, for sensors in this process, which put their topics and packets into `messages`."""
+    return _open(lambda router, *_: MessageReader(messages, router.store), folder, DecoderSettings(), Limits(), None)
+
+
+def add_listener(subscription: "Subscription", listener: Callable[[list[LiveWindow]], None]) -> None:
+    """Have the decoding thread show each round's windows to `listener`, which must neither wait nor raise."""
+    subscription._listeners.append(listener)
+
+
+def _open(
+    make_reader: Callable[[Router, Spool, Backlog], _Reader],
+    folder: str | Path | None,
+    settings: DecoderSettings,
+    limits: Limits,
+    jobs: int | None,
+) -> "Subscription":
     with ExitStack() as stack:
         solver = SolverPool(settings, jobs=jobs)
         stack.callback(solver.close)
@@ -80,12 +114,7 @@ def subscribe(
         stack.callback(spool.close)
         backlog, warn = Backlog(spool), SensorWarnings()
         router = Router(spool, backlog, limits, warn)
-        reader: Subscriber | PipeReader
-        if isinstance(source, str):
-            reader = Subscriber(address, access, client_id, folder is None, router.store, spool.note)
-            reader.open()
-        else:
-            reader = PipeReader(source, router.store, backlog.size)
+        reader = make_reader(router, spool, backlog)
         return Subscription(reader, router, backlog, spool, solver, limits, warn, stack.pop_all())
 
 
@@ -103,7 +132,7 @@ class Subscription:
 
     def __init__(
         self,
-        source: Subscriber | PipeReader,
+        source: _Reader,
         router: Router,
         backlog: Backlog,
         spool: Spool,
@@ -116,6 +145,7 @@ class Subscription:
         self._source, self._router, self._backlog, self._resources = source, router, backlog, resources
         self._changed = threading.Condition()
         self._windows: deque[LiveWindow] = deque()
+        self._listeners: list[Callable[[list[LiveWindow]], None]] = []
         self._error: BaseException | None = None
         self._stop_at: float | None = None
         self._exhausted = self._finished = self._error_raised = False
@@ -254,6 +284,8 @@ class Subscription:
                 windows = self._scheduler.round() if len(self._windows) < _WINDOWS_AHEAD else None
                 self._busy_at = time.monotonic()
             if windows and self._stop_at is None:
+                for listener in self._listeners:
+                    listener(windows)
                 with self._changed:
                     self._windows += windows
                     self._changed.notify_all()

@@ -20,6 +20,7 @@ _PEAK_S, _LEVEL_S = 0.05, 0.25
 _BRIDGED_GAP_S = 1.0
 # The detector sets its thresholds from the first two seconds, and reads that far whatever it is given.
 _SHORTEST_S = 3.0
+_FEWEST_INTERVALS = 3
 
 # WFDB's annotation codes. Flutter waves (31) are not beats.
 _BEATS = (*range(1, 14), 25, 30, 34, 35, 38, 41)
@@ -123,19 +124,9 @@ class BeatScorer:
 
     def detect(self, signal: Floats) -> Places:
         """Return the samples at which SleepECG's detector finds a beat."""
-        from sleepecg import detect_heartbeats
-
-        found = [np.zeros(0, np.int64)]
-        for start, stop in self._stretches:
-            part = signal[start:stop]
-            if (gaps := np.isnan(part)).any():
-                known = np.flatnonzero(~gaps)
-                part = np.interp(np.arange(part.size), known, part[known]) if known.size else np.zeros(1)
-            # The detector skips a flat opening.
-            moves = part != part[0]
-            if moves.any() and part.size - moves.argmax() >= _SHORTEST_S * self._fs:
-                found.append(start + detect_heartbeats(part, self._fs))
-        return np.concatenate(found)
+        return np.concatenate(
+            [np.zeros(0, np.int64), *(a + _detect(signal[a:b], self._fs) for a, b in self._stretches)]
+        )
 
     def score(self, signal: Floats, detected: Places) -> BeatScore:
         """Return the score of `signal`, in which `detect` found `detected`."""
@@ -147,6 +138,31 @@ class BeatScorer:
         missed = float(np.abs(self._peaks_of(signal) - self._peaks).sum())
         amplitude = 100 * missed / self._height if self._height else math.nan
         return BeatScore(self.beats.size, errors.size, false, timing, amplitude)
+
+
+def _detect(signal: Floats, fs: float) -> Places:
+    """Return the beats in one stretch, whose gaps are bridged."""
+    from sleepecg import detect_heartbeats
+
+    if (gaps := np.isnan(signal)).any():
+        known = np.flatnonzero(~gaps)
+        signal = np.interp(np.arange(signal.size), known, signal[known]) if known.size else np.zeros(1)
+    # The detector skips a flat opening.
+    moves = signal != signal[0]
+    if moves.any() and signal.size - moves.argmax() >= _SHORTEST_S * fs:
+        return detect_heartbeats(signal, fs)
+    return np.zeros(0, np.int64)
+
+
+def heart_rate(signal: Floats, fs: float) -> float | None:
+    """Return the beats a minute over the intervals that hold no NaN, or None if there are under three of those."""
+    missing = np.isnan(signal)
+    missing_before = np.cumsum(missing)
+    intervals: list[int] = []
+    for start, stop in _stretches(~missing, fs):
+        beats = start + _detect(signal[start:stop], fs)
+        intervals += np.diff(beats)[np.diff(missing_before[beats]) == 0].tolist()
+    return 60 * fs * len(intervals) / sum(intervals) if len(intervals) >= _FEWEST_INTERVALS else None
 
 
 def match(annotated: Places, detected: Places, tolerance: float) -> tuple[Places, Places]:

@@ -1,10 +1,14 @@
 """The metrics file: a row of CSV for each window."""
 
-from collections.abc import Sequence
+import csv
+import math
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from operator import itemgetter
 from typing import TextIO
 
 import numpy as np
+from numpy.typing import NDArray
 
 from telecs.quality.metrics import Decoded, Energies
 from telecs.records.strings import csv_cell
@@ -13,6 +17,8 @@ COLUMNS = (
     *("channel", "window", "start_s", "bits", "nmse", "prd", "prdn", "snr_db", "prd_estimate"),
     *("channel_number", "samples", "lost", "error_estimate", "suspect"),
 )
+_WHOLE_NUMBERS = ("channel_number", "window", "bits", "samples", "lost", "suspect")
+_ROW = np.dtype([*((name, np.int64) for name in _WHOLE_NUMBERS), ("error_estimate", np.float32)])
 
 
 class MetricsWriter:
@@ -45,6 +51,16 @@ def metrics_rows(windows: Sequence[Decoded], energies: Energies | None = None, c
         figures = np.array([energies.nmse, energies.prd, energies.prdn, energies.snr_db]).T.tolist()
         measured = [f"{a:.6g},{b:.6g},{c:.6g},{d:.6g}".replace("nan", "") for a, b, c, d in figures]
     return "".join(row.rsplit(",", len(COLUMNS) - columns)[0] + "\n" for row in map(_row, windows, measured))
+
+
+def read_rows(lines: Iterable[bytes]) -> NDArray[np.void]:
+    """Return the receiver's own figures, by the names of their columns. Raise ValueError unless all lines are rows."""
+    pick = itemgetter(*map(COLUMNS.index, _ROW.names or ()))
+    try:
+        cells = map(pick, csv.reader(line.decode() for line in lines))
+        return np.fromiter(((*map(int, row[:-1]), float(row[-1] or math.nan)) for row in cells), _ROW)
+    except (IndexError, OverflowError, csv.Error) as error:
+        raise ValueError("a line is no row of metrics") from error
 
 
 def _row(w: Decoded, measured: str) -> str:

@@ -14,7 +14,7 @@ from telecs.receiver.window import Window
 SUSPECT_PERCENT = 18.0
 """Twice the customary 9 %. Nearer to that, so many windows lie close to the limit that rounding would decide."""
 
-_REMEMBERED_WINDOWS = 127
+REMEMBERED_WINDOWS = 127
 # A step is looked for in a window whose spread is this much over the usual one. Two levels must leave under this share
 # of the spread, and half of the way between them must be made within this share of the window on either side.
 _STEP_SPREAD, _STEP_RESIDUAL, _STEP_REACH = 1.5, 0.4, 1 / 32
@@ -37,7 +37,7 @@ class UsualSpread:
         if spread:
             # The first window has no others to outvote it, if an electrode comes off in it.
             self.recent.append(residual if first and residual else spread)
-            del self.recent[:-_REMEMBERED_WINDOWS]
+            del self.recent[:-REMEMBERED_WINDOWS]
             self._usual = _median(self.recent)
         relative = _percent(error, self._usual)
         prd = _percent(error, math.hypot(spread, mean - channel.baseline))

@@ -149,6 +149,14 @@ class Recording:
         for spans in in_step(self._spans, rates):
             yield self._source.read(spans)
 
+    def read(self, ranges: Sequence[tuple[int, int]]) -> list[Digital]:
+        """Return each channel's samples from a first one up to a stop, or up to its end if that is sooner."""
+        spans = [
+            Span(channel, min(first + start, last), min(first + stop, last))
+            for (channel, first, last), (start, stop) in zip(self._spans, ranges, strict=True)
+        ]
+        return self._source.read(spans)
+
 
 def in_step(spans: Sequence[Span], rates: Sequence[float]) -> Iterator[list[Span]]:
     """Cut `spans` at common times, into pieces of about `CHUNK` samples in all."""

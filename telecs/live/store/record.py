@@ -16,8 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from telecs.description import INVALID, Description, Digital
-from telecs.live.log import shown
 from telecs.live.store.axis import TimeAxis
+from telecs.live.store.comments import source_comments
 from telecs.live.store.files import RecordFiles
 from telecs.live.store.merging import merge_packets, merge_rows
 from telecs.live.store.spool import Saved, Spool, Stream
@@ -204,10 +204,9 @@ class Record:
 
     def _description(self) -> Description:
         description, seconds = self.header.description, self.state.origin / self.axis.fs
-        comments = [*description.comments, f"topic: {shown(self.stream.topic)}"]
+        comments = [*description.comments, *source_comments(self.stream.topic, seconds)]
         clock, date = description.start_time, description.start_date
         if seconds:
-            comments.append(f"begins {seconds!r} s into its stream")
             try:
                 moment = dt.datetime.combine(date or dt.date.min, clock or dt.time()) + dt.timedelta(seconds=seconds)
                 clock, date = clock and moment.time(), date and moment.date()

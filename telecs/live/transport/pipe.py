@@ -2,22 +2,22 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from typing import BinaryIO
 
 from telecs.errors import prefix_errors
+from telecs.live.transport.messages import Store
 from telecs.stream import Parser
 
 PIPE_SENSOR = "stdin"
 
 _BACKLOG_BYTES = 2**19
-_Store = Callable[[Iterable[tuple[str, float, bytes]], bool], None]
 
 
 class PipeReader:
     """Gives `store` each read, and whether it is the last. `backlog` tells the bytes that a sensor has waiting."""
 
-    def __init__(self, file: BinaryIO, store: _Store, backlog: Callable[[str], int]) -> None:
+    def __init__(self, file: BinaryIO, store: Store, backlog: Callable[[str], int]) -> None:
         self._file, self._store, self._backlog = file, store, backlog
         self._stopping, self._storing = False, threading.Lock()
 
