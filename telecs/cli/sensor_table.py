@@ -4,7 +4,7 @@ import logging
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
 from telecs.cli import console
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 _TABLE_EVERY_S, _LINE_EVERY_S = 0.5, 10.0
 _COLOURS = {"behind": "yellow", "silent": "yellow", "suspect": "red"}
 _LINES_AROUND_THE_ROWS = 6
+_ERASE_LINE, _ERASE_BELOW = "\x1b[K", "\x1b[J"
 
 
 def summary(sensors: Sequence["SensorStatus"], dropped: int) -> str:
@@ -81,23 +82,36 @@ def _duration(seconds: float) -> str:
 @contextmanager
 def watching(subscription: "Subscription", log: logging.Logger, quiet: bool) -> Iterator[Callable[[], None]]:
     """Yield a function to call often, which shows the sensors when that is due."""
-    if quiet or not console.is_terminal(sys.stderr):
+    if quiet or not can_draw():
         yield _every(_LINE_EVERY_S, _summary_logger(subscription, log))
         return
     from rich.console import Console
-    from rich.live import Live
 
     terminal = Console(stderr=True, soft_wrap=False, markup=False, emoji=False, highlight=False)
-    with Live(console=terminal, auto_refresh=False, redirect_stdout=False) as live:
 
-        def draw() -> None:
-            live.update(table(subscription.status(), subscription.dropped, terminal.height), refresh=True)
+    def draw(*, last: bool = False) -> None:
+        with terminal.capture() as captured:
+            terminal.print(table(subscription.status(), subscription.dropped, terminal.height))
+        lines = captured.get().splitlines()[: max(terminal.height - 1, 1)]
+        text = "\r" + "".join(f"{_ERASE_LINE}{line}\n" for line in lines) + _ERASE_BELOW
+        # The cursor waits at the table's top. So an echoed ^C, or a line from any process, leaves no stray rows.
+        with suppress(OSError):
+            sys.stderr.write(text if last else f"{text}\x1b[{len(lines)}A")
+            sys.stderr.flush()
 
-        draw()
-        try:
-            yield _every(_TABLE_EVERY_S, draw)
-        finally:
-            draw()
+    draw()
+    try:
+        yield _every(_TABLE_EVERY_S, draw)
+    finally:
+        draw(last=True)
+
+
+def can_draw() -> bool:
+    """Return whether standard error is a terminal whose cursor can be moved."""
+    from rich.console import Console
+
+    terminal = Console(stderr=True)
+    return console.is_terminal(sys.stderr) and not (terminal.is_dumb_terminal or terminal.legacy_windows)
 
 
 def _summary_logger(subscription: "Subscription", log: logging.Logger) -> Callable[[], None]:
