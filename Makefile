@@ -2,10 +2,13 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint clean
+.PHONY: demo live test lint clean
 
 demo: $(VENV)/user
 	$(BIN)/telecs demo
+
+live: $(VENV)/beats
+	$(BIN)/telecs demo --live
 
 test: $(VENV)/dev
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
@@ -27,6 +30,10 @@ $(VENV)/user: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
+$(VENV)/beats: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[beats]'
+	touch $@ $(VENV)/user
+
 $(VENV)/dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'
-	touch $@ $(VENV)/user
+	touch $@ $(VENV)/user $(VENV)/beats

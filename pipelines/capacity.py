@@ -1,6 +1,6 @@
 """How many live sensors one machine serves, with the broker, the senders and the receiver all on it.
 
-    python -m pipelines.capacity [--sensors N] [--seconds S] [--search] [--decoder smooth|guided|best]
+    python -m pipelines.capacity [--sensors N] [--seconds S] [--search] [--decoder smooth|guided|best] [--view]
 
 Each sensor has its own encoder and its own connection, and plays one lead at 360 Hz from its own place in the demo
 record, in real time. Their windows end at evenly spread moments. 300 sensors join in each window's time until all are
@@ -8,12 +8,13 @@ there, and all then run for the given seconds; every window counts, from the fir
 `telecs.live.subscribe`, as in `telecs receive`, and writes every file. A window's latency runs from the moment at
 which its last sample was due until it is in its record, so a sender that falls behind counts too. One sensor goes
 first, to load the solver. Memory and CPU time are read from Linux's /proc.
+
+With --view the receiver serves its page, which is open in headless Chromium on the same machine. That needs Playwright.
 """
 
 import argparse
 import json
 import multiprocessing
-import os
 import resource
 import sys
 import tempfile
@@ -27,9 +28,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pipelines.browser import WatchedPage, chromium
 from pipelines.mosquitto import Broker
+from pipelines.usage import cpu_s, memory_mb, percentiles
 from telecs import DecoderSettings, Encoder, EncoderSettings, demo_record, read
 from telecs.live import Limits, Sender, play, subscribe
+from telecs.view import WardView
 
 FS = 360
 JOINING = 300
@@ -55,7 +59,7 @@ CODECS = {
 }
 
 
-def measure(sensors: int = 300, seconds: float = 120.0, decoder: str = "smooth") -> dict[str, Any]:
+def measure(sensors: int = 300, seconds: float = 120.0, decoder: str = "smooth", view: bool = False) -> dict[str, Any]:
     """Run one trial, and return its figures.
 
     `holds` says that no window was lost, that 99 % took under 500 ms, and that the three processes' peaks of memory
@@ -69,39 +73,45 @@ def measure(sensors: int = 300, seconds: float = 120.0, decoder: str = "smooth")
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="telecs-capacity-")))
         broker = stack.enter_context(Broker(folder / "broker"))
         assert broker.process is not None
-        receiver_pid, receiver = stack.enter_context(_child(_receive, broker.url, folder / "ward", plan, codec))
-        _answer(receiver, _SETUP_S)
+        receiver_pid, receiver = stack.enter_context(_child(_receive, broker.url, folder / "ward", plan, codec, view))
+        url = _answer(receiver, _SETUP_S)
+        page = WatchedPage(stack.enter_context(chromium()), url) if view else None
         senders_pid, senders = stack.enter_context(_child(_send, broker.url, plan, codec))
         _answer(senders, _SETUP_S)
         pids = {"broker": broker.process.pid, "senders": senders_pid, "receiver": receiver_pid}
-        before = {name: _cpu_s(pid) for name, pid in pids.items()}
+        before = {name: cpu_s(pid) for name, pid in pids.items()}
         start = time.time() + 0.2
         senders.send(start)
         receiver.send(start + np.nanmax(plan) + _GRACE_S)
+        while page and not receiver.poll(60):
+            page.note_memory()
         decoded = _answer(receiver, seconds + _SETUP_S)
-        cpu = {name: _cpu_s(pid) - before[name] for name, pid in pids.items()}
-        memory = {name: _peak_mb(pid) for name, pid in pids.items()}
+        shown = {"page": page.figures()} if page else {}
+        cpu = {name: cpu_s(pid) - before[name] for name, pid in pids.items()}
+        memory = {name: memory_mb(pid) for name, pid in pids.items()}
     latency_ms = 1000 * (decoded - start - plan)[~np.isnan(plan)]
     came = latency_ms[~np.isnan(latency_ms)]
-    p50, p99, worst = np.percentile(came, [50, 99, 100]).tolist() if came.size else [float("nan")] * 3
+    latency = percentiles(came)
     lost = latency_ms.size - came.size
     return {
         "sensors": sensors,
         "seconds": round(windows * codec.period_s, 1),
         "windows": latency_ms.size,
         "lost": lost,
-        "latency_ms": {"p50": round(p50, 1), "p99": round(p99, 1), "max": round(worst, 1)},
+        "latency_ms": latency,
         "memory_mb": {name: round(mb) for name, mb in (memory | {"total": sum(memory.values())}).items()},
         "cpu_us_a_window": {name: round(1e6 * s / latency_ms.size) for name, s in cpu.items()},
-        "holds": not lost and p99 < LATENCY_MS and sum(memory.values()) < MEMORY_MB,
-    }
+        "holds": not lost and latency["p99"] < LATENCY_MS and sum(memory.values()) < MEMORY_MB,
+    } | shown
 
 
-def search(sensors: int = 300, seconds: float = 120.0, decoder: str = "smooth") -> Iterator[dict[str, Any]]:
+def search(
+    sensors: int = 300, seconds: float = 120.0, decoder: str = "smooth", view: bool = False
+) -> Iterator[dict[str, Any]]:
     """Yield trials that double the sensors until they fail, and then close in on the most that hold, within 10 %."""
     held, failed = 0, None
     while failed is None or failed - held > max(1, held // 10):
-        trial = measure(sensors, seconds, decoder)
+        trial = measure(sensors, seconds, decoder, view)
         yield trial
         held, failed = (sensors, failed) if trial["holds"] else (held, sensors)
         sensors = 2 * held if failed is None else (held + failed) // 2
@@ -136,15 +146,18 @@ def _send(parent: Connection, url: str, plan: np.ndarray, codec: Codec) -> None:
     parent.recv()
 
 
-def _receive(parent: Connection, url: str, folder: Path, plan: np.ndarray, codec: Codec) -> None:
+def _receive(parent: Connection, url: str, folder: Path, plan: np.ndarray, codec: Codec, view: bool) -> None:
     decoded, missing = np.full(plan.shape, np.nan), int(np.isfinite(plan).sum())
     limits = Limits(max_sensors=plan.shape[1] + 1)
+    page = WardView(port=0) if view else None
     with subscribe(f"{url}/ward/#", folder, settings=codec.decoder, limits=limits) as subscription:
+        if page:
+            page.show(subscription)
         with Sender(f"{url}/ward/first") as sender:
             for packet in play(demo_record(), settings=codec.encoder, speed=0):
                 sender.send(packet)
         next(window for window in subscription if window.digital.size < codec.encoder.window)  # the record's last
-        parent.send(None)
+        parent.send(page and page.url)
         deadline = parent.recv()
         while missing and time.time() < deadline:
             for window in subscription.poll(0.5):
@@ -185,26 +198,18 @@ def _allow_open_files(count: int) -> None:
         resource.setrlimit(resource.RLIMIT_NOFILE, (count, hard))
 
 
-def _cpu_s(pid: int) -> float:
-    user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
-    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
-
-
-def _peak_mb(pid: int) -> float:
-    return int(Path(f"/proc/{pid}/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
-
-
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--sensors", type=int, default=300)
     parser.add_argument("--seconds", type=float, default=120.0)
     parser.add_argument("--search", action="store_true", help="find the most sensors that hold, from --sensors on")
     parser.add_argument("--decoder", choices=CODECS, default="smooth", help="best is a sensor with --best --cr 16")
+    parser.add_argument("--view", action="store_true", help="with the page open")
     given = parser.parse_args()
     if given.sensors < 1 or not 0 < given.seconds < 1e6:
         parser.error("--sensors and --seconds must be positive")
     held = 0
-    asked = given.sensors, given.seconds, given.decoder
+    asked = given.sensors, given.seconds, given.decoder, given.view
     for trial in search(*asked) if given.search else [measure(*asked)]:
         print(json.dumps(trial), flush=True)
         held = max(held, trial["holds"] * trial["sensors"])

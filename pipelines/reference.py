@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 PAGE = Path(__file__).parents[1] / "docs" / "reference.md"
-MODULES = ("telecs", "telecs.solvers", "telecs.solvers.comparators", "telecs.live", "telecs.evaluation")
+MODULES = ("telecs", "telecs.solvers", "telecs.solvers.comparators", "telecs.live", "telecs.view", "telecs.evaluation")
 
 _OPENING = """\
 # Python reference

@@ -8,7 +8,7 @@ import typer
 
 from telecs.cli.app import app
 
-PUBLIC = ("telecs", "telecs.solvers", "telecs.solvers.comparators", "telecs.live", "telecs.evaluation")
+PUBLIC = ("telecs", "telecs.solvers", "telecs.solvers.comparators", "telecs.live", "telecs.view", "telecs.evaluation")
 # The first release's manual and docstrings used these too.
 ONCE_DOCUMENTED = {
     "telecs.sensor": ["Encoder"],

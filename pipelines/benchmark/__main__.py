@@ -12,7 +12,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from pipelines.benchmark import accuracy, decoders, scale, speed
+from pipelines.benchmark import accuracy, decoders, scale, speed, view
 from pipelines.benchmark.figures import Inputs, Part, table
 from telecs import TelecsError, demo_record
 
@@ -28,6 +28,8 @@ PARTS: dict[str, Part] = {
     "length": scale.length,
     "table": scale.table,
     "capacity": scale.capacity,
+    "opening": view.opening,
+    "ward": view.ward,
 }
 
 

@@ -45,7 +45,7 @@ def _command(*arguments: object, **environment: str) -> tuple[float, float]:
     return time.perf_counter() - start, float(peak)
 
 
-def _two_leads(hours: float) -> telecs.Signals:
+def two_leads(hours: float) -> telecs.Signals:
     """Return the demo record, repeated to this length, beside a shifted copy of itself."""
     demo = telecs.read(telecs.demo_record())
     lead = demo.description.channels[0]
@@ -62,7 +62,7 @@ def threads(_: Inputs) -> Iterator[Figure]:
         "`--best --cr 16`": ({"best": True, "cr": 16}, None),
     }
     for name, (encoding, solver) in cases.items():
-        data = telecs.encode(_two_leads(0.25), **encoding)
+        data = telecs.encode(two_leads(0.25), **encoding)
         t = in_turns({str(n): clock(partial(telecs.decode, data, solver=solver, jobs=n)) for n in (1, 2)}, 9)
         yield Figure(f"two threads over one, {name}, 15 minutes of two leads", t["1"] / t["2"])
 
@@ -96,7 +96,7 @@ def length(_: Inputs) -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as name:
         record, stream, rebuilt = (Path(name) / file for file in ("record", "stream.tcs", "rebuilt"))
         for hours in (0.1, 2.4, 24):  # the first fills the cache
-            telecs.write(record, _two_leads(hours), force=True)
+            telecs.write(record, two_leads(hours), force=True)
             costs["compress", hours] = _command("compress", record, "-o", stream)
             costs["reconstruct", hours] = _command("reconstruct", stream, "-o", rebuilt)
     for command in ("compress", "reconstruct"):
@@ -112,7 +112,7 @@ def table(_: Inputs) -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as name:
         rows, stream = Path(name) / "table.csv", Path(name) / "stream.tcs"
         for hours in (0.01, 0.5, 5):  # the first fills the cache
-            telecs.write(rows, _two_leads(hours), force=True)
+            telecs.write(rows, two_leads(hours), force=True)
             costs[hours] = _command("compress", rows, "-o", stream)
     yield Figure("`compress`, a CSV file with 5 hours of two leads, s", costs[5][0])
     yield Figure("… over the time for 30 minutes", costs[5][0] / costs[0.5][0])

@@ -5,21 +5,58 @@ from typing import Annotated
 
 import typer
 
-from telecs.cli import console, options
+from telecs.cli import broker, console, options, receive
+from telecs.cli.options import option
+from telecs.cli.page import PageOptions
 
 _MARK = ".telecs-demo"
 _ADVICE = "These are the default settings. `telecs compress --best --prdn 2` keeps far more."
 
 
 def command(
+    context: typer.Context,
+    *,
     output: Annotated[
-        str, typer.Option("--output", "-o", metavar="FOLDER", help="Where the results go.")
-    ] = "telecs-demo",
+        str | None, option("--output -o", "FOLDER", "Where the results go. Default: telecs-demo; --live keeps none.")
+    ] = None,
+    live: Annotated[bool, option("--live", options.FLAG, "Show a small ward in the browser. Ctrl-C stops.")] = False,
     force: options.Force = False,
     as_json: options.Json = False,
     quiet: options.Quiet = False,
+    page: PageOptions,
 ) -> None:
     """Compress and rebuild five minutes of ECG that come with telecs, and draw the result."""
+    if page.given() and not live:
+        context.fail(f"{options.first_flag(page.given())} goes with --live")
+    if live and as_json:
+        context.fail("--live has no summary for --json")
+    if live:
+        _show_ward(output, page, quiet)
+    else:
+        _draw("telecs-demo" if output is None else output, force, as_json, quiet)
+
+
+def _show_ward(output: str | None, page: PageOptions, quiet: bool) -> None:
+    from telecs.live.subscription import subscribe_to_queue
+    from telecs.live.transport.messages import Messages
+    from telecs.view import demo
+    from telecs.view.ward_view import load_detector, show_ward
+
+    messages = Messages()
+    with broker.log_lines(quiet) as log, page.server() as server:
+        load_detector()
+        demo.load_codec()
+        subscription = subscribe_to_queue(messages, output)
+
+        def begin() -> None:
+            show_ward(server, subscription, "demo" if output is None else None)
+            page.announce(server, quiet=quiet)
+
+        with demo.sensors(messages):
+            receive.serve(subscription, log, begin, quiet=quiet)
+
+
+def _draw(output: str, force: bool, as_json: bool, quiet: bool) -> None:
     from telecs.api.reader import StreamReader
     from telecs.api.reference import Reference
     from telecs.api.signals import demo_record

@@ -6,7 +6,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from enum import IntEnum
 from types import FrameType
@@ -50,6 +50,13 @@ def check_stopped() -> None:
     """Raise `Stopped` if a signal has come. The first one is lost if it lands in a callback of the compiler."""
     if len(_received) > _deferred:
         raise Stopped(_received[0][0])
+
+
+def wait_while(condition: Callable[[], object]) -> None:
+    """Do nothing for as long as a condition holds, or until a signal comes."""
+    while condition():
+        check_stopped()
+        time.sleep(0.1)
 
 
 @contextmanager

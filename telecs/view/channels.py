@@ -1,0 +1,35 @@
+"""What the page is told of a channel, and the form in which it gets numbers."""
+
+import base64
+import re
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from telecs.description import Channel
+from telecs.records.strings import printable
+
+_MILLIVOLTS = {"v": 1e3, "mv": 1.0, "uv": 1e-3, "µv": 1e-3, "μv": 1e-3}
+_ECG = re.compile(r"ecg|ekg|^(lead[ _]?|ml|d)?(i{1,3}|av[rlf]|v\d?r?|mcl\d?)$", re.IGNORECASE)
+_OTHER = re.compile(r"e[emog]g|resp|pleth|ppg|pcg|pulse|abp|art|pap|cvp|press|acc|eda|gsr|temp|flow", re.IGNORECASE)
+
+
+def is_ecg(channel: Channel) -> bool:
+    """Return whether a channel is named as a lead is, or is in mV and not named as another signal is."""
+    return bool(_ECG.search(channel.name) or (channel.units.lower() == "mv" and not _OTHER.search(channel.name)))
+
+
+def describe(channel: Channel) -> dict[str, Any]:
+    """`millivolts` is the size of an ECG's unit, and None for a signal that has no standard scale."""
+    return {
+        "name": printable(channel.name),
+        "units": "" if channel.units == "NU" else printable(channel.units),
+        "fs": channel.fs,
+        "millivolts": _MILLIVOLTS.get(channel.units.lower()) if is_ecg(channel) else None,
+    }
+
+
+def packed(values: ArrayLike) -> str:
+    """Return little-endian doubles in base64. Unlike JSON's numbers they can be NaN, and are quick to write."""
+    return base64.b64encode(np.asarray(values, "<f8").tobytes()).decode()

@@ -1,0 +1,1 @@
+"""Any stretch of a stream on disk, at any zoom, without decoding the rest of it first."""

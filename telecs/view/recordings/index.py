@@ -1,0 +1,166 @@
+"""Where in a .tcs file the packets of each stretch of time lie, in whatever order they came."""
+
+import math
+import threading
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from telecs.api.reader import FILE_HOLD, blocks, faults
+from telecs.errors import TelecsError, file_errors, prefix_errors
+from telecs.receiver.decoder import Status
+from telecs.receiver.gaps import GapAllowance, lost_window_cost
+from telecs.stream import Kind, Packet, Parser, limits, unpack_end
+from telecs.stream.payload import max_payloads
+from telecs.stream.scanner import Scanner
+from telecs.view.recordings.source import seconds_of
+
+_PART_BYTES = 2**14
+
+
+@dataclass(slots=True)
+class _Part:
+    """Bytes that begin and end with a packet, and the times of the windows in them."""
+
+    start: int
+    stop: int
+    earliest_s: float = math.inf
+    latest_s: float = 0.0
+
+
+def read_header(path: Path) -> Parser:
+    """Return a parser that has found a file's header."""
+    parser = Parser()
+    with file_errors(path, "read"), path.open("rb") as file, prefix_errors(str(path)):
+        while parser.header is None:
+            parser.push_or_close(file.read(_PART_BYTES) or None)
+    return parser
+
+
+class PacketIndex:
+    """At first only the file's opening is read, so that a long one opens as soon as a short one.
+
+    Attributes
+    ----------
+    header : Header
+    durations : list of float
+        The seconds in a window of each rate group.
+    settled_s : float
+        No packet that is yet to be read can change the samples before this time.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self._path, parser = path, read_header(path)
+        assert parser.header is not None
+        self.header, self._header_bytes = parser.header, parser.header_bytes
+        self._windows = [self.header.sensings[group[0]].window for group in self.header.groups]
+        self.durations = [self._window_s(group[0]) for group in self.header.groups]
+        self._parts: list[_Part] = []
+        self._counts, self._reaches = [0] * len(self._windows), [0] * len(self._windows)
+        self._end: Packet | None = None
+        self._lengths: tuple[int, ...] | None = None
+        self._allowance = GapAllowance()
+        self._skipped = self._foreign = 0
+        self._lock, self._scan = threading.Lock(), self._add_packets()
+        self._stamp = self._current_stamp()
+        self.settled_s = 0.0
+        self._read(FILE_HOLD)
+        reached_s = min(reach * seconds for reach, seconds in zip(self._reaches, self.durations, strict=True))
+        self._read(FILE_HOLD)
+        self.settled_s = max(self.settled_s, reached_s)
+        if not any(self._counts):
+            raise TelecsError(f"{path}: there is no window in it")
+
+    @property
+    def outdated(self) -> bool:
+        """Whether the file has changed since it was opened."""
+        return self._current_stamp() != self._stamp
+
+    def finish(self) -> None:
+        """Read the rest of the file."""
+        self._read(math.inf)
+
+    def extents(self) -> list[tuple[int, int]]:
+        """Return each channel's samples so far: from 0, unless the gap before the first packet is too long to fill."""
+        channels = self.header.description.channels
+        start_s = min(part.earliest_s for part in self._parts)
+        if start_s < seconds_of(self.header, limits.GAP_SAMPLES // 2):
+            start_s = 0.0
+        extents, cost = [(0, 0)] * len(channels), 0
+        for group, n, count, reach in zip(self.header.groups, self._windows, self._counts, self._reaches, strict=True):
+            first = math.floor(start_s * channels[group[0]].fs / n + 1e-6) * n
+            for c in group:
+                extents[c] = first, max(first, self._lengths[c] if self._lengths else reach * n)
+                cost += max(0, (extents[c][1] - first) // n - count) * lost_window_cost(n)
+        if cost > self._allowance.left:
+            raise TelecsError(f"{self._path}: its gaps pass the limit on lost samples; see `telecs info`")
+        return extents
+
+    def faults(self) -> list[str]:
+        """Return what is wrong with the file, but for lost windows, once all of it is read."""
+        if self.settled_s < math.inf:
+            return []
+        return faults(Status(0, 0, self._skipped, self._foreign, self._end is not None))
+
+    def bytes_between(self, start_s: float, end_s: float) -> Iterator[bytes]:
+        """Yield a stream that holds every window between two moments, and a few others."""
+        yield self._header_bytes + (self._end.raw if self._end else b"")
+        parts = [part for part in self._parts if part.earliest_s < end_s and part.latest_s > start_s]
+        with file_errors(self._path, "read"), self._path.open("rb") as file:
+            for part in parts:
+                file.seek(part.start)
+                yield file.read(part.stop - part.start)
+
+    def _current_stamp(self) -> tuple[int, int]:
+        with file_errors(self._path, "read"):
+            found = self._path.stat()
+        return found.st_size, found.st_mtime_ns
+
+    def _window_s(self, channel: int) -> float:
+        return self.header.sensings[channel].window / self.header.description.channels[channel].fs
+
+    def _read(self, packets: float) -> None:
+        with self._lock:
+            for count, _ in enumerate(self._scan, 1):
+                if count >= packets:
+                    return
+            self.settled_s = math.inf
+
+    def _add_packets(self) -> Iterator[None]:
+        """Go through the file, and yield after each window packet."""
+        place = 0
+        for found in self._scanned():
+            if isinstance(found, bytes):
+                self._skipped += len(found)
+                place += len(found)
+                continue
+            packet = found[1]
+            place += len(packet.raw)
+            if packet.kind == Kind.WINDOW:
+                self._add_window(packet, place)
+                yield
+            elif packet.kind == Kind.END and self._end is None:
+                with suppress(TelecsError):
+                    self._lengths, self._end = unpack_end(self.header, packet), packet
+            elif packet.kind == Kind.HEADER and packet.raw != self._header_bytes:
+                self._foreign += 1
+                self._skipped += len(packet.raw)
+
+    def _scanned(self) -> Iterator[tuple[int, Packet] | bytes]:
+        scanner = Scanner({int.from_bytes(self._header_bytes[-4:], "little"): max_payloads(self.header)})
+        with file_errors(self._path, "read"), self._path.open("rb") as file:
+            for data in blocks(file, str(self._path)):
+                yield from scanner.scan(data, final=False)
+        yield from scanner.scan(b"", final=True)
+
+    def _add_window(self, packet: Packet, stop: int) -> None:
+        if not self._parts or stop - self._parts[-1].start > _PART_BYTES:
+            self._parts.append(_Part(stop - len(packet.raw), stop))
+        part, group, seconds = self._parts[-1], packet.group, self.durations[packet.group]
+        part.stop = stop
+        part.earliest_s = min(part.earliest_s, packet.number * seconds)
+        part.latest_s = max(part.latest_s, (packet.number + 1) * seconds)
+        self._counts[group] += 1
+        self._reaches[group] = max(self._reaches[group], packet.number + 1)
+        self._allowance.earn(packet)

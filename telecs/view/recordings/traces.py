@@ -1,0 +1,171 @@
+"""One open recording, and its answers to the page."""
+
+import math
+import threading
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from telecs.api.reference import Reference
+from telecs.quality.metrics import Floats
+from telecs.view.channels import describe, packed
+from telecs.view.recordings.envelope import Bins
+from telecs.view.recordings.figures import Verdict
+from telecs.view.recordings.source import Piece, Source, sample_ranges, time_span
+from telecs.view.recordings.summary import Summary
+
+MOST_POINTS = 4096
+_POINTS_OF_ALL_CHANNELS = 2**16
+# Up to this many samples for each point, the samples themselves are sent.
+_UNBINNED = 4
+# The samples that are read for one answer: where the envelopes would do as well, and where they are too coarse.
+_READ_SAMPLES, _MOST_READ_SAMPLES = 2**18, 2**22
+# A short recording's overview comes with the first answer.
+_OVERVIEW_WAIT_S = 0.05
+
+
+class Traces:
+    """Used by one thread. Times are seconds from the start of the stream."""
+
+    def __init__(self, name: str, source: Source, reference: Reference | None) -> None:
+        self._name, self.source, self._reference = name, source, reference
+        self._channels = source.header.description.channels
+        self._reading = threading.Lock()
+        names = ("rebuilt", "original", "difference") if reference else ("rebuilt",)
+        self._summary = Summary(source, self._series, names)
+
+    def close(self) -> None:
+        self._summary.close()
+
+    def describe(self) -> dict[str, Any]:
+        description = self.source.header.description
+        began = (description.start_date, description.start_time)
+        return {
+            "name": self._name,
+            "topic": self.source.topic,
+            "began": " ".join(str(part) for part in began if part is not None),
+            "channels": list(map(describe, self._channels)),
+            "reference": self._reference is not None,
+            "span": time_span(self.source),
+        }
+
+    def between(self, start_s: float, end_s: float, points: int, first_s: float | None = None) -> dict[str, Any]:
+        """Return every channel's trace, with `points` or a few times more. What follows `first_s` is most urgent."""
+        self._refresh(end_s)
+        ranges = sample_ranges(self.source, start_s, end_s)
+        steps = self._steps(end_s - start_s, points)
+        samples = sum(stop - first for first, stop in ranges)
+        coarse = all(map(int.__ge__, steps, self._bin_steps()))
+        pending = self._summary.pending(start_s, end_s)
+        if (coarse and not pending) or samples > (_READ_SAMPLES if coarse else _MOST_READ_SAMPLES):
+            self._summary.fill([(first_s or start_s, end_s), (start_s, end_s)])
+            return self._answer(self._summarised(ranges), ranges, steps, pending)
+        with self._summary.paused():
+            pieces = self.source.read(start_s, end_s) if samples else [Piece(first, np.empty(0)) for first, _ in ranges]
+        found = zip(pieces, self._series(pieces), strict=True)
+        bins = [{name: Bins.of(piece.first, values) for name, values in series.items()} for piece, series in found]
+        return self._answer(bins, ranges, steps, [])
+
+    def overview(self, points: int) -> dict[str, Any]:
+        """Return what is known by now of the whole recording, with its totals."""
+        self._refresh(math.inf)
+        self._summary.fill()
+        self._summary.wait(_OVERVIEW_WAIT_S)
+        start_s, end_s = time_span(self.source)
+        ranges, pending = list(self.source.extents), self._summary.pending(start_s, end_s)
+        bins = [{"rebuilt": own["rebuilt"].between(*r)} for own, r in zip(self._summary.envelopes, ranges, strict=True)]
+        suspect, lost = self._stretches(Verdict.SUSPECT), self._stretches(Verdict.LOST)
+        return self._answer(bins, ranges, self._steps(end_s - start_s, points, unbinned=1), pending) | {
+            "suspect": len(suspect),
+            "lost_s": float(np.diff(lost).sum()),
+            "assessed": self._is_assessed(),
+            "faults": [*self.source.faults, *filter(None, [self._summary.fault])],
+        }
+
+    def suspect(self, seconds: float, *, backwards: bool) -> dict[str, Any]:
+        """Return the nearest suspect stretch that begins after a moment or before it, with its number."""
+        self._refresh(math.inf)
+        stretches = self._stretches(Verdict.SUSPECT)
+        place = int(np.searchsorted(stretches[:, 0], seconds, "left" if backwards else "right")) - backwards
+        found = stretches[place].tolist() if 0 <= place < len(stretches) else None
+        return {"stretch": found, "number": place + 1, "count": len(stretches), "assessed": self._is_assessed()}
+
+    def _is_assessed(self) -> bool:
+        """Return whether every window has its verdict."""
+        return not (self._summary.pending(0, math.inf) and self._stretches(Verdict.UNKNOWN).size)
+
+    def _refresh(self, end_s: float) -> None:
+        self._summary.redo_from(self.source.refresh(end_s))
+
+    def _series(self, pieces: list[Piece]) -> list[dict[str, Floats]]:
+        if self._reference is None:
+            return [{"rebuilt": piece.values} for piece in pieces]
+        with self._reading:
+            originals = self._reference.read([(piece.first, piece.stop) for piece in pieces])
+        return [
+            {"rebuilt": piece.values, "original": original, "difference": original - piece.values}
+            for piece, original in zip(pieces, originals, strict=True)
+        ]
+
+    def _steps(self, seconds: float, points: int, unbinned: int = _UNBINNED) -> list[int]:
+        """Return each channel's samples for a point: a power of two, so that panning leaves the bins in place."""
+        points = min(points, _POINTS_OF_ALL_CHANNELS // len(self._channels))
+        steps = (2 ** math.floor(math.log2(min(max(seconds * c.fs / points, 1), 2**50))) for c in self._channels)
+        return [step if step > unbinned else 1 for step in steps]
+
+    def _bin_steps(self) -> list[int]:
+        envelopes = zip(self._summary.envelopes, self.source.extents, strict=True)
+        return [own["rebuilt"].step_for(stop) for own, (_, stop) in envelopes]
+
+    def _summarised(self, ranges: list[tuple[int, int]]) -> list[dict[str, Bins]]:
+        envelopes = zip(self._summary.envelopes, ranges, strict=True)
+        return [{name: envelope.between(*own) for name, envelope in named.items()} for named, own in envelopes]
+
+    def _answer(
+        self,
+        bins: list[dict[str, Bins]],
+        ranges: list[tuple[int, int]],
+        steps: list[int],
+        pending: list[tuple[float, float]],
+    ) -> dict[str, Any]:
+        channels = [self._channel(c, *parts) for c, parts in enumerate(zip(bins, ranges, steps, strict=True))]
+        return {"span": time_span(self.source), "pending": pending, "channels": channels}
+
+    def _channel(self, c: int, series: dict[str, Bins], samples: tuple[int, int], step: int) -> dict[str, Any]:
+        fs, figures, end = self._channels[c].fs, self.source.figures[c], self.source.extents[c][1]
+        series = {name: bins.widened(max(step, bins.step), figures.first) for name, bins in series.items()}
+        first, step, _, _, gaps = series["rebuilt"]
+        start, verdicts, errors = figures.between(*samples)
+        edges = np.arange(0, verdicts.size, joined := max(step // figures.window, 1))
+
+        def marked(verdict: Verdict) -> list[list[float]]:
+            flags = np.logical_or.reduceat(verdicts == verdict, edges)
+            return (_runs(flags, start, joined * figures.window, end) / fs).tolist()
+
+        highest = np.fmax.reduceat(errors, edges)
+        return {
+            "start": first / fs,
+            "step": step / fs,
+            "series": {name: [packed(x) for x in (b.low, b.high)[: 1 + (step > 1)]] for name, b in series.items()},
+            "gaps": (_runs(gaps, first, step, end) / fs).tolist(),
+            "lost": marked(Verdict.LOST),
+            "suspect": marked(Verdict.SUSPECT),
+            "error": {"start": start / fs, "step": joined * figures.window / fs, "values": packed(highest)},
+        }
+
+    def _stretches(self, verdict: Verdict) -> Floats:
+        """Return the starts and ends (k×2) of the stretches in which any channel has a verdict."""
+        found = []
+        for channel, figures, extent in zip(self._channels, self.source.figures, self.source.extents, strict=True):
+            start, verdicts, _ = figures.between(*extent)
+            found.append(_runs(verdicts == verdict, start, figures.window, extent[1]) / channel.fs)
+        starts, ends = np.sort(np.concatenate(found), axis=0).T
+        apart = starts[1:] > ends[:-1]
+        return np.column_stack([np.append(starts[:1], starts[1:][apart]), np.append(ends[:-1][apart], ends[-1:])])
+
+
+def _runs(flags: NDArray[np.bool_], first: int, step: int, stop: int) -> Floats:
+    """Return the first samples and the stops (k×2) of the runs of flags, each of which stands for `step` samples."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+    return np.minimum(first + edges * float(step), stop)

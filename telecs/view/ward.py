@@ -1,0 +1,93 @@
+"""A running receiver's sensors, for any number of pages. Nothing is queued for any of them."""
+
+import threading
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from telecs.live import LiveWindow, SensorStatus, Subscription
+from telecs.live.subscription import add_listener
+from telecs.quality.beats import have_detector, heart_rate
+from telecs.records.strings import printable
+from telecs.view.recordings.catalogue import key_of, record_key
+from telecs.view.tiles import Tile, state_without_tile
+
+# The statuses are made anew this often, or less often if that would take more than this share of the time.
+_STATUS_EVERY_S, _STATUS_SHARE = 0.5, 0.02
+_SPARE_TILES = 256
+
+
+class Ward:
+    """The decoding thread adds windows, and the server's thread asks for the rest.
+
+    Attributes
+    ----------
+    windows : int
+        Those that have been decoded since it began to listen.
+    """
+
+    def __init__(self, subscription: Subscription) -> None:
+        self.subscription, self.windows = subscription, 0
+        self.has_rates = have_detector()
+        self._tiles: dict[str, Tile] = {}
+        self._room, self._lock = _SPARE_TILES, threading.Lock()
+        self._names: dict[str, str] = {}
+        self._rates: dict[str, tuple[int, float | None]] = {}
+        self._sensors: list[dict[str, Any]] = []
+        self._sensors_due = 0.0
+        add_listener(subscription, self._add)
+
+    def _add(self, windows: Sequence[LiveWindow]) -> None:
+        now = time.monotonic()
+        with self._lock:
+            for window in windows:
+                self.windows += 1
+                tile = self._tiles.get(window.sensor)
+                if tile is None or tile.record != window.record:
+                    tile = self._tiles[window.sensor] = Tile(window, now)
+                tile.add(window, self.windows, now)
+            if len(self._tiles) > self._room:
+                self._forget_absent()
+
+    def _forget_absent(self) -> None:
+        """Drop the tiles of the sensors that the receiver has forgotten."""
+        names = (status.sensor for status in self.subscription.status())
+        self._tiles = {name: self._tiles[name] for name in names if name in self._tiles}
+        self._room = len(self._tiles) * 5 // 4 + _SPARE_TILES
+
+    def sensors(self) -> list[dict[str, Any]]:
+        """Return each sensor's figures. It is the same list until they are made anew."""
+        if (now := time.monotonic()) >= self._sensors_due:
+            began = time.thread_time()
+            statuses = self.subscription.status()
+            self._sensors = [self._sensor(status, now) for status in statuses]
+            self._names = {sensor["key"]: s.sensor for sensor, s in zip(self._sensors, statuses, strict=True)}
+            self._rates = {key: rate for key, rate in self._rates.items() if key in self._names}
+            self._sensors_due = now + max(_STATUS_EVERY_S, (time.thread_time() - began) / _STATUS_SHARE)
+        return self._sensors
+
+    def trace(self, key: str, after: int) -> tuple[int, dict[str, Any]] | None:
+        """Return the serial of a sensor's last window and its trace, or None if it has none after that serial."""
+        with self._lock:
+            tile = self._tiles.get(self._names.get(key, ""))
+            if tile is None or tile.serial <= after:
+                return None
+            serial, trace = tile.serial, tile.trace(after, time.monotonic())
+            is_known = self._rates.get(key, (0, None))[0] == serial
+            ecg = tile.latest_ecg() if self.has_rates and not is_known else None
+        if not is_known:
+            self._rates[key] = serial, ecg and heart_rate(*ecg)
+        return serial, trace | {"rate": self._rates[key][1]}
+
+    def _sensor(self, status: SensorStatus, now: float) -> dict[str, Any]:
+        tile = self._tiles.get(status.sensor)
+        return {
+            "key": key_of(status.sensor),
+            "name": printable(status.sensor),
+            "recording": status.record and record_key(status.record),
+            "state": tile.state(status, now) if tile else state_without_tile(status),
+            "quiet": round(time.time() - status.heard, 1),
+            "bits": round(status.bits_per_second),
+            "lag": round(status.lag_s, 3),
+            "lost": status.lost,
+        }
