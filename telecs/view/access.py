@@ -30,9 +30,10 @@ def host_name(host: str) -> str:
     """Return the name or address in a Host header, in small letters, or "" if it is malformed."""
     try:
         parts = urlsplit(f"//{host}")
+        name, _ = parts.hostname, parts.port  # raises unless the port is a number
     except ValueError:
         return ""
-    return (parts.hostname or "") if parts.netloc == host and "@" not in host else ""
+    return (name or "") if parts.netloc == host and "@" not in host else ""
 
 
 class Guard:

@@ -1,0 +1,124 @@
+"""A tile's state, trace and heart rate, on a clock of the test's own."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import telecs
+from telecs.live import LiveWindow, SensorStatus
+from telecs.quality.beats import heart_rate, read_annotations
+from telecs.view.channels import describe
+from telecs.view.tiles import Tile
+from tests.stream.streams import LEAD
+from tests.view.support import WINDOW_S, unpacked
+
+STATUS = SensorStatus(sensor="bed")
+
+
+def window(index, digital=None, channel=LEAD, number=0, **more):
+    digital = np.full(512, 1024 + index, np.int32) if digital is None else digital.astype(np.int32)
+    fields = number, channel, index, index * digital.size, digital, 800, False, None
+    return LiveWindow(*fields, sensor="bed", record=Path("bed-0001"), lag_s=0.0, **more)
+
+
+def tile_of(*arrivals):
+    """Each arrival is a window and its time, in windows."""
+    tile = Tile(arrivals[0][0], arrivals[0][1] * WINDOW_S)
+    for serial, (own, when) in enumerate(arrivals, 1):
+        tile.add(own, serial, when * WINDOW_S)
+    return tile
+
+
+def test_the_states_of_a_tile():
+    steady = tile_of(*((window(i), i) for i in range(5)))
+    assert [steady.state(STATUS, 4 * WINDOW_S + late) for late in (0, 3.3, 3.5)] == ["live", "live", "overdue"]
+    assert steady.state(replace(STATUS, silent=True), 99) == "silent"
+    assert steady.state(replace(STATUS, ended=True), 99) == "ended"
+    assert steady.state(replace(STATUS, waiting=9, lag_s=12), 99) == "behind"
+    assert tile_of((window(0, np.full(512, telecs.INVALID)), 0)).state(STATUS, 1) == "invalid"
+
+
+@pytest.mark.parametrize(
+    ("first", "state", "windows"), [(window(0), "losing", 14), (window(1, suspect=True), "suspect", 7)]
+)
+def test_trouble_is_shown_for_long_enough_to_be_seen(first, state, windows):
+    arrivals = [(first, first.index), *((window(i), i) for i in range(2, 20))]
+    states = [tile_of(*arrivals[:count]).state(STATUS, count * WINDOW_S) for count in range(2, 20)]
+    assert states[0] == state and states[-1] == "live" and abs(states.count(state) - windows) <= 1
+
+
+def test_bursts_lengthen_the_delay_but_losses_and_outages_do_not():
+    bursts = tile_of(*((window(i), i // 4 * 4) for i in range(12)))
+    assert bursts.trace(0, 0)["burst"] == pytest.approx(4 * WINDOW_S)
+    assert bursts.state(STATUS, 12 * WINDOW_S) == "live"
+    for times in ({0: 0, 1: 1, 5: 5}, {0: 0, 1: 1, 2: 60}, {0: 0, 1: 0.1, 2: 0.2}):
+        tile = tile_of(*((window(i), when) for i, when in times.items()))
+        assert tile.trace(0, 0)["burst"] == pytest.approx(WINDOW_S)
+
+
+def test_a_page_that_was_away_gets_only_the_latest_seconds():
+    tile = tile_of(*((window(i), i) for i in range(1000)), (window(3), 1000))
+    windows = tile.trace(0, 0)["windows"]
+    assert [round(w["start"] / WINDOW_S) for w in windows] == list(range(990, 1000))
+    assert unpacked(windows[-1]["values"]).tolist() == [999 / 200] * 512
+    assert len(tile.trace(998, 0)["windows"]) == 2
+
+    fast = replace(LEAD, fs=1e9)
+    assert len(tile_of(*((window(i, channel=fast), 0) for i in range(1000))).trace(0, 0)["windows"]) == 64
+
+
+def test_a_tile_shows_the_first_ecg_lead():
+    channels = [replace(LEAD, name="Pleth", units="NU"), replace(LEAD, name="II"), replace(LEAD, name="V")]
+    tile = tile_of(*((window(0, channel=channels[c], number=c), 0) for c in (0, 2, 1)))
+    assert tile.trace(0, 0)["channel"]["name"] == "II"
+
+
+@pytest.mark.parametrize(
+    ("name", "units", "millivolts"),
+    [
+        *[("MLII", "mV", 1), ("", "mV", 1), ("aVR", "uV", 1e-3), ("Lead I", "µV", 1e-3), ("ECG chest", "V", 1e3)],
+        *[("EEG Fpz-Cz", "uV", None), ("Fp1", "uV", None), ("PLETH", "mV", None), ("ECG", "NU", None)],
+    ],
+)
+def test_only_an_ecg_in_volts_has_the_standard_scale(name, units, millivolts):
+    assert describe(replace(LEAD, name=name, units=units))["millivolts"] == millivolts
+
+
+def beats(per_minute, windows):
+    phase = np.arange(512 * windows) / 360 * per_minute / 60 % 1
+    return (1024 + 300 * np.exp(-(((phase - 0.5) * 60 / per_minute / 0.012) ** 2))).reshape(windows, 512)
+
+
+@pytest.mark.parametrize("per_minute", [40, 72, 180])
+def test_the_heart_rate_is_not_lowered_by_a_lost_window_nor_raised_by_a_suspect_one(per_minute):
+    pytest.importorskip("sleepecg")
+    rows = beats(per_minute, 12)
+    whole = [(window(i, row), i) for i, row in enumerate(rows)]
+    noise = window(10, np.random.default_rng(0).normal(1024, 300, 512), suspect=True)
+    for arrivals in (whole, whole[:10] + whole[11:], [*whole[:10], (noise, 10), whole[11]]):
+        assert heart_rate(*tile_of(*arrivals).latest_ecg()) == pytest.approx(per_minute, abs=1)
+    assert heart_rate(*tile_of(*whole[:2]).latest_ecg()) is None
+    assert heart_rate(*tile_of(*((window(i, np.zeros(512)), i) for i in range(9))).latest_ecg()) is None
+    assert tile_of((window(0, rows[0], replace(LEAD, name="Resp")), 0)).latest_ecg() is None
+
+
+def test_the_heart_rate_beside_the_annotations(shared):
+    """With -s it prints the figures of docs/view.md."""
+    pytest.importorskip("sleepecg")
+    shares = {}
+    for header in sorted(shared.glob("data/mitdb/*.hea")):
+        windows = telecs.decode(telecs.encode(header, channels=[0], end=300)).windows
+        annotated = read_annotations(header.with_suffix(".atr"), 360).beats
+        live = [replace(window(w.index, w.digital, w.channel), suspect=w.suspect) for w in windows[:-1]]
+        errors = []
+        for stop in range(8, len(live), 4):
+            rate = heart_rate(*tile_of(*((w, w.index) for w in live[stop - 8 : stop])).latest_ecg())
+            true = annotated[(annotated > stop * WINDOW_S - 10) & (annotated < stop * WINDOW_S)]
+            errors.append(abs(rate - 60 / np.diff(true).mean()) if rate and true.size > 1 else np.nan)
+        shares[header.stem] = np.mean(np.less_equal(errors, 5)), np.mean(np.isnan(errors)), np.fmax.reduce(errors)
+    right, absent, errors = np.array(list(shares.values())).T
+    print(f"within 5: {right.mean():.3f}, at worst {right.min():.3f} ({min(shares, key=shares.get)}); ", end="")
+    print(f"no rate: {absent.mean():.3f}; the largest error: {np.nanmax(errors):.0f}")
+    assert right.mean() > 0.8
