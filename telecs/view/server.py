@@ -74,7 +74,7 @@ class Server:
 
         def run() -> None:
             asyncio.run(self._serve(app))
-            worker.shutdown(wait=False, cancel_futures=True)
+            worker.shutdown(cancel_futures=True)
             catalogue.close()
 
         self._thread = threading.Thread(target=run, name="telecs-view", daemon=True)

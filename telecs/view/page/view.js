@@ -86,7 +86,8 @@ class Plot {
   }
 
   text(text, colour, x, y, align = "left") {
-    Object.assign(this.context, { font: `${px(11)}px Inter, system-ui, sans-serif`, fillStyle: colour, textAlign: align });
+    const font = `${px(11)}px Inter, system-ui, sans-serif`;
+    Object.assign(this.context, { font, fillStyle: colour, textAlign: align });
     this.context.fillText(text, x, y);
   }
 
@@ -374,7 +375,7 @@ class Sensor {
     this.painted = null;
   }
 
-  // Columns count on from the stream's start, and wrap around the tile. Only those that the cursor has passed are drawn.
+  // Columns count on from the stream's start, and wrap around the tile. Only those that the cursor passed are drawn.
   draw() {
     const { plot } = this;
     if (!this.trace || !plot.width) return;
@@ -485,7 +486,8 @@ const ward = {
     const parts = [...states].map(([state, number]) => number && `${number} ${state}`);
     const alarms = states.get("silent") + states.get("overdue") + states.get("invalid");
     setText($("counts"), server.live && server.online ? joined(count(this.sensors.size, "sensor"), ...parts) : "");
-    document.title = !server.online ? "✕ not connected · telecs" : joined(alarms && `✕ ${alarms} without signal`, "telecs");
+    const trouble = server.online ? alarms && `✕ ${alarms} without signal` : "✕ not connected";
+    document.title = joined(trouble, "telecs");
   },
 };
 
@@ -514,9 +516,11 @@ const list = {
     $("rows").replaceChildren();
     for (const { key, name, bytes, written } of this.entries.filter((entry) => matchesFilter(entry.name))) {
       const row = $("rows").insertRow();
-      row.insertCell().append(Object.assign(document.createElement("a"), { href: `#recording/${key}`, textContent: name }));
+      const link = Object.assign(document.createElement("a"), { href: `#recording/${key}`, textContent: name });
+      const time = new Date(1000 * written).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+      row.insertCell().append(link);
       row.insertCell().textContent = bytes < 1e6 ? `${short(bytes / 1e3)} kB` : `${short(bytes / 1e6)} MB`;
-      row.insertCell().textContent = new Date(1000 * written).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+      row.insertCell().textContent = time;
     }
     $("no-rows").hidden = $("rows").rows.length > 0;
   },
@@ -594,7 +598,8 @@ class Lane {
       plot.suspect(channel.suspect, "#ffb30038", "#935f00");
       plot.gaps([...channel.gaps, ...recording.overdue], "#c2413a90", "#a3261e");
       if (channel.series.original && !this.above) plot.series(channel.series.original, from, to, y, "#7db9ee", 3);
-      plot.series(series, from, to, y, this.above ? "#b4470b" : series.low === series.high ? "#14191e" : "#46525e", 1.25);
+      const ink = series.low === series.high ? "#14191e" : "#46525e";
+      plot.series(series, from, to, y, this.above ? "#b4470b" : ink, 1.25);
       this.markClipped(series, from, to, y);
       plot.context.restore();
     }
@@ -614,7 +619,9 @@ class Lane {
     for (const [every, colour] of [[1, "#fae6e2"], [5, "#edb9b2"]]) {
       const step = every * small;
       const first = Math.floor(offset / step);
-      for (let i = 0; i * step < plot.width + step; i++) plot.fill(colour, Math.round((first + i) * step) - offset, 0, 1);
+      for (let i = 0; i * step < plot.width + step; i++) {
+        plot.fill(colour, Math.round((first + i) * step) - offset, 0, 1);
+      }
       for (let y = 0; y < plot.height; y += step) plot.fill(colour, 0, Math.round(y), plot.width, 1);
     }
   }
@@ -634,7 +641,9 @@ class Lane {
 function withSeries(answer) {
   for (const channel of answer.channels) {
     const series = ({ start, step }, [low, high = low]) => ({ start, step, low, high });
-    for (const [name, parts] of Object.entries(channel.series)) channel.series[name] = series(channel, parts.map(unpack));
+    for (const [name, parts] of Object.entries(channel.series)) {
+      channel.series[name] = series(channel, parts.map(unpack));
+    }
     const { start, step, values } = channel.error;
     channel.error = series({ start: start + step / 2, step }, [unpack(values)]);
   }
@@ -685,7 +694,7 @@ const recording = {
 
   async open(key, sensorKey = null) {
     // After a lost connection it is opened again, at the same place.
-    const before = this.about && key === this.key ? { left: this.left, square: this.square, playing: this.playing } : {};
+    const before = this.about && key === this.key ? { ...this } : {};
     const playing = before.playing ?? Boolean(sensorKey);
     this.close();
     Object.assign(this, { key, sensorKey, playing, data: null, busy: false, stretch: null });
@@ -819,7 +828,8 @@ const recording = {
   async load() {
     const { data, seconds, left, about } = this;
     const covers = data?.seconds === seconds && data.from <= left && this.end + seconds / 4 <= data.to;
-    const isPartial = covers && (this.stale || data.pending.length || data.span[1] < Math.min(data.to, this.last) - 1e-6);
+    const hasGrown = covers && data.span[1] < Math.min(data.to, this.last) - 1e-6;
+    const isPartial = covers && (this.stale || data.pending.length || hasGrown);
     if (this.busy || !server.online || (covers && !(isPartial && now() > data.time + 0.25))) return;
     const [from, to] = [Math.max(left - seconds / 2, 0), left + 1.5 * seconds];
     Object.assign(this, { busy: true, stale: false });
@@ -917,7 +927,8 @@ const overview = {
     const lost = data.lost_s ? `${duration(data.lost_s)} lost` : "nothing lost";
     const progress = undone > 0.02 && `${Math.floor(100 * (1 - undone))} % read`;
     setText($("totals"), joined(progress, `${suspect}, ${lost}${data.assessed ? "" : " so far"}`, ...data.faults));
-    setText($("error-key"), errors ? `estimated error, up to ${short(errors.most, 2)} ${units}` : "no estimate of the error");
+    const estimate = errors && `estimated error, up to ${short(errors.most, 2)} ${units}`;
+    setText($("error-key"), estimate || "no estimate of the error");
     recording.changed = true;
   },
 
@@ -929,7 +940,8 @@ const overview = {
     const width = clamp(recording.seconds * plot.scale, px(4), plot.width);
     const x = clamp(plot.x(recording.left), 0, plot.width - width);
     plot.fill("#6cb8ff2c", x, 0, width);
-    Object.assign(plot.context, { strokeStyle: "#6cb8ff", lineWidth: px(1.5) }).strokeRect(x, px(1), width, plot.height - px(2));
+    Object.assign(plot.context, { strokeStyle: "#6cb8ff", lineWidth: px(1.5) });
+    plot.context.strokeRect(x, px(1), width, plot.height - px(2));
   },
 
   goTo(event) {
@@ -948,7 +960,7 @@ const ACTIONS = {
   next: () => recording.goToSuspect("after"),
   previous: () => recording.goToSuspect("before"),
 };
-const pan = (event, direction) => recording.moveTo(recording.left + direction * recording.seconds * (event.shiftKey ? 1 : 0.2));
+const pan = (screens) => recording.moveTo(recording.left + screens * recording.seconds);
 const KEYS = {
   " ": ACTIONS.play,
   "+": ACTIONS["zoom-in"],
@@ -960,8 +972,8 @@ const KEYS = {
   0: () => (recording.zoom(USUAL_SQUARE), recording.setGain(USUAL_GAIN)),
   "[": () => recording.setGain(GAINS[GAINS.indexOf(recording.gain) - 1]),
   "]": () => recording.setGain(GAINS[GAINS.indexOf(recording.gain) + 1]),
-  arrowleft: (event) => pan(event, -1),
-  arrowright: (event) => pan(event, 1),
+  arrowleft: (event) => pan(event.shiftKey ? -1 : -0.2),
+  arrowright: (event) => pan(event.shiftKey ? 1 : 0.2),
   arrowup: () => $("paper").scrollBy(0, -4 * SQUARE_PX),
   arrowdown: () => $("paper").scrollBy(0, 4 * SQUARE_PX),
   home: () => recording.moveTo(-Infinity),
@@ -972,8 +984,8 @@ const KEYS = {
 function onKey(event) {
   const key = event.key.toLowerCase();
   const isShortcut = (event.ctrlKey || event.metaKey || event.altKey) && !"[]".includes(key); // these can need AltGr
-  const isTheControls = event.target.matches(key === " " ? "button, select" : /^(arrow|home|end)/.test(key) ? "select" : "input");
-  if (!recording.about || isShortcut || isTheControls || !Object.hasOwn(KEYS, key)) return;
+  const controls = key === " " ? "button, select" : /^(arrow|home|end)/.test(key) ? "select" : "input";
+  if (!recording.about || isShortcut || event.target.matches(controls) || !Object.hasOwn(KEYS, key)) return;
   event.preventDefault();
   KEYS[key](event);
 }
@@ -1016,7 +1028,8 @@ function navigate() {
   $("keys").hidden = !($("filter").hidden = isOne);
   if (!isOne) recording.close();
   else if (kind === "recording") recording.open(key);
-  else recording.open(recording.sensorKey === key ? recording.key : (ward.sensors.get(key)?.status.recording ?? null), key);
+  else if (recording.sensorKey === key) recording.open(recording.key, key);
+  else recording.open(ward.sensors.get(key)?.status.recording ?? null, key);
   if (shown === "list") list.open();
 }
 
