@@ -21,6 +21,7 @@ _BRIDGED_GAP_S = 1.0
 # The detector sets its thresholds from the first two seconds, and reads that far whatever it is given.
 _SHORTEST_S = 3.0
 _FEWEST_INTERVALS = 3
+_SMOOTHING_S, _AGREEING_RATES = 0.05, 5.0
 
 # WFDB's annotation codes. Flutter waves (31) are not beats.
 _BEATS = (*range(1, 14), 25, 30, 34, 35, 38, 41)
@@ -155,14 +156,25 @@ def _detect(signal: Floats, fs: float) -> Places:
 
 
 def heart_rate(signal: Floats, fs: float) -> float | None:
-    """Return the beats a minute over the intervals that hold no NaN, or None if there are under three of those."""
+    """Return the beats a minute, or None where they are in doubt.
+
+    The detector misses wide beats among sharp ones, and takes noise for beats. In a smoothed copy it errs in other
+    places, so a rate is given only if the copy's agrees.
+    """
+    width = round(_SMOOTHING_S * fs)
+    rate, smoothed = _mean_rate(signal, fs), _mean_rate(np.convolve(signal, np.ones(width) / width, "valid"), fs)
+    return rate if abs(rate - smoothed) <= _AGREEING_RATES else None
+
+
+def _mean_rate(signal: Floats, fs: float) -> float:
+    """Return the beats a minute over the intervals that hold no NaN, or NaN if there are under three of those."""
     missing = np.isnan(signal)
     missing_before = np.cumsum(missing)
     intervals: list[int] = []
     for start, stop in _stretches(~missing, fs):
         beats = start + _detect(signal[start:stop], fs)
         intervals += np.diff(beats)[np.diff(missing_before[beats]) == 0].tolist()
-    return 60 * fs * len(intervals) / sum(intervals) if len(intervals) >= _FEWEST_INTERVALS else None
+    return 60 * fs * len(intervals) / sum(intervals) if len(intervals) >= _FEWEST_INTERVALS else math.nan
 
 
 def match(annotated: Places, detected: Places, tolerance: float) -> tuple[Places, Places]:

@@ -104,10 +104,17 @@ def test_the_heart_rate_is_not_lowered_by_a_lost_window_nor_raised_by_a_suspect_
     assert tile_of((window(0, rows[0], replace(LEAD, name="Resp")), 0)).latest_ecg() is None
 
 
+def test_wide_beats_that_the_detector_misses_give_no_rate_rather_than_a_low_one():
+    sleepecg = pytest.importorskip("sleepecg")
+    signal = telecs.read(telecs.demo_record(), start=164, end=174).physical[0]  # the database marks 16 beats
+    assert sleepecg.detect_heartbeats(signal, 360).size < 14
+    assert heart_rate(signal, 360) is None
+
+
 def test_the_heart_rate_beside_the_annotations(shared):
     """With -s it prints the figures of docs/view.md."""
     pytest.importorskip("sleepecg")
-    shares = {}
+    shares, largest = {}, 0
     for header in sorted(shared.glob("data/mitdb/*.hea")):
         windows = telecs.decode(telecs.encode(header, channels=[0], end=300)).windows
         annotated = read_annotations(header.with_suffix(".atr"), 360).beats
@@ -117,8 +124,10 @@ def test_the_heart_rate_beside_the_annotations(shared):
             rate = heart_rate(*tile_of(*((w, w.index) for w in live[stop - 8 : stop])).latest_ecg())
             true = annotated[(annotated > stop * WINDOW_S - 10) & (annotated < stop * WINDOW_S)]
             errors.append(abs(rate - 60 / np.diff(true).mean()) if rate and true.size > 1 else np.nan)
-        shares[header.stem] = np.mean(np.less_equal(errors, 5)), np.mean(np.isnan(errors)), np.fmax.reduce(errors)
-    right, absent, errors = np.array(list(shares.values())).T
-    print(f"within 5: {right.mean():.3f}, at worst {right.min():.3f} ({min(shares, key=shares.get)}); ", end="")
-    print(f"no rate: {absent.mean():.3f}; the largest error: {np.nanmax(errors):.0f}")
-    assert right.mean() > 0.8
+        shares[header.stem] = np.mean([np.less_equal(errors, 5), np.isnan(errors), *np.greater(errors, [[5], [20]])], 1)
+        largest = np.fmax.reduce([largest, *errors])
+    table = np.array(list(shares.values()))
+    print("within 5, no rate, off by over 5, by over 20:", table.mean(0).round(3), "; the largest error:", largest)
+    print("the worst record's:", table[:, 0].min().round(3), table[:, 1:].max(0).round(3))
+    right, _, _, far_off = table.mean(0)
+    assert right > 0.8 and far_off < 0.02
