@@ -1,10 +1,13 @@
-"""Take the demo record through a stream, into each format and back, with the installed telecs. Run it anywhere."""
+"""Take the demo record through a stream, each format and the view, with the installed telecs. Run it anywhere."""
 
+import asyncio
 import gzip
+import os
 import subprocess
 import sys
 from pathlib import Path
 
+import aiohttp
 import numpy as np
 import scipy.io
 import wfdb
@@ -45,3 +48,24 @@ np.testing.assert_allclose(telecs.read("device.txt").physical, [rebuilt[:900]])
 wfdb.wrann("record", "atr", np.array([9, 400]), ["N", "V"])
 carried = telecs.decode(telecs.encode("record", start=1, annotations="atr")).annotations["atr"]
 assert (list(carried.sample), carried.symbol) == ([40], ["V"])
+
+
+async def look(url: str) -> None:
+    origin, token = url.strip().split("/?token=")
+    async with aiohttp.ClientSession(origin, headers={"Authorization": f"Bearer {token}"}) as session:
+        (recording,) = await (await session.get("/recordings")).json()
+        for path in ("/", "/view.js", "/view.css", "/metrics", f"/recordings/{recording['key']}/overview?points=99"):
+            assert (await session.get(path)).status == 200, path
+        async with session.ws_connect("/socket") as socket:
+            await socket.send_str("")
+            assert (await socket.receive_json())["token"] == token
+
+
+os.environ["XDG_STATE_HOME"] = str(Path.cwd())
+command = [sys.executable, "-m", "telecs", "view", "first.tcs", "--no-browser", "--quiet", "--port", "0"]
+with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+    try:
+        asyncio.run(look(server.stdout.readline()))
+    finally:
+        server.terminate()
+assert server.returncode == 0

@@ -4,12 +4,12 @@ import html
 import json
 import os
 import re
-import shutil
 import subprocess
 
 import pandas as pd
 import pytest
 
+from pipelines.browser import find
 from telecs.evaluation import Sweep, evaluate
 from tests.evaluation.support import save
 
@@ -52,7 +52,7 @@ def result(tmp_path_factory):
 
 
 def look_at(report, folder):
-    browser = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
+    browser = find()
     if browser is None:
         (pytest.fail if "CI" in os.environ else pytest.skip)("Chromium is not on the PATH")
     page = folder / "page.html"
