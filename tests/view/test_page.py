@@ -180,6 +180,20 @@ def test_the_ward_shows_a_lost_server_and_recovers_when_it_restarts(page, tmp_pa
         shows(page, ".tile .name", "bed")
 
 
+def test_a_sensor_opens_again_if_the_connection_breaks_before_its_first_trace(page, ward):
+    page.route("**/trace?*", lambda route: route.abort())
+    page.goto(ward.url)
+    ward.play("bed", stream(200))
+    shows(page, ".tile .state", "live")
+    page.click(".tile")
+    page.wait_for_function("() => recording.about && recording.isFollowing")
+    page.evaluate("() => { window.first = recording.about; window.old = server.socket; old.close(); }")
+    page.wait_for_function("() => server.socket && server.socket !== old && server.online")
+    assert page.evaluate("() => recording.about !== first")
+    page.unroute("**/trace?*")
+    until(lambda: ink(page.locator(".lane canvas")).any(axis=1).sum() > 100)
+
+
 def test_a_page_too_many_is_told_so(page, ward, monkeypatch):
     monkeypatch.setattr(viewers, "MOST_VIEWERS", 0)
     page.goto(ward.url)

@@ -694,7 +694,8 @@ const recording = {
 
   async open(key, sensorKey = null) {
     // After a lost connection it is opened again, at the same place.
-    const before = this.about && key === this.key ? { ...this } : {};
+    const isSame = this.about && key === this.key;
+    const before = isSame ? { left: this.left, square: this.square, playing: this.playing } : {};
     const playing = before.playing ?? Boolean(sensorKey);
     this.close();
     Object.assign(this, { key, sensorKey, playing, data: null, busy: false, stretch: null });
