@@ -167,6 +167,12 @@ def first_flag(given: dict[str, Any]) -> str:
     return "--" + next(iter(given)).replace("_", "-")
 
 
+def require_reference(context: typer.Context, table: TableOptions, reference: str | None) -> None:
+    """Refuse the options for tables where there is no original for them to describe."""
+    if table.given() and reference is None:
+        context.fail(f"{first_flag(table.given())} says how to read --reference, which is not given")
+
+
 def flatten_groups(command: Callable[..., int | None]) -> Callable[..., int | None]:
     """Return a command as Typer needs it, with a parameter for each field of its groups."""
     parameters = dict(inspect.signature(command).parameters)

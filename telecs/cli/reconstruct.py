@@ -61,8 +61,7 @@ def command(
         context.fail("Missing option '-o': name the record to write")
     if output == PIPE and as_json:
         context.fail("--json and the rows cannot share standard output; give -o a file")
-    if table.given() and reference is None:
-        context.fail(f"{options.first_flag(table.given())} says how to read --reference, which is not given")
+    options.require_reference(context, table, reference)
     settings = decoder.settings()
 
     searched = reference is not None and (several or files.is_folder(reference))

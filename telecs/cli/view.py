@@ -10,7 +10,7 @@ from telecs.cli import options
 from telecs.cli.options import option
 from telecs.cli.page import PageOptions
 from telecs.cli.status import wait_while
-from telecs.errors import TelecsError, check_whole, file_errors
+from telecs.errors import TelecsError, file_errors
 
 _SOURCE_HELP = "A .tcs stream, or a folder of them, such as a receiver's."
 
@@ -29,19 +29,18 @@ def command(
 
     The options for tables and arrays say how to read --reference.
     """
+    from telecs.receiver.pool import thread_count
     from telecs.view.recordings.catalogue import Catalogue, OpeningSettings
 
-    if table.given() and reference is None:
-        context.fail(f"{options.first_flag(table.given())} says how to read --reference, which is not given")
+    options.require_reference(context, table, reference)
     if source == options.PIPE:
         context.fail("a pipe is shown by `telecs receive - -o DIR --view`")
-    if decoder.jobs is not None:
-        check_whole("jobs", decoder.jobs, 1, 4096)
+    jobs = thread_count(decoder.jobs)
     path = Path(source)
     with file_errors(source, "read"):
         path.stat()
     chosen = decoder.settings() if decoder.given("jobs") else None
-    settings = OpeningSettings(decoder=chosen, jobs=decoder.jobs, reference=reference, table=table.given())
+    settings = OpeningSettings(decoder=chosen, jobs=jobs, reference=reference, table=table.given())
     catalogue = Catalogue(path, settings)
     streams = catalogue.listing()
     if not streams:

@@ -20,8 +20,7 @@ class SolverPool:
 
     def __init__(self, settings: DecoderSettings, *, jobs: int | None = None) -> None:
         self.settings = settings
-        self.jobs = usable_cores() if jobs is None else jobs
-        check_whole("jobs", self.jobs, 1, 4096)
+        self.jobs = thread_count(jobs)
         self._pool = ThreadPoolExecutor(self.jobs, "telecs-solve")
 
     def solve(self, measured: Sequence[Measured], guides: Sequence[Guide | None] = ()) -> list[Rebuilt]:
@@ -81,3 +80,10 @@ def _whole_packets(measured: Sequence[Measured], places: list[int]) -> list[list
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def thread_count(jobs: int | None) -> int:
+    """Return the threads that `jobs` asks for, or refuse it."""
+    count = usable_cores() if jobs is None else jobs
+    check_whole("jobs", count, 1, 4096)
+    return count

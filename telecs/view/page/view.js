@@ -85,9 +85,8 @@ class Plot {
     this.context.fillRect(x, y, width, height);
   }
 
-  text(text, colour, x, y, align = "left") {
-    const font = `${px(11)}px Inter, system-ui, sans-serif`;
-    Object.assign(this.context, { font, fillStyle: colour, textAlign: align });
+  text(text, colour, x, y) {
+    Object.assign(this.context, { font: `${px(11)}px Inter, system-ui, sans-serif`, fillStyle: colour });
     this.context.fillText(text, x, y);
   }
 
