@@ -22,9 +22,10 @@ class LiveWard(ExitStack):
     def __init__(self, folder, port=0, **options):
         super().__init__()
         self.folder, self._messages, self._stopping = folder, Messages(), threading.Event()
+        self._senders = []
         view = self.enter_context(WardView(port=port, **options))
         self.subscription = self.enter_context(subscribe_to_queue(self._messages, folder))
-        self.callback(self._stopping.set)
+        self.callback(self.stop_playing)
         view.show(self.subscription)
         self.url, self.client = view.url, Client(view.url)
         threading.Thread(target=list, args=[self.subscription], daemon=True).start()
@@ -45,7 +46,13 @@ class LiveWard(ExitStack):
                     return
                 self.send(topic, [] if number in lost else [packet])
 
-        threading.Thread(target=send, daemon=True).start()
+        self._senders.append(threading.Thread(target=send, daemon=True))
+        self._senders[-1].start()
+
+    def stop_playing(self):
+        self._stopping.set()
+        for sender in self._senders:
+            sender.join()
 
     def status(self, topic, condition):
         return until(lambda: [s for s in self.subscription.status() if s.sensor == topic and condition(s)])[0]

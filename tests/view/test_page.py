@@ -126,7 +126,9 @@ def test_a_suspect_window_is_shaded_and_one_sensor_can_be_paused(page, ward):
     assert page.evaluate("() => recording.left") == left
 
     page.keyboard.press("Space")
-    ward.send("bed", stream(3)[:-1])  # the sensor restarts
+    # The sensor restarts. The page follows the stream that was heard last, so the old one must not go on.
+    ward.stop_playing()
+    ward.send("bed", stream(3)[:-1])
     page.wait_for_function("() => recording.about?.name === 'bed-0002'")
 
 
