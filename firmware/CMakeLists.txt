@@ -1,0 +1,7 @@
+# In your project: add_subdirectory(telecs), then target_link_libraries(your_program PRIVATE telecs).
+cmake_minimum_required(VERSION 3.13)
+project(telecs LANGUAGES C)
+
+add_library(telecs STATIC telecs.c)
+target_include_directories(telecs PUBLIC "${CMAKE_CURRENT_SOURCE_DIR}")
+target_compile_features(telecs PUBLIC c_std_99)

@@ -1,0 +1,216 @@
+/* telecs: the sensor's encoder, for microcontrollers. It turns ADC samples into a .tcs stream.
+ *
+ * It is C99, and compiles as C++. It uses integers only, allocates nothing, and has no global state.
+ * Copyright the telecs contributors, under the MIT licence.
+ *
+ *
+ * USE
+ *
+ * `telecs firmware -o DIR` writes telecs_config.h, which has the settings and the size of the memory.
+ *
+ *     #include "telecs_config.h"
+ *
+ *     static telecs_encoder encoder;
+ *     static uint8_t memory[TELECS_CONFIG_MEMORY];
+ *
+ *     void begin(void) {
+ *         int32_t size = telecs_start(&encoder, &telecs_config, memory, sizeof memory, random32(), NULL, NULL);
+ *         if (size > 0) transmit(telecs_output(&encoder), size);
+ *     }
+ *
+ *     void adc_interrupt(void) {
+ *         int32_t size = telecs_push(&encoder, adc_read());
+ *         if (size > 0) transmit(telecs_output(&encoder), size);
+ *     }
+ *
+ * A block matrix needs no table, so its settings are easy to write by hand:
+ *
+ *     static const telecs_channel lead = {.name = "II", .units = "mV", .gain = {200, 1}};
+ *     static const telecs_settings settings = {
+ *         .channels = &lead, .channel_count = 1, .fs = {360, 1}, .bits = 16,
+ *         .matrix = TELECS_BLOCK, .window = 512, .measurements = 128, .ones = 1, .fineness = 100,
+ *     };
+ *     static uint8_t memory[TELECS_MEMORY(1, 512, 128, 16)];
+ *
+ *
+ * OUTPUT
+ *
+ * Each function that takes an encoder returns a negative telecs_error, or else the number of bytes to send, which is
+ * usually 0. Take the bytes in either of two ways.
+ *
+ *   - From the buffer. telecs_output() points to them. They are whole packets, and stay as they are until the next
+ *     window ends or you call telecs_finish(), so a DMA channel or the main loop has a window's time to send them.
+ *   - Through a callback, which is given each packet on its own before the function returns.
+ *
+ *
+ * WORK
+ *
+ * telecs_push() usually just puts its sample in a queue. At most every 128th sample of each channel, it adds the queue
+ * to the measurements. The call that ends a window also quantises and codes them, in a time that grows with channels x
+ * measurements, or with channels x window if samples were invalid. No call waits, and none codes a window twice. If
+ * that longest call takes more than your ADC can wait, let the interrupt store its samples, and push them from the
+ * main loop.
+ *
+ * Calls for one encoder must not interrupt each other. Different encoders share nothing.
+ */
+#ifndef TELECS_H
+#define TELECS_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* Push this where there is no sample, as when a lead is off. The receiver marks it invalid. */
+#define TELECS_INVALID INT32_MIN
+
+typedef enum {
+    TELECS_ERROR_MEMORY = -1,   /* The memory is smaller than TELECS_MEMORY. */
+    TELECS_ERROR_CHANNELS = -2, /* A channel, `channel_count`, `fs` or `bits` is outside of its limits. */
+    TELECS_ERROR_MATRIX = -3,   /* So is `matrix`, `window`, `measurements` or `ones`; or a table does not fit them. */
+    TELECS_ERROR_STEP = -4,     /* So is `fineness`, `step` or `window_bits`. */
+    TELECS_ERROR_STOPPED = -5   /* The encoder has not been started, or has been finished. */
+} telecs_error;
+
+enum { TELECS_SPARSE = 0, TELECS_BLOCK = 2 };
+
+/* The numerator is not 0, the denominator is positive, and neither passes 2^30 in size. */
+typedef struct {
+    int32_t numerator, denominator;
+} telecs_fraction;
+
+/* One signal, where physical = (sample - baseline) / gain. */
+typedef struct {
+    const char *name, *units; /* UTF-8, of up to 31 bytes each, or NULL */
+    telecs_fraction gain;
+    int32_t baseline;         /* under 2^25 in size */
+    uint32_t seed;            /* of a sparse matrix */
+    const uint16_t *rows;     /* that seed's matrix: for each column in turn, the rows of its ones; NULL for block */
+} telecs_channel;
+
+/* All channels share these. Signals at another rate need an encoder and a stream of their own. */
+typedef struct {
+    const telecs_channel *channels;
+    uint32_t channel_count; /* 1 to 32, and with a sparse matrix at most 2^26 / N^2 */
+    telecs_fraction fs;     /* samples a second: 1 to 2^28, over 1 to 2^19 */
+    uint32_t bits;          /* the ADC's resolution, 1 to 24 */
+
+    uint32_t matrix;        /* TELECS_SPARSE or TELECS_BLOCK */
+    uint32_t window;        /* N, 16 to 4096 */
+    uint32_t measurements;  /* M, 1 to N, and at most 2048; with over 16 bits, one may sum at most 32 samples */
+    uint32_t ones;          /* in each column: 1 for block; for sparse 1 to 32, and at most M */
+
+    /* The quantiser's step has three rules.
+     *
+     * It follows the signal, if only `fineness` is given. That is the mean size of what a window codes, in hundredths
+     * of a step, so the bit rate depends little on the signal. At M = N / 4, 800 suits sparse and 100 block.
+     *
+     * It holds a bit rate, if `window_bits` is given too: that rate x window / fs. Every byte counts. The step then
+     * changes slowly, so single packets differ in size, and `fineness` only sets the first window's.
+     *
+     * It is fixed, if only `step` is given, which is rounded down to its four highest binary digits. With a block
+     * matrix, M = N and a step of 1, nothing is lost.
+     *
+     * Under any rule, if a window's measurements could pass 16 bits (24, if `bits` is over 16), its step is doubled
+     * until it is at least the number of samples in a measurement.
+     */
+    uint32_t fineness;      /* up to 2^28 */
+    uint32_t window_bits;   /* under 2^22 */
+    uint32_t step;          /* up to 2^28 */
+
+    uint32_t header_every;  /* Repeat the header after this many windows, for a late receiver; 0 for never. */
+    bool guided;            /* Ask the receiver for its guided solver, as `--best` does. */
+} telecs_settings;
+
+/* The bytes of memory for an encoder with these N and M. They hold the longest packet that any signal can cause. */
+#define TELECS_MEMORY(channel_count, n, m, bits) \
+    (40 + (uint32_t)(channel_count) * (TELECS_STATE_(n, m) + TELECS_OUTPUT_(n, m, bits)))
+
+/* `packet` is whole, and lies in the buffer. `user` is what telecs_start() was given. */
+typedef void (*telecs_callback)(void *user, const uint8_t *packet, size_t size);
+
+/* Whether a packet is the header. Over MQTT, publish that one retained. */
+#define TELECS_IS_HEADER(packet) ((packet)[1] == 0x54)
+
+typedef struct telecs_encoder telecs_encoder;
+
+/* Begin a stream, and put out its header. The settings, all that they point to, and the memory must last until the
+ * stream is finished, and must not change. The memory need not be aligned. Give a fresh random `stream_id` each time.
+ * `callback` may be NULL. After an error the encoder is stopped, as one that is all zeros is. */
+int32_t telecs_start(telecs_encoder *encoder, const telecs_settings *settings, void *memory, size_t memory_bytes,
+                     uint32_t stream_id, telecs_callback callback, void *user);
+
+/* Take one sample. The channels take turns: the first sample of each, then the second of each, and so on.
+ *
+ * Samples may be signed or unsigned: -2^15 to 2^16 - 1, or -2^23 to 2^24 - 1 if `bits` is over 16. Any other value
+ * is invalid. When a window ends, this puts out its packet, and then the header if that is due. A stream has room for
+ * 2^32 windows. */
+static inline int32_t telecs_push(telecs_encoder *encoder, int32_t sample);
+
+/* End the stream: put out the last, short window and the end packet. A channel that has missed its last turn gets an
+ * invalid sample. This takes about as long as a window of invalid samples, so call it from the main loop. */
+int32_t telecs_finish(telecs_encoder *encoder);
+
+/* Return the buffer, in which the bytes that a call puts out begin. */
+static inline const uint8_t *telecs_output(const telecs_encoder *encoder);
+
+/* ---- The rest is private, and is here so that its size is known. ---- */
+
+/* Bits that are not yet written. They fill it from the top, and leave `room` for 0 to 32 more. */
+struct telecs_word {
+    uint32_t bits;
+    int32_t room;
+};
+
+struct telecs_encoder {
+    int32_t *at, *last, *queue, *queue_end; /* the next sample; the one that fills the queue; its start; its limit */
+    uint32_t column, length;                /* of the queue's start in the window; of the window */
+    const telecs_settings *settings;
+    uint32_t weight, half;                  /* the samples in a heavy row, one more than in a light one; 2^15 or 2^23 */
+    uint32_t *memory;
+
+    const telecs_channel *channel;          /* the one that is worked on */
+    struct telecs_state *state;
+    int32_t *sums, *sums_end;
+    uint32_t *invalid;
+    uint32_t step, step_shift;
+    int32_t negatives;
+
+    uint8_t *output, *output_end, *payload_end, *last_header_start;
+    struct telecs_word word;
+    uint32_t windows, windows_since_header, header_crc;
+
+    int32_t log_fineness, mean_log_fineness, savings, finest;
+    uint32_t windows_seen, measurements_coded;
+
+    uint32_t stream_id;
+    telecs_callback callback;
+    void *user;
+};
+
+int32_t telecs_push_last_(telecs_encoder *encoder, int32_t sample);
+
+static inline int32_t telecs_push(telecs_encoder *encoder, int32_t sample) {
+    if (encoder->at == encoder->last) return telecs_push_last_(encoder, sample);
+    *encoder->at++ = sample;
+    return 0;
+}
+
+static inline const uint8_t *telecs_output(const telecs_encoder *encoder) { return encoder->output; }
+
+#define TELECS_WIDTH_(bits) ((bits) > 16 ? 24u : 16u)
+#define TELECS_BITMAP_(count) (((uint32_t)(count) + 31) / 32 * 4)
+#define TELECS_STATE_(n, m) (20 + 4 * (uint32_t)(m) + TELECS_BITMAP_(m) + TELECS_BITMAP_(n))
+/* A measurement's code takes on average at most 6 bits more than a sample, and the runs of invalid samples 5 bits a
+ * sample. The rest is for a window's other fields and the end packet, and with short windows also for the header. */
+#define TELECS_OUTPUT_(n, m, bits) \
+    (((TELECS_WIDTH_(bits) + 6) * (uint32_t)(m) + 5 * (uint32_t)(n)) / 8 + ((n) < 256 ? 160u : 28u))
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

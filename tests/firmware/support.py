@@ -1,0 +1,154 @@
+"""Building the C encoder, driving it, and what the format prescribes for its samples."""
+
+import os
+import shutil
+import subprocess
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from telecs.description import INVALID
+from telecs.stream import Kind, Sensing, split_packets, unpack, unpack_end
+from telecs.stream.matrices import rows_of_columns, sensing_matrix
+from tests.stream import plain
+
+FIRMWARE = Path(__file__).parents[2] / "firmware"
+STRICT = ["-pedantic", "-Wall", "-Wextra", "-Wconversion", "-Werror"]
+SPARSE, BLOCK = 0, 2
+MEMORY, CHANNELS, MATRIX, STEP = range(101, 105)
+
+
+def require(*programs):
+    if missing := [program for program in programs if not shutil.which(program)]:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"this needs {' and '.join(missing)}")
+
+
+def run(*command, data=b"", **options):
+    done = subprocess.run(list(map(str, command)), input=data, capture_output=True, timeout=300, **options)
+    assert done.returncode == 0, done.stderr.decode()
+    return done.stdout
+
+
+def make(build, *arguments, data=b""):
+    return run("make", "-s", "-C", FIRMWARE, f"BUILD={build}", *arguments, data=data)
+
+
+def int16(samples):
+    return np.asarray(samples).astype("<i2").tobytes()
+
+
+@dataclass(kw_only=True)
+class Lead:
+    name: bytes | None = b"II"
+    units: bytes | None = b"mV"
+    gain: tuple = (200, 1)
+    baseline: int = 0
+    seed: int = 0
+    rows: object = "of the seed"
+
+
+@dataclass(kw_only=True)
+class Setup:
+    """The fields of telecs_settings, and then the driver's own."""
+
+    leads: list = field(default_factory=lambda: [Lead()])
+    channel_count: int | None = None
+    fs: tuple = (360, 1)
+    bits: int = 16
+    matrix: int = BLOCK
+    window: int = 512
+    measurements: int = 128
+    ones: int = 1
+    fineness: int = 100
+    window_bits: int = 0
+    step: int = 0
+    header_every: int = 0
+    guided: bool = False
+    lacking: int = 0
+    misalignment: int = 0
+    first_window: int = 0
+
+    @property
+    def limits(self):
+        """The lowest and the highest valid sample."""
+        return (-(2**23), 2**24 - 1) if self.bits > 16 else (-(2**15), 2**16 - 1)
+
+    def sensing(self, lead):
+        return Sensing("block" if self.matrix else "sparse", self.window, self.measurements, self.ones, lead.seed)
+
+    def input(self, signals):
+        def words(*values):
+            return (np.array(values, np.int64) % 2**32).astype("=u4").tobytes()
+
+        def counted(data):
+            return words(-1) if data is None else words(len(data)) + data
+
+        count = len(self.leads) if self.channel_count is None else self.channel_count
+        data = words(*self.fs, count, self.bits, self.matrix, self.window, self.measurements, self.ones, self.fineness)
+        data += words(self.window_bits, self.step, self.header_every, self.guided, self.lacking, self.misalignment)
+        data += words(len(self.leads))
+        for lead in self.leads:
+            rows = lead.rows
+            if isinstance(rows, str):
+                rows = rows_of_columns(self.sensing(lead)) if self.matrix == SPARSE else None
+            data += b"".join(counted(text if text is None else text + b"\0") for text in (lead.name, lead.units))
+            data += words(*lead.gain, lead.baseline, lead.seed)
+            data += counted(None if rows is None else np.asarray(rows, np.uint16).tobytes())
+        in_turns = np.zeros(sum(map(len, signals)), np.int32)
+        for number, samples in enumerate(signals):
+            in_turns[number :: len(signals)] = samples
+        return data + words(self.first_window) + in_turns.tobytes()
+
+
+class Driver:
+    """The encoder under AddressSanitizer and UBSan, built with and without a division instruction."""
+
+    def __init__(self, folder):
+        require("cc")
+        self.programs = [folder / f"driver-{can_divide}" for can_divide in (0, 1)]
+        sanitizers = ["-O1", "-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
+        sources = Path(__file__).with_name("driver.c"), FIRMWARE / "telecs.c"
+        for can_divide, program in enumerate(self.programs):
+            flags = "-std=c99", *STRICT, *sanitizers, f"-DTELECS_CAN_DIVIDE={can_divide}", f"-I{FIRMWARE}"
+            run("cc", *flags, *sources, "-o", program)
+
+    def outcome(self, setup, *signals):
+        data, environment = setup.input(signals), {"ASAN_OPTIONS": "detect_leaks=0"}
+        slow, quick = (subprocess.run([p], input=data, capture_output=True, env=environment) for p in self.programs)
+        assert slow.stderr.decode() == quick.stderr.decode() == ""
+        assert (slow.returncode, slow.stdout) == (quick.returncode, quick.stdout)
+        return quick.returncode, quick.stdout
+
+    def encode(self, setup, *signals):
+        status, stream = self.outcome(setup, *signals)
+        assert status == 0
+        return stream
+
+
+def windows_of(stream):
+    header, packets = split_packets(stream)
+    return [window for packet in packets if packet.kind == Kind.WINDOW for window in unpack(header, packet)]
+
+
+def assert_prescribed(stream, signals, limits=(INVALID + 1, 2**31 - 1)):
+    """Every window must be there, with the measurements that the format gives for its step and offset."""
+    header, packets = split_packets(stream)
+    length, windows = len(signals[0]), windows_of(stream)
+    assert unpack_end(header, packets[-1]) == (length,) * len(signals)
+    n, matrices = header.sensings[0].window, {s: sensing_matrix(s).astype(np.float64) for s in set(header.sensings)}
+    expected = [(number, c) for number in range(-(-length // n)) for c in range(len(signals))]
+    assert [(w.number, w.channel_number) for w in windows] == expected
+    for w in windows:
+        own = [*np.asarray(signals[w.channel_number]).tolist(), INVALID][:length][w.number * n :][:n]
+        x = [sample if limits[0] <= sample <= limits[1] else None for sample in own]
+        invalid, values = [sample is None for sample in x], set(x) - {None}
+        assert ([False] * w.length if w.invalid is None else w.invalid.tolist()) == invalid
+        assert (w.step > 0) == (len(values) > 1)
+        if len(values) == 1:
+            assert {w.offset} == values
+        if w.step:
+            sums = (matrices[w.sensing] @ (np.array(plain.filled(x, n)) - w.offset)).astype(np.int64)
+            assert w.q.tolist() == plain.nearest(sums, w.step).tolist()
+    return windows
