@@ -94,11 +94,16 @@ def demo_record() -> Path:
     >>> telecs.demo_record().name
     '208_excerpt.hea'
     """
+    return bundled_file("data", "208_excerpt.hea")
+
+
+def bundled_file(folder: str, name: str) -> Path:
+    """Return a file that a wheel has inside the package, and a clone beside it."""
     package = Path(__file__).resolve().parents[1]
-    for folder in (package / "data", package.parent / "data"):
-        if (header := folder / "208_excerpt.hea").is_file():
-            return header
-    raise TelecsError(f"{package}: the demo record is missing from this installation")
+    for parent in package, package.parent:
+        if (path := parent / folder / name).is_file():
+            return path
+    raise TelecsError(f"{package}: {folder}/{name} is missing from this installation")
 
 
 def read(

@@ -10,7 +10,7 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
-from telecs.cli import compress, console, demo, evaluate, info, receive, reconstruct, send, view
+from telecs.cli import compress, console, demo, evaluate, firmware, info, receive, reconstruct, send, view
 from telecs.cli.options import FLAG, flatten_groups
 from telecs.cli.status import Exit, Stopped, stopping_on_signals
 from telecs.errors import TelecsError
@@ -61,7 +61,7 @@ def _register(name: str, command: Callable[..., int | None]) -> None:
     app.command(name)(guarded)
 
 
-for _module in (compress, reconstruct, info, demo, send, receive, view, evaluate):
+for _module in (compress, reconstruct, info, demo, send, receive, view, evaluate, firmware):
     _register(_module.__name__.rpartition(".")[2], _module.command)
 
 

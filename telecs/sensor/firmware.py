@@ -1,0 +1,212 @@
+"""Settings for the C encoder in firmware/, and the header that holds them. telecs.h explains each, with its limits."""
+
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from telecs.description import Channel, Description, Digital
+from telecs.errors import TelecsError, check_whole
+from telecs.sensor.encoder import Encoder, SteadyEncoder, SteadyPlan
+from telecs.sensor.quantiser import OCTAVE, default_fineness
+from telecs.sensor.settings import EncoderSettings
+from telecs.stream.header import check_channels
+from telecs.stream.limits import most_models
+from telecs.stream.matrices import Sensing, rows_of_columns
+from telecs.stream.payload import offset_weight
+
+MOST_CHANNELS = 32
+_MOST_TEXT_BYTES, _MOST_WIDE_WEIGHT = 31, 32
+_FS_LIMITS, _GAIN_LIMITS = (2**28, 2**19), (2**30, 2**30)
+_ENCODER_BYTES = 144  # of the struct, on a 32-bit processor
+# A packet's framing, and about how many bits a measurement takes beyond the log of its mean size in steps.
+_FRAME_BITS, _CODE_BITS = 96, 2.3
+
+
+@dataclass(frozen=True, kw_only=True)
+class FirmwareSettings:
+    """The fields of `telecs_settings`. The channels share their rate and bits, and the sensings all but their seeds."""
+
+    channels: tuple[Channel, ...]
+    sensings: tuple[Sensing, ...]
+    fineness: int
+    window_bits: int
+    step: int
+    header_every: int
+    guided: bool
+
+    @property
+    def window_s(self) -> float:
+        return self.sensings[0].window / self.channels[0].fs
+
+    @property
+    def buffer_bytes(self) -> int:
+        """What TELECS_MEMORY allows for the output."""
+        n, m = self.sensings[0].window, self.sensings[0].measurements
+        code_bits = 30 if self.channels[0].resolution > 16 else 22
+        return 40 + len(self.channels) * ((code_bits * m + 5 * n) // 8 + (160 if n < 256 else 28))
+
+    @property
+    def ram_bytes(self) -> int:
+        """The encoder and its memory, without the stack."""
+        n, m = self.sensings[0].window, self.sensings[0].measurements
+        words = 5 + m + -(-m // 32) + -(-n // 32)
+        return _ENCODER_BYTES + 4 * words * len(self.channels) + self.buffer_bytes
+
+    @property
+    def tables(self) -> list[Sensing]:
+        return [sensing for sensing in dict.fromkeys(self.sensings) if sensing.matrix == "sparse"]
+
+    @property
+    def table_bytes(self) -> int:
+        return sum(2 * sensing.window * sensing.ones for sensing in self.tables)
+
+
+def firmware_settings(
+    channels: tuple[Channel, ...], settings: EncoderSettings, step: int | None, header_every_s: float
+) -> FirmwareSettings:
+    """Return what `settings` mean for a stream of unknown length. Raise TelecsError if the C encoder cannot do it."""
+    _check_channels(channels)
+    if settings.matrix == "gaussian":
+        raise TelecsError("the firmware has sparse and block matrices; a Gaussian one would need multiplications")
+    if step is not None and (settings.cr or settings.lossless):
+        raise TelecsError("a fixed step goes with no ratio, no bit rate and not with lossless, whose step is 1")
+    if step is not None:
+        _check_step(step)
+    if not 0 <= (windows := header_every_s * channels[0].fs / settings.window) < 2**31:
+        raise TelecsError(f"the header can be repeated every 0 (never) to 2147483647 windows, not {windows:g}")
+    header_every = max(round(windows), 1) if header_every_s else 0
+    header = Encoder(Description(channels=channels), replace(settings, header_every=header_every or None)).header
+    sensing, bits = header.sensings[0], channels[0].resolution
+    if bits > 16 and (weight := offset_weight(sensing)) > _MOST_WIDE_WEIGHT:
+        raise TelecsError(f"with over 16 bits, a measurement may sum {_MOST_WIDE_WEIGHT} samples, not {weight}")
+    if sensing.matrix == "sparse" and len(channels) > (most := most_models(sensing.window)):
+        raise TelecsError(f"sparse windows of {sensing.window} samples can have {most} channels, not {len(channels)}")
+    step = 1 if settings.lossless else step or 0
+    window_bits = round(len(channels) * sensing.window * bits / settings.cr) if settings.cr else 0
+    return FirmwareSettings(
+        channels=channels,
+        sensings=header.sensings if sensing.matrix == "sparse" else (replace(sensing, ones=1, seed=0),) * len(channels),
+        fineness=0 if step else _fineness(sensing, settings.best, window_bits, len(channels)),
+        window_bits=window_bits,
+        step=step,
+        header_every=header_every,
+        guided=header.solver is not None,
+    )
+
+
+def _check_channels(channels: tuple[Channel, ...]) -> None:
+    check_whole("the number of channels", len(channels), 1, MOST_CHANNELS)
+    check_whole("bits", channels[0].resolution, 1, 24)
+    check_channels(channels)
+    for channel in channels:
+        check_whole("baseline", channel.baseline, 1 - 2**25, 2**25 - 1)
+        _fraction("fs", channel.fs, _FS_LIMITS)
+        _fraction("gain", channel.gain, _GAIN_LIMITS)
+        for text in channel.name, channel.units:
+            if len(text.encode(errors="replace")) > _MOST_TEXT_BYTES:
+                raise TelecsError(f"a name or a unit may take {_MOST_TEXT_BYTES} bytes, which {text!r} passes")
+
+
+def _check_step(step: int) -> None:
+    check_whole("step", step, 1, 2**28)
+    spacing = 1 << max(step.bit_length() - 4, 0)
+    if below := step % spacing:
+        raise TelecsError(
+            f"the format has no step of {step}; the nearest are {step - below} and {step - below + spacing}"
+        )
+
+
+def _fineness(sensing: Sensing, best: bool, window_bits: int, channels: int) -> int:
+    """Return the mean size of what a window codes, in hundredths of a step: always, or for the first window."""
+    if window_bits:
+        bits = (window_bits - _FRAME_BITS) / (channels * sensing.measurements)
+        return round(100 * 2 ** min(bits - _CODE_BITS, 21))
+    hundredths = 1 if sensing.matrix == "block" else 100
+    return round(hundredths * 2 ** (default_fineness(sensing, best) / OCTAVE) / sensing.measurements)
+
+
+def _fraction(name: str, value: float, limits: tuple[int, int]) -> Fraction:
+    """Return the nearest fraction whose numerator and denominator are within the limits."""
+    most_denominator = min(int(limits[0] / abs(value)), limits[1])
+    fraction = Fraction(value).limit_denominator(max(most_denominator, 1))
+    if not most_denominator or abs(fraction / Fraction(value) - 1) > 1e-6:
+        raise TelecsError(f"the firmware cannot hold a {name} of {value:g} as a fraction of 32-bit integers")
+    return fraction
+
+
+def expected_bit_rate(firmware: FirmwareSettings, settings: EncoderSettings, example: Digital) -> float:
+    """Return the bits a second. Unless the encoder holds them, they are those of a signal like `example`."""
+    if firmware.window_bits:
+        return firmware.window_bits / firmware.window_s
+    description, count = Description(channels=firmware.channels), len(firmware.channels)
+    steady = SteadyPlan(firmware.sensings, (firmware.step,) * count, None)
+    encoder = SteadyEncoder(description, settings, None, steady) if firmware.step else Encoder(description, settings)
+    header, *windows = encoder.push_packets([example] * count)
+    header_bytes = len(header) / firmware.header_every if firmware.header_every else 0
+    return 8 * (sum(map(len, windows)) / len(windows) + header_bytes) / firmware.window_s
+
+
+def config_header(firmware: FirmwareSettings, summary: Sequence[str]) -> str:
+    """Return telecs_config.h, with these lines in its opening comment. It names no fields, which older C++ refuses."""
+    first, sensing, count = firmware.channels[0], firmware.sensings[0], len(firmware.channels)
+    fields = {
+        "channels": "telecs_config_channels",
+        "channel_count": count,
+        "fs": _c_fraction(_fraction("fs", first.fs, _FS_LIMITS)),
+        "bits": first.resolution,
+        "matrix": f"TELECS_{sensing.matrix.upper()}",
+        "window": sensing.window,
+        "measurements": sensing.measurements,
+        "ones": sensing.ones,
+        "fineness": firmware.fineness,
+        "window_bits": firmware.window_bits,
+        "step": firmware.step,
+        "header_every": firmware.header_every,
+        "guided": str(firmware.guided).lower(),
+    }
+    memory = f"TELECS_MEMORY({count}, {sensing.window}, {sensing.measurements}, {first.resolution})"
+    parts = [
+        "/* Written by `telecs firmware`. Include it in one source file. telecs.h explains the fields.\n *\n"
+        + "".join(f" * {line}\n" for line in summary)
+        + " */\n#ifndef TELECS_CONFIG_H\n#define TELECS_CONFIG_H",
+        '#include "telecs.h"',
+        f"#define TELECS_CONFIG_MEMORY {memory}",
+        *map(_c_table, firmware.tables),
+        "/* name, units, gain, baseline, seed, rows */\n"
+        f"static const telecs_channel telecs_config_channels[{count}] = {{\n"
+        + "".join(map(_c_channel, firmware.channels, firmware.sensings))
+        + "};",
+        "static const telecs_settings telecs_config = {\n"
+        + "".join(f"    /* {name} */ {value},\n" for name, value in fields.items())
+        + "};",
+        "#endif\n",
+    ]
+    return "\n\n".join(parts)
+
+
+def _table_name(sensing: Sensing) -> str:
+    return f"telecs_config_rows_{sensing.seed}"
+
+
+def _c_table(sensing: Sensing) -> str:
+    rows = rows_of_columns(sensing).ravel().tolist()
+    numbers = textwrap.indent(textwrap.fill(", ".join(map(str, rows)), 116), "    ")
+    return f"static const uint16_t {_table_name(sensing)}[{len(rows)}] = {{\n{numbers}\n}};"
+
+
+def _c_channel(channel: Channel, sensing: Sensing) -> str:
+    gain = _c_fraction(_fraction("gain", channel.gain, _GAIN_LIMITS))
+    rows = _table_name(sensing) if sensing.matrix == "sparse" else "NULL"
+    name, units = _c_text(channel.name), _c_text(channel.units)
+    return f"    {{{name}, {units}, {gain}, {channel.baseline}, {sensing.seed}u, {rows}}},\n"
+
+
+def _c_fraction(value: Fraction) -> str:
+    return f"{{{value.numerator}, {value.denominator}}}"
+
+
+def _c_text(text: str) -> str:
+    """Return a string literal. A question mark could begin a trigraph."""
+    plain = set(range(32, 127)).difference(b'"\\?')
+    return '"' + "".join(chr(b) if b in plain else f"\\{b:03o}" for b in text.encode(errors="replace")) + '"'
