@@ -12,7 +12,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from pipelines.benchmark import accuracy, decoders, scale, speed, view
+from pipelines.benchmark import accuracy, decoders, scale, sensor, speed, view
 from pipelines.benchmark.figures import Inputs, Part, table
 from telecs import TelecsError, demo_record
 
@@ -22,6 +22,8 @@ PARTS: dict[str, Part] = {
     "speed": speed.solving,
     "decoders": decoders.decoders,
     "encoding": speed.encoding,
+    "sensor-work": sensor.work,
+    "sensor-streams": sensor.streams,
     "search": scale.search,
     "threads": scale.threads,
     "compile": scale.compilation,
@@ -43,7 +45,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         nargs="+",
         default=[str(demo_record())],
         metavar="FOLDER",
-        help="for solvers, signals, decoders and search: records, folders or physionet:mitdb; by default the demo's",
+        help="for the parts that take records: some, folders or physionet:mitdb; by default the demo's",
     )
     parser.add_argument("--cr-sparse", type=Path, metavar="PYTHON", help="an interpreter that has cr-sparse 0.4.0")
     parser.add_argument("--earlier", type=Path, metavar="FOLDER", help="for decoders: a checkout of another version")

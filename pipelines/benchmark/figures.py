@@ -20,11 +20,12 @@ class Inputs:
 class Figure:
     what: str
     value: float
+    digits: int = 3
 
 
 Part = Callable[[Inputs], Iterator[Figure]]
 
 
 def table(figures: Iterable[Figure]) -> str:
-    rows = [(figure.what, f"{float(f'{figure.value:.3g}'):g}") for figure in figures]
+    rows = [(figure.what, f"{float(f'{figure.value:.{figure.digits}g}'):g}") for figure in figures]
     return markdown([("what", "measured"), *rows]).rstrip()

@@ -1,0 +1,145 @@
+"""The C encoder on the first leads of the records given: its work on an emulated Cortex-M, and its streams' error."""
+
+import tempfile
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from os import cpu_count
+from pathlib import Path
+
+import numpy as np
+
+import telecs
+from pipelines import firmware
+from pipelines.benchmark import wavelet
+from pipelines.benchmark.figures import Figure, Inputs
+from pipelines.records import find_records
+
+_N, _M = 512, 128
+_COUNTED = {
+    "block": f"--matrix block --window {_N} --measurements {_M}",
+    "sparse": f"--matrix sparse --window {_N} --measurements {_M}",
+    "`--best --cr 16`": "--best --cr 16",
+    "`--lossless`": "--lossless",
+}
+# The baseline gets the window and the size of each of these.
+_BESIDE_WAVELET = {"block": _N, "sparse": _N, "`--best --cr 16`": 2048}
+_RATIOS = (4, 8, 16, 24)
+_BROKEN = 2**14  # samples, which pass the first repeated header
+
+Figures = dict[str, float]
+
+
+class _Lead:
+    """A record's first lead, and the programs that encode it."""
+
+    def __init__(self, source: str, programs: firmware.Programs) -> None:
+        self.signals, self.programs = telecs.read(source, channels=[0]), programs
+        self.channel, self.digital = self.signals.description.channels[0], self.signals.digital[0]
+        self.samples, self.bits = firmware.as_int16(self.signals, source), self.channel.resolution or 16
+
+    def program(self, name: str, options: str) -> Path:
+        signal = f"--fs {self.channel.fs} --bits {self.bits} --baseline {round(self.channel.baseline)}"
+        return self.programs.get(name, f"{signal} {options}")
+
+    def encode(self, options: str) -> bytes:
+        """Return the stream of a file, which does not repeat its header."""
+        return firmware.run([self.program("encode-configured", f"{options} --header-every 0")], self.samples).stdout
+
+    def prd(self, rebuilt: bytes | np.ndarray) -> float:
+        digital = telecs.decode(rebuilt, jobs=1).digital[0] if isinstance(rebuilt, bytes) else rebuilt
+        return telecs.prd(self.signals.physical[0], self.channel.physical(digital[: self.digital.size]))
+
+
+def _over_records(inputs: Inputs, measure: Callable[[_Lead], Figures]) -> Iterator[Figure]:
+    """Yield each figure's mean over the records, and its extremes. Nothing is timed, so they share the cores."""
+    records = find_records(inputs.records)
+    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(cpu_count()) as pool:
+        programs = firmware.Programs(Path(folder))
+        found = list(pool.map(lambda source: measure(_Lead(source, programs)), records.values()))
+    for what in found[0]:
+        yield from _summary(what, list(records), np.array([figures[what] for figures in found]))
+
+
+def _summary(what: str, names: list[str], values: np.ndarray) -> Iterator[Figure]:
+    yield Figure(what, values.mean(), digits=4)
+    if values.min() < values.max():
+        yield Figure(f"… least, `{names[values.argmin()]}`", values.min(), digits=4)
+        yield Figure(f"… most, `{names[values.argmax()]}`", values.max(), digits=4)
+
+
+def _work(label: str, counted: Mapping[str, int], flash: int) -> Figures:
+    return {
+        f"{label}: instructions a sample": counted["instructions"] / counted["samples"],
+        f"{label}: longest call": counted["longest"],
+        f"{label}: flash": flash,
+        f"{label}: RAM": counted["ram"],
+        f"{label}: stack": counted["stack"],
+    }
+
+
+def _count(lead: _Lead) -> Figures:
+    get, figures = lead.programs.get, Figures()
+    # A lead that comes off and on at every sample costs the most.
+    broken = (
+        np.where(np.arange(lead.digital.size) % 2, lead.digital, firmware.INVALID)[:_BROKEN].astype("<i2").tobytes()
+    )
+    for name, options in _COUNTED.items():
+        for core in firmware.MACHINES:
+            program = lead.program(f"count-{core}.elf", options)
+            counted = firmware.count(program, core, lead.samples)
+            figures |= _work(f"{name}, {core}", counted, firmware.flash_bytes(get(f"telecs-{core}.o")))
+            longest = firmware.count(program, core, broken)["longest"]
+            figures[f"{name}, {core}: longest call with every other sample invalid"] = longest
+        if window := _BESIDE_WAVELET.get(name):
+            step = wavelet.step_for_size(get("wavelet-encode"), lead.samples, window, counted["bytes"])
+            for core in firmware.MACHINES:
+                program = get(f"wavelet-count-{core}.elf", "", f"WAVELET_WINDOW={window}")
+                counted = firmware.count(program, core, step.to_bytes(2, "little") + lead.samples)
+                flash = firmware.flash_bytes(get(f"wavelet-{core}.o"))
+                figures |= _work(f"wavelet beside {name}, {core}", counted, flash)
+    return figures
+
+
+def _beside_python(lead: _Lead) -> Figures:
+    """`encode` is told no baseline, which costs it a few bits a window that Python is spared."""
+    figures = Figures()
+    for matrix in "block", "sparse":
+        ours = firmware.run([lead.programs.get("encode"), matrix, lead.channel.fs, _N, _M], lead.samples).stdout
+        python = telecs.encode(lead.signals, matrix=matrix, window=_N, measurements=_M)
+        figures[f"{matrix}: size over Python's"] = len(ours) / len(python)
+        figures[f"{matrix}: PRD over Python's"] = lead.prd(ours) / lead.prd(python)
+    python = telecs.encode(lead.signals, lossless=True)
+    return figures | {"`--lossless`: size over Python's": len(lead.encode("--lossless")) / len(python)}
+
+
+def _compare(lead: _Lead) -> Figures:
+    figures, program = _beside_python(lead), lead.programs.get("wavelet-encode")
+    for name, options in (_COUNTED | {f"`--best --cr {cr}`": f"--best --cr {cr}" for cr in _RATIOS}).items():
+        stream = lead.encode(options)
+        figures[f"{name}: CR"] = lead.bits * lead.digital.size / (8 * len(stream))
+        figures[f"{name}: PRD"] = lead.prd(stream)
+        if "--cr" in options:
+            figures[f"{name}: the busiest minute's bits over the mean"] = _busiest_minute(stream)
+        if window := _BESIDE_WAVELET.get(name):
+            step = wavelet.step_for_size(program, lead.samples, window, len(stream))
+            baseline = wavelet.encode(program, lead.samples, window, step)
+            figures[f"wavelet beside {name}: size over ours"] = len(baseline) / len(stream)
+            figures[f"wavelet beside {name}: PRD"] = lead.prd(wavelet.decode(baseline, window, step))
+            figures[f"… over that of {name}"] = figures[f"wavelet beside {name}: PRD"] / figures[f"{name}: PRD"]
+    return figures
+
+
+def _busiest_minute(stream: bytes) -> float:
+    windows = telecs.decode(stream, solver="ebsbl-smooth", jobs=1).windows
+    bits, count = np.array([window.bits for window in windows]), sum(window.start_s < 60 for window in windows)
+    return np.convolve(bits, np.ones(count) / count, "valid").max() / bits.mean()
+
+
+def work(inputs: Inputs) -> Iterator[Figure]:
+    """Instructions, flash and RAM, with the header repeated every 30 s, beside a wavelet encoder."""
+    return _over_records(inputs, _count)
+
+
+def streams(inputs: Inputs) -> Iterator[Figure]:
+    """Size and error, beside the Python encoder's and the wavelet encoder's."""
+    return _over_records(inputs, _compare)
