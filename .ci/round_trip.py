@@ -27,6 +27,9 @@ run("compress", telecs.demo_record(), "--end", 20, "-o", "first.tcs")
 rebuilt = telecs.decode("first.tcs").physical[0]
 assert telecs.prd(original.physical[0], rebuilt) < 9
 
+run("firmware", "-o", "sensor", "--best", "--cr", 16, "--channels", "I,II")
+assert "TELECS_BLOCK" in Path("sensor/telecs_config.h").read_text()
+
 outputs = ["record", "record.edf", "record.bdf", "record.csv", "record.tsv"]
 for name in outputs:
     run("reconstruct", "first.tcs", "-o", name)

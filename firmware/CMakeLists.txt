@@ -4,4 +4,4 @@ project(telecs LANGUAGES C)
 
 add_library(telecs STATIC telecs.c)
 target_include_directories(telecs PUBLIC "${CMAKE_CURRENT_SOURCE_DIR}")
-target_compile_features(telecs PUBLIC c_std_99)
+target_compile_features(telecs PRIVATE c_std_99)

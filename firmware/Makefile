@@ -1,5 +1,6 @@
 # make build/encode               the encoder on this computer, with its settings as arguments
 # make build/encode-configured    the same, with the settings of CONFIG
+# make build/mqtt                 a sensor that publishes to a broker, with Mosquitto's client library
 # make -s emulate                 the example on an emulated Cortex-M0, from standard input to standard output
 #
 # CONFIG is a folder that `telecs firmware -o` has written. The default is like `encode sparse 360 512 128`.
@@ -13,8 +14,8 @@ STRICT = -std=c99 -pedantic -Wall -Wextra -Wconversion -Werror
 SOURCES = $(filter %.c,$^)
 HOST = $(CC) $(STRICT) $(CFLAGS) $(SOURCES) -o $@
 # The % in a target's name is m0 or m4.
-ARM = arm-none-eabi-gcc $(STRICT) -O2 -mthumb -mcpu=cortex-$* $(SOURCES) -o $@
-BARE = -Icortex-m -nostartfiles --specs=nano.specs -T cortex-m/link.ld
+ARM = arm-none-eabi-gcc $(STRICT) -O2 -ffreestanding -mthumb -mcpu=cortex-$* $(SOURCES) -o $@
+BARE = -Icortex-m -nostdlib -T cortex-m/link.ld -lgcc
 BOARD = cortex-m/board.c cortex-m/board.h cortex-m/link.ld
 # Another CONFIG can be older than a program, so those that use one are always built.
 CONFIGURED = $(CONFIG)/telecs.c always
@@ -26,6 +27,9 @@ $(BUILD)/encode: examples/encode.c examples/arguments.c examples/arguments.h tel
 
 $(BUILD)/encode-configured: examples/encode.c $(CONFIGURED) | $(BUILD)/
 	$(HOST) -I$(CONFIG) -DCONFIGURED
+
+$(BUILD)/mqtt: examples/mqtt.c $(CONFIGURED) | $(BUILD)/
+	$(HOST) -I$(CONFIG) -lmosquitto
 
 $(BUILD)/microbit-%.elf: examples/microbit.c $(BOARD) $(CONFIGURED) | $(BUILD)/
 	$(ARM) -I$(CONFIG) $(BARE)

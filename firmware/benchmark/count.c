@@ -58,7 +58,8 @@ __attribute__((noipa)) static uint32_t ticks_of_push(int32_t *size, int32_t samp
 }
 
 static void report(const char *name, uint64_t value) {
-    char digits[23] = {[21] = '\n'}, *first = digits + 21;
+    static char digits[23] = {[21] = '\n'};
+    char *first = digits + 21;
     do *--first = (char)('0' + value % 10);
     while (value /= 10);
     *--first = ' ';

@@ -1,8 +1,6 @@
 /* The start-up code, and Arm's semihosting calls, by which a program asks the emulator for its input and its exit. */
 #include "board.h"
 
-#include <string.h>
-
 enum { SYS_OPEN = 0x01, SYS_WRITE0 = 0x04, SYS_READ = 0x06, SYS_EXIT = 0x18 };
 enum { APPLICATION_EXIT = 0x20026, RUN_TIME_ERROR = 0x20023 };
 
@@ -49,9 +47,9 @@ static void fault(void) {
 void systick_interrupt(void) __attribute__((weak, alias("fault")));
 
 void reset(void) {
-    memcpy(data_start, data_image, (size_t)(data_end - data_start));
-    memset(bss_start, 0, (size_t)(bss_end - bss_start));
-    const uintptr_t request[] = {(uintptr_t) ":tt", 0, 3};
+    for (uint8_t *to = data_start, *from = data_image; to != data_end;) *to++ = *from++;
+    for (uint8_t *to = bss_start; to != bss_end;) *to++ = 0;
+    static const uintptr_t request[] = {(uintptr_t) ":tt", 0, 3}; /* a name, a mode, and the name's length */
     standard_input = ask_emulator(SYS_OPEN, request);
     ask_emulator(SYS_EXIT, main() == 0 ? (const void *)APPLICATION_EXIT : (const void *)RUN_TIME_ERROR);
 }

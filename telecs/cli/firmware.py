@@ -1,6 +1,5 @@
 """`telecs firmware`: write the C encoder, with its settings, for a microcontroller's project."""
 
-import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -64,23 +63,19 @@ def command(
     encoder: options.EncoderOptions,
 ) -> None:
     """Write the sensor's encoder in C with these settings, and tell the RAM and the bit rate to expect."""
-    from telecs.sensor.firmware import config_header, firmware_settings
+    from telecs.sensor.firmware import at_bit_rate, config_header, firmware_settings
 
     if encoder.comments:
         context.fail("--comments are those of a recording, and a sensor has none")
     if bit_rate is not None and encoder.cr is not None:
         context.fail("give --bit-rate or --cr, not both")
-    if bit_rate is not None and not 0 < bit_rate < math.inf:
-        raise TelecsError(f"the bit rate must be a positive number, not {bit_rate}")
     if output in ("", options.PIPE):
         raise TelecsError("-o must name a folder")
-    channels = sensor.described()
-    raw_bit_rate = len(channels) * sensor.bits * sensor.fs
-    if bit_rate is not None and 0 < raw_bit_rate < math.inf:
-        encoder = replace(encoder, cr=raw_bit_rate / bit_rate)
-    settings = encoder.settings()
+    channels, settings = sensor.described(), encoder.settings()
+    if bit_rate is not None:
+        settings = at_bit_rate(channels, settings, bit_rate)
     firmware = firmware_settings(channels, settings, step, header_every)
-    facts = {"output": output} | _facts(firmware, settings, raw_bit_rate)
+    facts = {"output": output} | _facts(firmware, settings)
     expected = _expected(facts)
     _write(Path(output), config_header(firmware, expected), force)
     if as_json:
@@ -100,9 +95,9 @@ def _write(folder: Path, config: str, force: bool) -> None:
             draft.write_bytes(content)
 
 
-def _facts(firmware: "FirmwareSettings", settings: "EncoderSettings", raw_bit_rate: float) -> dict[str, Any]:
+def _facts(firmware: "FirmwareSettings", settings: "EncoderSettings") -> dict[str, Any]:
     from telecs.api.signals import demo_record, read
-    from telecs.sensor.firmware import expected_bit_rate
+    from telecs.sensor.firmware import expected_bit_rate, raw_bit_rate
 
     channel, sensing = firmware.channels[0], firmware.sensings[0]
     bit_rate = expected_bit_rate(firmware, settings, read(demo_record()).digital[0])
@@ -117,7 +112,7 @@ def _facts(firmware: "FirmwareSettings", settings: "EncoderSettings", raw_bit_ra
         "step": firmware.step or None,
         "holds_bit_rate": bool(firmware.window_bits),
         "bits_per_second": bit_rate,
-        "cr": raw_bit_rate / bit_rate,
+        "cr": raw_bit_rate(firmware.channels) / bit_rate,
         "window_s": firmware.window_s,
         "buffer_bytes": firmware.buffer_bytes,
         "ram_bytes": firmware.ram_bytes,

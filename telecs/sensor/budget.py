@@ -79,7 +79,7 @@ def plan(header: Header, settings: EncoderSettings, openings: Sequence[Digital] 
         overhead += header_bits * ((packets.max() - 1) // every if lengths else packets.max() / every)
     reach = [_FRAME_BITS + np.sum([_reach(channels[c], settings) for c in g], axis=0) for g in groups]
     highest, lowest = raw / (overhead + packets @ np.array(reach))
-    _check_reach(settings.cr, math.ceil(100 * lowest) / 100, math.floor(100 * highest) / 100)
+    _check_reach(settings.cr, math.ceil(100 * lowest) / 100, math.floor(100 * highest) / 100, bool(lengths))
 
     spendable = raw / (settings.cr * _AIM) - overhead
     sensings = list(header.sensings)
@@ -101,11 +101,11 @@ def plan(header: Header, settings: EncoderSettings, openings: Sequence[Digital] 
     return Budget(tuple(sensings), tuple(map(int, allowances)), schedule, 0 if lengths else fixed)
 
 
-def _check_reach(cr: float, lowest: float, highest: float) -> None:
+def _check_reach(cr: float, lowest: float, highest: float, is_recording: bool) -> None:
     if not lowest <= cr <= highest:
         raise TelecsError(
             f"a compression ratio of {cr:g} is out of reach: "
-            f"these settings can do {min(lowest, highest):g} to {highest:g} on this recording"
+            f"these settings can do {min(lowest, highest):g} to {highest:g}{' on this recording' * is_recording}"
         )
 
 

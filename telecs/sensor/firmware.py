@@ -1,12 +1,13 @@
 """Settings for the C encoder in firmware/, and the header that holds them. telecs.h explains each, with its limits."""
 
+import math
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from telecs.description import Channel, Description, Digital
-from telecs.errors import TelecsError, check_whole
+from telecs.errors import TelecsError, check_whole, prefix_errors
 from telecs.sensor.encoder import Encoder, SteadyEncoder, SteadyPlan
 from telecs.sensor.quantiser import OCTAVE, default_fineness
 from telecs.sensor.settings import EncoderSettings
@@ -60,6 +61,19 @@ class FirmwareSettings:
     @property
     def table_bytes(self) -> int:
         return sum(2 * sensing.window * sensing.ones for sensing in self.tables)
+
+
+def raw_bit_rate(channels: tuple[Channel, ...]) -> float:
+    return sum(channel.fs * channel.resolution for channel in channels)
+
+
+def at_bit_rate(channels: tuple[Channel, ...], settings: EncoderSettings, bit_rate: float) -> EncoderSettings:
+    """Return the settings with the ratio that gives this many bits a second."""
+    _check_channels(channels)
+    if not 0 < bit_rate < math.inf:
+        raise TelecsError(f"the bit rate must be a positive number, not {bit_rate}")
+    with prefix_errors(f"at a bit rate of {bit_rate:g}"):
+        return Encoder(Description(channels=channels), replace(settings, cr=raw_bit_rate(channels) / bit_rate)).settings
 
 
 def firmware_settings(

@@ -20,9 +20,14 @@ SPARSE, BLOCK = 0, 2
 MEMORY, CHANNELS, MATRIX, STEP = range(101, 105)
 
 
+def skip_without(what):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(f"this needs {what}, which is not installed")
+
+
 def require(*programs):
-    if missing := [program for program in programs if not shutil.which(program)]:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"this needs {' and '.join(missing)}")
+    for program in programs:
+        if not shutil.which(program):
+            skip_without(program)
 
 
 def run(*command, data=b"", **options):
@@ -32,6 +37,7 @@ def run(*command, data=b"", **options):
 
 
 def make(build, *arguments, data=b""):
+    require("make", "cc")
     return run("make", "-s", "-C", FIRMWARE, f"BUILD={build}", *arguments, data=data)
 
 

@@ -12,8 +12,9 @@ from hypothesis import strategies as st
 
 from telecs.description import INVALID, Channel, Description
 from telecs.errors import TelecsError
+from telecs.sensor.quantiser import OCTAVE, default_fineness
 from telecs.stream import Header, Kind, Sensing, parse_header, sensing_matrix, split_packets, unpack
-from telecs.stream.matrices import MATRICES
+from telecs.stream.matrices import MATRICES, rows_of_columns
 from tests.stream import plain
 from tests.stream.streams import LEAD, encode, forge
 
@@ -125,6 +126,45 @@ def test_the_worked_example():
     check_stream(stream, [signal])
     assert unpacked(stream)[0, 0][1:] == (1072, 24, [0, 1, -16, -15])
     assert encode([digital(signal)], [replace(LEAD, name="II")], window=16, measurements=4, stream_id=1) == stream
+
+
+def page_tables(first_heading):
+    """The cells of format.md's table that has this heading, row by row."""
+    page = (HERE.parents[1] / "docs" / "format.md").read_text(encoding="utf-8").replace("−", "-")
+    heading, _, *rows = re.search(rf"(?m)^\| {first_heading} \|.*\n(\|.*\n)+", page)[0].splitlines()
+    return [row.strip("| ").split(" | ") for row in (heading, *rows)], page
+
+
+def test_the_worked_examples_matrix():
+    (_, first, second), _ = page_tables("column")
+    assert np.array([first[1:], second[1:]], int).T.tolist() == rows_of_columns(Sensing("sparse", 16, 4)).tolist()
+
+
+def test_the_worked_block_example():
+    (_, *rows), page = page_tables("i")
+    w, sums, q, change, trend, u, activity, k = np.array([row[1:-1] for row in rows], int).T.tolist()
+    signal = [int(word) for word in re.search(r"The 20 samples are(.*?)```", page, re.DOTALL)[1].split()[:16]]
+    phi = np.array(plain.matrix(plain.BLOCK, 16, 6, 1, 0))
+    assert (phi.sum(axis=1).tolist(), (phi @ (np.array(signal) - 1050)).tolist()) == (w, sums)
+    assert list(map(plain.block_state, [0, *change], activity, [1] * 6)) == list(zip(trend, k, strict=True))
+    assert [plain.fold(a - b) for a, b in zip(change, trend, strict=True)] == u
+    assert list(map(plain.code, u, k)) == [row[-1] for row in rows]
+
+    bits = "".join(re.search(r"(?m)^(.*)\n    s = 18", page)[1].split()) + "".join(row[-1] for row in rows)
+    payload = bytes.fromhex(re.search(r"payload is `(.*?)`", page)[1])
+    assert payload == int(bits + "0000", 2).to_bytes(7)
+    header = Header(Description(channels=(LEAD,)), (Sensing("block", 16, 6),)).to_bytes()
+    check_stream(header + forge(header, 0xD0, 0, payload) + forge(header, 0xD1, 0, b"\x10"), [signal])
+    assert unpacked(header + forge(header, 0xD0, 0, payload))[0, 0][1:] == (1050, 20, q)
+
+
+def test_the_table_of_steps_is_the_encoders():
+    (heading, *rows), _ = page_tables("matrix \\| the mean size of")
+    for row, matrix, best in zip(rows, ("sparse", "block", "block"), (False, False, True), strict=True):
+        for ratio, number in zip(heading[2:], row[2:], strict=True):
+            m = round(100 * float(ratio.split()[-1]))
+            fineness = 2 ** (default_fineness(Sensing(matrix, 100, m), best) / OCTAVE) / m
+            assert fineness / (100 if matrix == "block" else 1) == pytest.approx(float(number), rel=0.01)
 
 
 def golden_signals():
