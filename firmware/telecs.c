@@ -597,27 +597,33 @@ LOOP static int32_t *add_to_sparse_rows(const telecs_encoder *encoder, int32_t *
     return at;
 }
 
-/* An invalid sample stands for the latest valid one. Until the samples vary, there is nothing to add. */
-static void add_queued(const telecs_encoder *encoder, int32_t *at) {
+/* Note what a sample tells of its window. An invalid one is replaced by the latest valid one. */
+static INLINED void note_sample(const telecs_encoder *encoder, int32_t *at) {
     telecs_state *state = encoder->state;
-    while (at <= encoder->last) {
-        if (!is_valid(*at, encoder->half)) {
-            set_bit(encoder->invalid, column_at(encoder, at));
-            state->has_invalid = true;
-            *at = state->latest;
-        } else if (!state->has_valid) {
-            state->has_valid = true;
-            state->first = *at;
-        } else if (*at != state->first) {
-            state->varies = true;
-        }
-        if (state->varies) {
-            const uint32_t column = column_at(encoder, at);
-            at = is_sparse(encoder) ? add_to_sparse_rows(encoder, at, column) : add_to_block_rows(encoder, at, column);
-        } else {
-            at += encoder->settings->channel_count;
-        }
-        state->latest = *(at - encoder->settings->channel_count);
+    if (!is_valid(*at, encoder->half)) {
+        set_bit(encoder->invalid, column_at(encoder, at));
+        state->has_invalid = true;
+        *at = state->latest;
+    } else if (!state->has_valid) {
+        state->has_valid = true;
+        state->first = *at;
+    } else if (*at != state->first) {
+        state->varies = true;
+    }
+    state->latest = *at;
+}
+
+/* Until the samples vary, there is nothing to add. From there on they need no noting, unless one is invalid. */
+static void add_queued(const telecs_encoder *encoder, int32_t *at) {
+    for (int32_t *from = NULL; at <= encoder->last;) {
+        note_sample(encoder, at);
+        if (!from && encoder->state->varies) from = at;
+        at += encoder->settings->channel_count;
+        if (!from || (encoder->state->has_invalid && at <= encoder->last)) continue;
+        const uint32_t column = column_at(encoder, from);
+        at = is_sparse(encoder) ? add_to_sparse_rows(encoder, from, column) : add_to_block_rows(encoder, from, column);
+        encoder->state->latest = *(at - encoder->settings->channel_count);
+        from = NULL;
     }
 }
 
