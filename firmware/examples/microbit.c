@@ -12,7 +12,7 @@
 #define UART_ENABLE UART(0x500)
 #define UART_BYTE UART(0x51C)
 
-enum { CLOCK_HZ = 16000000, UART_ENABLED = 4 };
+enum { CLOCK_HZ = 16000000, UART_ENABLED = 4, UART_TRIES = 1000000 };
 /* So that the bytes can be compared with another build's. A real sensor takes a random number at each start. */
 enum { STREAM_ID = 0 };
 
@@ -33,21 +33,23 @@ void systick_interrupt(void) {
     }
 }
 
-/* The bytes stay in the encoder's buffer until the next window ends, so they need no copy. */
-static void send(int32_t size) {
+/* The bytes stay in the encoder's buffer until the next window ends, so they need no copy. Return false after an error
+ * of the encoder, or if the port stalls, as the emulator's does when its pipe is closed. */
+static bool send(int32_t size) {
     for (int32_t i = 0; i < size; i++) {
         UART_HAS_SENT = 0;
         UART_BYTE = telecs_output(&encoder)[i];
-        while (!UART_HAS_SENT) continue;
+        for (uint32_t tries = 0; !UART_HAS_SENT; tries++) {
+            if (tries == UART_TRIES) return false;
+        }
     }
+    return size >= 0;
 }
 
 int main(void) {
     UART_ENABLE = UART_ENABLED;
     UART_START_SENDING = 1;
-    const int32_t size = telecs_start(&encoder, &telecs_config, memory, sizeof memory, STREAM_ID, NULL, NULL);
-    if (size < 0) return 1;
-    send(size);
+    if (!send(telecs_start(&encoder, &telecs_config, memory, sizeof memory, STREAM_ID, NULL, NULL))) return 1;
 
     SYSTICK_RELOAD = (uint32_t)((int64_t)CLOCK_HZ * telecs_config.fs.denominator / telecs_config.fs.numerator) - 1;
     SYSTICK_VALUE = 0;
@@ -57,9 +59,8 @@ int main(void) {
         const int32_t waiting = bytes_to_send;
         if (!waiting) continue;
         bytes_to_send = 0;
-        send(waiting);
+        if (!send(waiting)) return 1;
     }
     SYSTICK_CONTROL = 0;
-    send(telecs_finish(&encoder));
-    return 0;
+    return !send(telecs_finish(&encoder));
 }

@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -37,6 +38,18 @@ def test_the_example_gives_the_ecg_back_with_the_host_builds_bytes(tmp_path):
     make(tmp_path, tmp_path / "encode")
     host = run(tmp_path / "encode", "sparse", 360, 512, 128, data=int16(x))
     assert (tmp_path / "ward" / "stdin-0001.tcs").read_bytes() == host
+
+
+def test_the_example_stops_when_its_pipe_is_closed(tmp_path):
+    assert run_command(["firmware", "-o", str(tmp_path), "--quiet"]) == 0
+    command = ["make", "-s", "-C", FIRMWARE, f"BUILD={tmp_path}", f"CONFIG={tmp_path}", "emulate"]
+    with Path("/dev/zero").open() as adc, subprocess.Popen(command, stdin=adc, stdout=subprocess.PIPE) as sensor:
+        try:
+            assert sensor.stdout.read(4) == b"\x89TCS"
+            sensor.stdout.close()
+            assert sensor.wait(60) != 0
+        finally:
+            sensor.terminate()
 
 
 @pytest.mark.parametrize("options", ["--best --cr 16 --gain 3.3", "--channels 3 --ones 3 --cr 9 --header-every 2"])
