@@ -1,7 +1,7 @@
 """The C encoder on the first leads of the records given: its work on an emulated Cortex-M, and its streams' error."""
 
 import tempfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from os import cpu_count
 from pathlib import Path
@@ -45,8 +45,7 @@ class _Lead:
         """Return the stream of a file, which does not repeat its header."""
         return firmware.run([self.program("encode-configured", f"{options} --header-every 0")], self.samples).stdout
 
-    def prd(self, rebuilt: bytes | np.ndarray) -> float:
-        digital = telecs.decode(rebuilt, jobs=1).digital[0] if isinstance(rebuilt, bytes) else rebuilt
+    def prd(self, digital: np.ndarray) -> float:
         return telecs.prd(self.signals.physical[0], self.channel.physical(digital[: self.digital.size]))
 
 
@@ -107,7 +106,8 @@ def _beside_python(lead: _Lead) -> Figures:
         ours = firmware.run([lead.programs.get("encode"), matrix, lead.channel.fs, _N, _M], lead.samples).stdout
         python = telecs.encode(lead.signals, matrix=matrix, window=_N, measurements=_M)
         figures[f"{matrix}: size over Python's"] = len(ours) / len(python)
-        figures[f"{matrix}: PRD over Python's"] = lead.prd(ours) / lead.prd(python)
+        our_prd, python_prd = (lead.prd(telecs.decode(stream, jobs=1).digital[0]) for stream in (ours, python))
+        figures[f"{matrix}: PRD over Python's"] = our_prd / python_prd
     python = telecs.encode(lead.signals, lossless=True)
     return figures | {"`--lossless`: size over Python's": len(lead.encode("--lossless")) / len(python)}
 
@@ -116,10 +116,11 @@ def _compare(lead: _Lead) -> Figures:
     figures, program = _beside_python(lead), lead.programs.get("wavelet-encode")
     for name, options in (_COUNTED | {f"`--best --cr {cr}`": f"--best --cr {cr}" for cr in _RATIOS}).items():
         stream = lead.encode(options)
+        rebuilt = telecs.decode(stream, jobs=1)
         figures[f"{name}: CR"] = lead.bits * lead.digital.size / (8 * len(stream))
-        figures[f"{name}: PRD"] = lead.prd(stream)
+        figures[f"{name}: PRD"] = lead.prd(rebuilt.digital[0])
         if "--cr" in options:
-            figures[f"{name}: the busiest minute's bits over the mean"] = _busiest_minute(stream)
+            figures[f"{name}: the busiest minute's bits over the mean"] = _busiest_minute(rebuilt.windows)
         if window := _BESIDE_WAVELET.get(name):
             step = wavelet.step_for_size(program, lead.samples, window, len(stream))
             baseline = wavelet.encode(program, lead.samples, window, step)
@@ -129,8 +130,7 @@ def _compare(lead: _Lead) -> Figures:
     return figures
 
 
-def _busiest_minute(stream: bytes) -> float:
-    windows = telecs.decode(stream, solver="ebsbl-smooth", jobs=1).windows
+def _busiest_minute(windows: Sequence[telecs.Window]) -> float:
     bits, count = np.array([window.bits for window in windows]), sum(window.start_s < 60 for window in windows)
     return np.convolve(bits, np.ones(count) / count, "valid").max() / bits.mean()
 

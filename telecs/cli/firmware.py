@@ -100,7 +100,10 @@ def _facts(firmware: "FirmwareSettings", settings: "EncoderSettings") -> dict[st
     from telecs.sensor.firmware import expected_bit_rate, raw_bit_rate
 
     channel, sensing = firmware.channels[0], firmware.sensings[0]
-    bit_rate = expected_bit_rate(firmware, settings, read(demo_record()).digital[0])
+    if firmware.window_bits:
+        bit_rate = firmware.window_bits / firmware.window_s
+    else:
+        bit_rate = expected_bit_rate(firmware, settings, read(demo_record()).digital[0])
     return {
         "files": [*_LIBRARY, _CONFIG],
         "channels": len(firmware.channels),

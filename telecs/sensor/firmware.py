@@ -150,9 +150,7 @@ def _fraction(name: str, value: float, limits: tuple[int, int]) -> Fraction:
 
 
 def expected_bit_rate(firmware: FirmwareSettings, settings: EncoderSettings, example: Digital) -> float:
-    """Return the bits a second. Unless the encoder holds them, they are those of a signal like `example`."""
-    if firmware.window_bits:
-        return firmware.window_bits / firmware.window_s
+    """Return the bits a second of a signal like `example`, for settings that hold no bit rate."""
     description, count = Description(channels=firmware.channels), len(firmware.channels)
     steady = SteadyPlan(firmware.sensings, (firmware.step,) * count, None)
     encoder = SteadyEncoder(description, settings, None, steady) if firmware.step else Encoder(description, settings)

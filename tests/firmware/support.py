@@ -1,27 +1,22 @@
 """Building the C encoder, driving it, and what the format prescribes for its samples."""
 
-import os
 import shutil
 import subprocess
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
-import pytest
 
 from telecs.description import INVALID
 from telecs.stream import Kind, Sensing, split_packets, unpack, unpack_end
 from telecs.stream.matrices import rows_of_columns, sensing_matrix
+from tests.installed import skip_without
 from tests.stream import plain
 
 FIRMWARE = Path(__file__).parents[2] / "firmware"
 STRICT = ["-pedantic", "-Wall", "-Wextra", "-Wconversion", "-Werror"]
 SPARSE, BLOCK = 0, 2
 MEMORY, CHANNELS, MATRIX, STEP = range(101, 105)
-
-
-def skip_without(what):
-    (pytest.fail if os.environ.get("CI") else pytest.skip)(f"this needs {what}, which is not installed")
 
 
 def require(*programs):

@@ -12,7 +12,8 @@ from pipelines.benchmark import wavelet
 from telecs.cli import run as run_command
 from telecs.live import subscribe
 from telecs.stream import Sensing, split_packets
-from tests.firmware.support import FIRMWARE, STRICT, assert_prescribed, int16, make, require, run, skip_without
+from tests.firmware.support import FIRMWARE, STRICT, assert_prescribed, int16, make, require, run
+from tests.installed import skip_without
 from tests.live.conftest import broker, stack, start_broker  # noqa: F401 (fixtures)
 from tests.live.support import ended, gather
 from tests.stream.streams import LEAD, ecg

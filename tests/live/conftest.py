@@ -1,10 +1,10 @@
-import os
 import threading
 from contextlib import ExitStack
 
 import pytest
 
 from pipelines import mosquitto
+from tests.installed import skip_without
 from tests.live.support import PATIENCE, Command
 
 
@@ -24,7 +24,7 @@ def start_broker(tmp_path, stack):
     except ImportError:
         missing = "paho-mqtt"
     if missing:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"the MQTT tests need {missing}, which is not installed")
+        skip_without(missing)
     return lambda *settings: stack.enter_context(mosquitto.Broker(tmp_path / "broker", *settings))
 
 

@@ -1,9 +1,9 @@
 import importlib.util
-import os
 
 import pytest
 
 from pipelines import browser as browsers
+from tests.installed import skip_without
 from tests.live.conftest import stack, start  # noqa: F401 (fixtures)
 from tests.live.support import PATIENCE
 from tests.view.support import LiveWard
@@ -24,7 +24,7 @@ def ward(tmp_path):
 @pytest.fixture(scope="module")
 def browser():
     if not (browsers.find() and importlib.util.find_spec("playwright")):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("the page's tests need Chromium and Playwright")
+        skip_without("Chromium with Playwright")
     with browsers.chromium() as browser:
         yield browser
 
