@@ -45,7 +45,7 @@
  *
  * WORK
  *
- * telecs_push() usually just puts its sample in a queue. At most every 128th sample of each channel, it adds the queue
+ * telecs_push() usually just puts its sample in a queue. When that is full, with up to 128 of each channel, it adds them
  * to the measurements. The call that ends a window also quantises and codes them, in a time that grows with channels x
  * measurements, or with channels x window if samples were invalid. No call waits, and none codes a window twice. If
  * that longest call takes more than your ADC can wait, let the interrupt store its samples, and push them from the
