@@ -7,6 +7,18 @@ from hypothesis import settings
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("quick")
 
+# Without this, a failed assert in a helper module does not show the values that it compared.
+pytest.register_assert_rewrite(
+    "tests.cli.commands",
+    "tests.evaluation.support",
+    "tests.firmware.support",
+    "tests.fuzz.fuzz_stream",
+    "tests.live.support",
+    "tests.stream.plain",
+    "tests.stream.streams",
+    "tests.view.support",
+)
+
 
 @pytest.fixture(scope="session")
 def shared():

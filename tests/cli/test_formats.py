@@ -6,7 +6,7 @@ import pytest
 import wfdb
 from numpy.testing import assert_array_equal
 
-from tests.records.test_shared_formats import RECORDS
+from tests.records.support import RECORDS
 
 # One iteration is enough to show that everything lands in its place.
 QUICK = ("--max-iter", 1)

@@ -1,20 +1,30 @@
 """Streams, processes and comparisons for the tests of live telemonitoring. Nothing here waits a fixed time."""
 
 import csv
+import io
 import itertools
 import signal
+import sqlite3
 import subprocess
 import sys
 import time
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 import wfdb
 
+from telecs.cli import run
+from telecs.live import Limits, subscribe
+from telecs.live.log import SensorWarnings
+from telecs.live.router import Router
+from telecs.live.store.backlog import Backlog
+from telecs.live.store.spool import FILE, Spool
 from telecs.receiver.decoder import Decoder
 from telecs.records import open_record
-from telecs.stream import split_packets
-from tests.stream.streams import ecg, packets_of
+from telecs.stream import Kind, split_packets
+from telecs.stream.packets import as_packet
+from tests.stream.streams import ecg, forge, packets_of
 
 DEMO = str(Path(__file__).parents[2] / "data" / "208_excerpt")
 TELECS = [sys.executable, "-c", "from telecs.cli import main; main()"]
@@ -139,3 +149,30 @@ class Command:
     def stop(self, number=signal.SIGTERM):
         self.process.send_signal(number)
         return self.wait()
+
+
+def receive(folder, packets):
+    with subscribe(io.BytesIO(b"".join(packets)), folder) as subscription:
+        return list(subscription)
+
+
+def spool_only(folder, messages, bounds=Limits()):  # noqa: B008
+    """Store (topic, bytes) messages, as a receiver would that is killed before it decodes any."""
+    with closing(Spool(folder)) as spool:
+        router = Router(spool, Backlog(spool), bounds, SensorWarnings())
+        router.store([(topic, 0.0, data) for topic, data in messages])
+        return router
+
+
+def query(folder, sql):
+    with closing(sqlite3.connect(folder / FILE)) as db:
+        return db.execute(sql).fetchall()
+
+
+def renumbered(header, packet, number):
+    return forge(header, Kind.WINDOW, number, as_packet(packet, 1).payload)
+
+
+def run_receive(monkeypatch, data, folder):
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(data)))
+    return run(["receive", "-", "-o", str(folder)])

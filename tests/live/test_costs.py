@@ -16,9 +16,7 @@ from telecs.live.store.backlog import Backlog
 from telecs.live.store.open_records import OpenRecords
 from telecs.live.store.spool import Spool
 from telecs.stream import limits as stream_limits
-from tests.live.support import assert_holds, rows, stream, visible
-from tests.live.test_pipes import receive as run_receive
-from tests.live.test_receiving import query, receive, renumbered, spool_only
+from tests.live.support import assert_holds, query, receive, renumbered, rows, run_receive, spool_only, stream, visible
 from tests.stream.streams import LEAD, ecg, packets_of
 
 ORDERS = {

@@ -13,12 +13,7 @@ import telecs
 from telecs.cli import run, sensor_table
 from telecs.live import SensorStatus, subscribe
 from telecs.stream import Kind, Parser
-from tests.live.support import DEMO, PATIENCE, assert_holds, ended, gather, rows, samples, stream, until
-
-
-def receive(monkeypatch, data, folder):
-    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(data)))
-    return run(["receive", "-", "-o", str(folder)])
+from tests.live.support import DEMO, PATIENCE, assert_holds, ended, gather, rows, run_receive, samples, stream, until
 
 
 def test_rows_of_a_serial_port_come_out_window_by_window(start, folder):
@@ -113,15 +108,15 @@ def test_a_closed_pipe_ends_the_sender_quietly(start):
 
 def test_exit_statuses(monkeypatch, capsys, folder):
     packets = stream(4)
-    assert receive(monkeypatch, b"".join(packets[:2] + packets[3:]), folder) == 3
+    assert run_receive(monkeypatch, b"".join(packets[:2] + packets[3:]), folder) == 3
     assert "3 windows, 1 lost" in capsys.readouterr().err
-    assert receive(monkeypatch, b"".join(packets), folder) == 0
+    assert run_receive(monkeypatch, b"".join(packets), folder) == 0
     assert_holds(folder / "stdin-0001", packets)
-    assert receive(monkeypatch, b"".join(stream(4)[:-1]), folder) == 3
+    assert run_receive(monkeypatch, b"".join(stream(4)[:-1]), folder) == 3
     capsys.readouterr()
-    assert receive(monkeypatch, b"1,2,3\n", folder) == 1
+    assert run_receive(monkeypatch, b"1,2,3\n", folder) == 1
     assert capsys.readouterr().err == "telecs: error: standard input: not a telecs stream: it has no .tcs header\n"
-    assert receive(monkeypatch, b"", folder / "stdin-0001.tcs") == 1
+    assert run_receive(monkeypatch, b"", folder / "stdin-0001.tcs") == 1
     assert "stdin-0001.tcs: cannot make a folder" in capsys.readouterr().err
 
 
@@ -152,7 +147,7 @@ def test_a_table_that_fails_does_not_end_the_recording(monkeypatch, capsys, fold
     monkeypatch.setattr(sensor_table, "table", lambda *arguments: 1 / 0)
     monkeypatch.setattr(sensor_table, "_TABLE_EVERY_S", 0)
     packets = stream(4)
-    assert receive(monkeypatch, b"".join(packets), folder) == 0
+    assert run_receive(monkeypatch, b"".join(packets), folder) == 0
     assert capsys.readouterr().err.count("ZeroDivisionError") == 1
     assert_holds(folder / "stdin-0001", packets)
 
@@ -160,14 +155,14 @@ def test_a_table_that_fails_does_not_end_the_recording(monkeypatch, capsys, fold
 def test_best_goes_from_send_to_receive(monkeypatch, capsysbinary, folder):
     assert run(["send", DEMO, "--to", "-", "--speed", "0", "--end", "60", "--best", "--cr", "24"]) == 0
     data = capsysbinary.readouterr().out
-    assert receive(monkeypatch, data, folder) == 0
+    assert run_receive(monkeypatch, data, folder) == 0
     (got,), guided = samples(folder / "stdin-0001"), telecs.decode(data, solver="ebsbl-guided")
     assert got.tolist() == guided.digital[0].tolist() and len(guided.windows) == 6
 
 
 def test_a_lossless_stream_goes_from_send_to_receive(monkeypatch, capsysbinary, folder):
     assert run(["send", DEMO, "--to", "-", "--speed", "0", "--end", "20", "--lossless"]) == 0
-    assert receive(monkeypatch, capsysbinary.readouterr().out, folder) == 0
+    assert run_receive(monkeypatch, capsysbinary.readouterr().out, folder) == 0
     assert samples(folder / "stdin-0001")[0].tolist() == telecs.read(DEMO, end=20).digital[0].tolist()
 
 

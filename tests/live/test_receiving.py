@@ -18,39 +18,27 @@ from hypothesis import strategies as st
 import telecs
 from telecs.errors import TelecsError
 from telecs.live import Limits, limits, subscribe
-from telecs.live.log import SensorWarnings
-from telecs.live.router import Router
-from telecs.live.store.backlog import Backlog
 from telecs.live.store.names import stem_of
 from telecs.live.store.spool import FILE, VERSION, Spool
 from telecs.receiver.pool import SolverPool
 from telecs.stream import Kind
 from telecs.stream import limits as stream_limits
-from telecs.stream.packets import as_packet, varint
-from tests.live.support import assert_checksums, assert_holds, assert_same, decoded, rows, samples, stream, visible
+from telecs.stream.packets import varint
+from tests.live.support import (
+    assert_checksums,
+    assert_holds,
+    assert_same,
+    decoded,
+    query,
+    receive,
+    renumbered,
+    rows,
+    samples,
+    spool_only,
+    stream,
+    visible,
+)
 from tests.stream.streams import LEAD, forge, packets_of, wave
-
-
-def receive(folder, packets):
-    with subscribe(io.BytesIO(b"".join(packets)), folder) as subscription:
-        return list(subscription)
-
-
-def spool_only(folder, messages, bounds=Limits()):  # noqa: B008
-    """Store (topic, bytes) messages, as a receiver would that is killed before it decodes any."""
-    with closing(Spool(folder)) as spool:
-        router = Router(spool, Backlog(spool), bounds, SensorWarnings())
-        router.store([(topic, 0.0, data) for topic, data in messages])
-        return router
-
-
-def query(folder, sql):
-    with closing(sqlite3.connect(folder / FILE)) as db:
-        return db.execute(sql).fetchall()
-
-
-def renumbered(header, packet, number):
-    return forge(header, Kind.WINDOW, number, as_packet(packet, 1).payload)
 
 
 @settings(max_examples=8)

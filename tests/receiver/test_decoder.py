@@ -12,26 +12,10 @@ from telecs.receiver.model import WindowModel
 from telecs.receiver.pool import SolverPool
 from telecs.receiver.settings import DecoderSettings
 from telecs.stream import split_packets, unpack
+from tests.receiver.support import decode, facts, joined
 from tests.stream.streams import LEAD, ecg, encode, forge, packets_of, wave
 
 ECG = ecg(20_000)
-
-
-def decode(stream, chunk=None, **options):
-    decoder, chunk = Decoder(**options), chunk or len(stream)
-    windows = [w for i in range(0, len(stream), chunk) for w in decoder.push(stream[i : i + chunk])]
-    return windows + decoder.close(), decoder.status
-
-
-def joined(windows, channel=0):
-    return np.concatenate([w.digital for w in windows if w.channel_number == channel])
-
-
-def facts(windows):
-    return [
-        (w.channel_number, w.first_sample, w.digital.tobytes(), w.bits, w.prd_estimate, w.relative_error)
-        for w in windows
-    ]
 
 
 def prd(x, rebuilt):

@@ -17,7 +17,7 @@ from telecs.receiver.decoder import Decoder
 from telecs.receiver.sequencer import HOLD
 from telecs.stream import Header, Kind, Sensing, split_packets
 from telecs.stream.packets import varint
-from tests.receiver.test_decoder import decode, facts, joined
+from tests.receiver.support import decode, facts, joined
 from tests.stream.streams import LEAD, encode, forge, packets_of, wave
 
 LENGTHS = 700, 700, 350

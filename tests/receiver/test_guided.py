@@ -14,7 +14,7 @@ from pipelines.guided.changes import kept_shares
 from telecs.description import INVALID, Description
 from telecs.receiver import history
 from telecs.receiver.settings import DecoderSettings
-from tests.receiver.test_decoder import decode, facts, joined
+from tests.receiver.support import decode, facts, joined
 from tests.stream.streams import LEAD, ecg, encode, packets_of
 
 GUIDED, SMOOTH = (DecoderSettings(solver=f"ebsbl-{name}") for name in ("guided", "smooth"))

@@ -4,6 +4,13 @@ import numpy as np
 
 from telecs.records import create_record
 
+VARIABLE = "s25047/s25047-2704-05-04-10-44"
+RECORDS = [
+    *("03700181", "041s/041s", "100-no-len", "100_3chan", "310derive", "311derive", "binformats"),
+    *("flacformats", "mixedsignals", "p10143", "s0010_re", "test01_00s", "test01_00s_skewframe", "v102s"),
+    *(VARIABLE, VARIABLE + "n"),
+]
+
 
 def digital(recording):
     return [np.concatenate(parts) for parts in zip(*recording.chunks(), strict=True)]

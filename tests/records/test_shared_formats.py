@@ -8,14 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from telecs.errors import TelecsError
 from telecs.records import open_record
-from tests.records.support import digital, physical, write
-
-VARIABLE = "s25047/s25047-2704-05-04-10-44"
-RECORDS = [
-    *("03700181", "041s/041s", "100-no-len", "100_3chan", "310derive", "311derive", "binformats"),
-    *("flacformats", "mixedsignals", "p10143", "s0010_re", "test01_00s", "test01_00s_skewframe", "v102s"),
-    *(VARIABLE, VARIABLE + "n"),
-]
+from tests.records.support import RECORDS, VARIABLE, digital, physical, write
 
 
 @pytest.fixture

@@ -9,8 +9,7 @@ import pytest
 import telecs
 from telecs.stream import parse_header
 from tests.stream import plain
-from tests.stream.streams import LEAD, ecg, encode
-from tests.stream.test_format import check_stream
+from tests.stream.streams import LEAD, check_stream, ecg, encode
 
 ECG = ecg()
 GOLDEN = Path(__file__).parents[1] / "stream" / "golden-v1-best.tcs"

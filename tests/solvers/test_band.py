@@ -11,7 +11,7 @@ from telecs.solvers.priors import Prior
 from telecs.solvers.problem import Problem
 from telecs.solvers.scaled import LowRank
 from telecs.solvers.smooth import smooth_prior
-from tests.solvers.test_smooth import terms, transcription
+from tests.solvers.transcription import smooth_estimate, terms
 
 PRECISIONS = pytest.mark.parametrize("dtype, tolerance", [(np.float64, 1e-6), (np.float32, 3e-3)])
 
@@ -33,7 +33,7 @@ def test_the_band_follows_the_equations(n, m, dtype, tolerance):
     y = phi @ signal(n)
     prior, noise = smooth_prior(n, 12, [1 / 6], reach=48), 1e-3 * np.mean(y**2)
     out = BandProblem(widths, prior, dtype).solve(y[None], np.array([noise]), Rules(4, fixed_point=True))
-    x, held_out = transcription(phi, y, noise, prior, 4)
+    x, held_out = smooth_estimate(phi, y, noise, prior, 4)
     assert_allclose(out.x[0], x, atol=tolerance * np.abs(x).max())
     assert out.summary[0, LEAVE_ONE_OUT] == pytest.approx(held_out, rel=10 * tolerance)
 

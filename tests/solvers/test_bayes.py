@@ -7,16 +7,9 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from telecs import solvers
-from tests.solvers.transcription import bsbl, nmse, sparse_problem
+from tests.solvers.transcription import binary_matrix, bsbl, nmse, sparse_problem
 
 NAMES = ["bsbl_em", "bsbl_bo", "ebsbl_em", "ebsbl_bo"]
-
-
-def binary_matrix(seed, m, n):
-    """Two ones a column: few enough for the sparse kernels."""
-    rng = np.random.default_rng(seed)
-    rows = np.concatenate([rng.choice(m, 2, replace=False) for _ in range(n)])
-    return sparse.csr_array((np.ones(2 * n), (rows, np.repeat(np.arange(n), 2))), shape=(m, n))
 
 
 def assert_same_iterates(name, phi, y, block_size, n_iter=6, **options):

@@ -7,8 +7,7 @@ from scipy import sparse
 
 from telecs.solvers import comparators
 from telecs.solvers.comparators import block_omp, group_basis_pursuit, group_lasso, mixed_l2_l1, model_cosamp, oracle
-from tests.solvers.test_bayes import binary_matrix
-from tests.solvers.transcription import layout, nmse, slices, sparse_problem
+from tests.solvers.transcription import binary_matrix, layout, nmse, slices, sparse_problem
 
 CALLS = {
     "block_omp": (4,),

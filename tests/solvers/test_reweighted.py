@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 
 from telecs.solvers import bsbl_l1, ebsbl_l1
-from tests.solvers.test_bayes import binary_matrix
-from tests.solvers.transcription import ar1, cost, covariances, layout, nmse, slices, sparse_problem
+from tests.solvers.transcription import ar1, binary_matrix, cost, covariances, layout, nmse, slices, sparse_problem
 
 
 def reweighted(phi, y, block_size, sliding, noise, n_iter):

@@ -1,36 +1,11 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.linalg import toeplitz
 
 from telecs.solvers.engine.state import LEAVE_ONE_OUT, Rules
 from telecs.solvers.problem import Problem
 from telecs.solvers.smooth import smooth_prior
-
-
-def terms(prior, n):
-    """Each term of the prior as a full N×N matrix."""
-    for start, kind in zip(prior.starts, prior.kinds, strict=True):
-        placed = np.eye(n, len(prior.shapes[kind]), -start)
-        yield placed @ prior.shapes[kind] @ placed.T
-    yield from map(toeplitz, prior.components)
-
-
-def transcription(phi, y, noise, prior, iterations):
-    """Return the posterior mean, and the mean square error of each measurement predicted from the others."""
-    parts = np.array(list(terms(prior, phi.shape[1])))
-    seen = phi @ parts @ phi.T
-    gamma = prior.weights * (y @ y) / np.sum(phi**2)
-    for _ in range(iterations):
-        covariance = np.tensordot(gamma, seen, 1) + noise * np.eye(len(y))
-        alpha = np.linalg.solve(covariance, y)
-        x = np.tensordot(gamma, parts, 1) @ phi.T @ alpha
-        gamma = gamma * (seen @ alpha @ alpha) / np.sum(seen * np.linalg.inv(covariance), axis=(1, 2))
-    errors = []
-    for j in range(len(y)):
-        rest = np.arange(len(y)) != j
-        errors.append(y[j] - covariance[j, rest] @ np.linalg.solve(covariance[rest][:, rest], y[rest]))
-    return x, np.mean(np.square(errors))
+from tests.solvers.transcription import smooth_estimate, terms
 
 
 @pytest.mark.parametrize("n, m, block_size", [(150, 50, 24), (128, 64, 9), (20, 9, 24), (45, 40, 1), (16, 5, 100)])
@@ -43,7 +18,7 @@ def test_the_engine_follows_the_equations(n, m, block_size, dense, dtype, tolera
     y = phi @ (np.sin(t / 9) + 4 * np.exp(-(((t - n / 3) / 3) ** 2)) + 0.1 * rng.standard_normal(n))
     prior, noise = smooth_prior(n, block_size, [1 / 6]), 1e-3 * np.mean(y**2)
     out = Problem(phi, prior, dtype).solve(y[None], np.array([noise]), Rules(4, fixed_point=True))
-    x, held_out = transcription(phi, y, noise, prior, 4)
+    x, held_out = smooth_estimate(phi, y, noise, prior, 4)
     assert_allclose(out.x[0], x, atol=tolerance * np.abs(x).max())
     assert out.summary[0, LEAVE_ONE_OUT] == pytest.approx(held_out, rel=10 * tolerance)
 

@@ -3,6 +3,7 @@
 from types import SimpleNamespace
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import block_diag, toeplitz
 
 
@@ -83,3 +84,35 @@ def bsbl(
         if learn_correlation and m0:
             r = np.clip(m1 / m0, -0.99, 0.99)
         gamma = np.array(updated)
+
+
+def terms(prior, n):
+    """Each term of the prior as a full N×N matrix."""
+    for start, kind in zip(prior.starts, prior.kinds, strict=True):
+        placed = np.eye(n, len(prior.shapes[kind]), -start)
+        yield placed @ prior.shapes[kind] @ placed.T
+    yield from map(toeplitz, prior.components)
+
+
+def smooth_estimate(phi, y, noise, prior, iterations):
+    """Return the posterior mean, and the mean square error of each measurement predicted from the others."""
+    parts = np.array(list(terms(prior, phi.shape[1])))
+    seen = phi @ parts @ phi.T
+    gamma = prior.weights * (y @ y) / np.sum(phi**2)
+    for _ in range(iterations):
+        covariance = np.tensordot(gamma, seen, 1) + noise * np.eye(len(y))
+        alpha = np.linalg.solve(covariance, y)
+        x = np.tensordot(gamma, parts, 1) @ phi.T @ alpha
+        gamma = gamma * (seen @ alpha @ alpha) / np.sum(seen * np.linalg.inv(covariance), axis=(1, 2))
+    errors = []
+    for j in range(len(y)):
+        rest = np.arange(len(y)) != j
+        errors.append(y[j] - covariance[j, rest] @ np.linalg.solve(covariance[rest][:, rest], y[rest]))
+    return x, np.mean(np.square(errors))
+
+
+def binary_matrix(seed, m, n):
+    """Two ones a column: few enough for the sparse kernels."""
+    rng = np.random.default_rng(seed)
+    rows = np.concatenate([rng.choice(m, 2, replace=False) for _ in range(n)])
+    return sparse.csr_array((np.ones(2 * n), (rows, np.repeat(np.arange(n), 2))), shape=(m, n))

@@ -16,45 +16,12 @@ from telecs.sensor.quantiser import OCTAVE, default_fineness
 from telecs.stream import Header, Kind, Sensing, parse_header, sensing_matrix, split_packets, unpack
 from telecs.stream.matrices import rows_of_columns
 from tests.stream import plain
-from tests.stream.streams import LEAD, encode, forge
+from tests.stream.streams import LEAD, check_stream, encode, forge, unpacked
 
 TOP = 2**31 - 1
 MATRICES = ("sparse", "gaussian", "block")
 CHOSEN = ("matrix", "window", "measurements", "ones", "seed")
 HERE = Path(__file__).parent
-
-
-def unpacked(stream):
-    """The windows as telecs reads them, in the form of the plain reader's."""
-    header, packets = split_packets(stream)
-    windows = {}
-    for packet in packets:
-        if packet.kind == Kind.WINDOW:
-            items = unpack(header, packet)
-            assert sum(item.bits for item in items) == 8 * len(packet.raw)
-            for w in items:
-                valid = [True] * w.length if w.invalid is None else (~w.invalid).tolist()
-                windows[w.channel_number, w.number] = valid, w.offset, w.step, w.q if w.q is None else list(w.q)
-    return windows
-
-
-def check_stream(stream, signals):
-    """Both readers agree, and find the samples' measurements to within half a step."""
-    channels, _, windows, lengths = plain.read(stream)
-    assert unpacked(stream) == windows
-    assert lengths == [len(x) for x in signals]
-    for c, (channel, signal) in enumerate(zip(channels, signals, strict=True)):
-        n, phi = channel["sensing"][1], plain.matrix(*channel["sensing"])
-        for at in range(0, len(signal), n):
-            x = signal[at : at + n]
-            valid, offset, step, q = windows.pop((c, at // n))
-            assert valid == [v is not None for v in x]
-            if len(set(x) - {None}) <= 1:
-                assert step == 0 and set(x) <= {offset, None}
-                continue
-            x = plain.filled(x, n)
-            assert q == [plain.nearest(sum(a * (v - offset) for a, v in zip(row, x, strict=True)), step) for row in phi]
-    assert not windows
 
 
 def digital(signal):

@@ -7,8 +7,7 @@ from telecs.cli import run
 from telecs.errors import TelecsWarning
 from telecs.stream import Parser, limits
 from telecs.view.recordings.index import PacketIndex
-from tests.stream.streams import after_rail
-from tests.stream.test_parser import raws
+from tests.stream.streams import after_rail, raws
 
 A, B = after_rail(2, 4, seed=1), after_rail(2, 7, seed=2)
 JOINED = {

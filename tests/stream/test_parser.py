@@ -12,16 +12,10 @@ from telecs.stream import Header, Kind, Parser, Sensing, crc, limits, parse_head
 from telecs.stream.packets import varint
 from tests.fuzz import fuzz_stream
 from tests.stream import plain
-from tests.stream.streams import LEAD, encode, forge, forge_header, packets_of, wave
+from tests.stream.streams import LEAD, encode, forge, forge_header, packets_of, raws, wave
 
 PACKETS = packets_of([wave(400)], window=32, header_every=5)
 STREAM = b"".join(PACKETS)
-
-
-def raws(data, chunk=None, parser=None):
-    parser, chunk = parser or Parser(), chunk or len(data) + 1
-    packets = [p for i in range(0, len(data), chunk) for p in parser.push(data[i : i + chunk])]
-    return [p.raw for p in packets + parser.close()]
 
 
 def test_each_packet_comes_with_its_last_byte():

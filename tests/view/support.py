@@ -1,5 +1,6 @@
 """A receiver with its page in this process, and plain clients for it."""
 
+import asyncio
 import base64
 import http.client
 import json
@@ -8,6 +9,7 @@ import time
 from contextlib import ExitStack
 from urllib.parse import parse_qs, urlsplit
 
+import aiohttp
 import numpy as np
 
 from telecs.live.subscription import subscribe_to_queue
@@ -86,3 +88,19 @@ class Client:
 
 def unpacked(text):
     return np.frombuffer(base64.b64decode(text), "<f8")
+
+
+def talk(client, conversation, query=None, **options):
+    """Run an async function on an open socket."""
+
+    async def run():
+        url = f"{client.socket_url}?{f'token={client.token}' if query is None else query}"
+        async with aiohttp.ClientSession() as session, session.ws_connect(url, **options) as link:
+            return await conversation(link)
+
+    return asyncio.run(run())
+
+
+async def frame(link, watched=""):
+    await link.send_str(watched)
+    return await link.receive_json()

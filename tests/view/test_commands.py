@@ -14,8 +14,7 @@ import telecs
 from tests.cli.commands import DEMO, Shell
 from tests.live.support import PATIENCE, TELECS, assert_holds, stream, until
 from tests.stream.streams import ecg, packets_of
-from tests.view.support import Client
-from tests.view.test_server import frame, talk
+from tests.view.support import Client, frame, talk
 
 
 @pytest.fixture

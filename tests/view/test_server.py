@@ -14,7 +14,7 @@ from telecs.live import monitor
 from telecs.view import WardView, tokens, viewers
 from telecs.view.recordings.catalogue import key_of
 from tests.live.support import assert_holds, stream, until
-from tests.view.support import LiveWard, unpacked
+from tests.view.support import LiveWard, frame, talk, unpacked
 
 KEY = key_of("bed-0001.tcs")
 ROUTES = [
@@ -28,22 +28,6 @@ def client(ward):
     ward.send("bed", stream(3))
     ward.status("bed", lambda status: status.ended)
     return ward.client
-
-
-def talk(client, conversation, query=None, **options):
-    """Run an async function on an open socket."""
-
-    async def run():
-        url = f"{client.socket_url}?{f'token={client.token}' if query is None else query}"
-        async with aiohttp.ClientSession() as session, session.ws_connect(url, **options) as link:
-            return await conversation(link)
-
-    return asyncio.run(run())
-
-
-async def frame(link, watched=""):
-    await link.send_str(watched)
-    return await link.receive_json()
 
 
 def figures(client):
