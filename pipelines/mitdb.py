@@ -3,7 +3,7 @@
     python -m pipelines.mitdb FOLDER [--published CSV] [-o DIR]
 
 It evaluates the first lead of whole records. The conventional coders get the long windows of --best.
-An interrupted run resumes.
+The published figures are those of published-mitdb.csv, which README.md beside it credits. An interrupted run resumes.
 """
 
 import argparse
@@ -22,6 +22,7 @@ from telecs.evaluation import Sweep, evaluate
 
 RATIOS = (4, 8, 12, 16, 24)
 BEAT_RATIOS = (8, 16)
+PUBLISHED_TABLE = Path(__file__).with_name("published-mitdb.csv")
 # Each curve's heading, colour, line and marker.
 PUBLISHED = {
     "bsbl-bo": ("published, BSBL-BO", "#cc79a7", "-.", ""),
@@ -70,18 +71,15 @@ def _by_name(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
 
 
 def prd_table(curves: pd.DataFrame, published: dict[str, pd.DataFrame], ratios: Sequence[float]) -> str:
-    """Return the mean and the worst PRD of each coder at `ratios`, with its encoder's arithmetic, as Markdown."""
-    rows = [["coder", *(f"CR {ratio:g}" for ratio in ratios), "additions a sample", "multiplications a sample"]]
+    """Return the mean and the worst PRD of each coder at `ratios`, as Markdown."""
+    rows = [["coder", *(f"CR {ratio:g}" for ratio in ratios)]]
     for decoder, figures in published.items():
         cells = ("" if np.isnan(prd) else f"{prd:.1f}" for prd in published_prd(figures, ratios))
-        rows.append([PUBLISHED[decoder][0], *cells, "", ""])
+        rows.append([PUBLISHED[decoder][0], *cells])
     for name, curve in _by_name(curves).items():
         points = curve.reindex(ratios)
-        spans = (
-            dict.fromkeys(f"{v:.1f}" for v in (c.min(), c.max())) for c in (points.additions, points.multiplications)
-        )
         errors = (f"{point.prd:.2f} ({point.prd_max:.1f})" for point in points.itertuples())
-        rows.append([MEASURED[name][0], *errors, *map(" to ".join, spans)])
+        rows.append([MEASURED[name][0], *errors])
     return markdown(rows)
 
 
@@ -144,7 +142,7 @@ def _ratios(text: str) -> list[float]:
 
 def study(options: argparse.Namespace) -> int:
     """Run the study, and return the exit status."""
-    table = read_published(options.published) if options.published else None
+    table = read_published(options.published)
     where = {"channels": [0], "end": options.end, "jobs": options.jobs, "scheduler": options.scheduler}
     results = {
         name: evaluate(options.folder, options.output / name, Sweep(cr=options.cr, **settings), **where)
@@ -159,8 +157,7 @@ def study(options: argparse.Namespace) -> int:
     if curves.kind.nunique() != 1:
         raise TelecsError(f"{' '.join(options.folder)}: the first channels must be readable, and all of one kind")
     records, published, remarks = set(each.record), {}, ""
-    for decoder in PUBLISHED if table is not None else ():
-        assert table is not None
+    for decoder in PUBLISHED:
         if covered := (rows := table[(table.decoder == decoder) & table.record.isin(records)]).record.nunique():
             published[decoder] = rows
         if covered < len(records):
@@ -186,7 +183,8 @@ def study(options: argparse.Namespace) -> int:
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser("python -m pipelines.mitdb", description=__doc__.partition("\n")[0])
     parser.add_argument("folder", nargs="+", help="the records' folder, some of the records, or physionet:mitdb")
-    parser.add_argument("--published", type=Path, metavar="CSV", help="with the columns decoder, record, cr and prd")
+    columns = "with the columns decoder, record, cr and prd; default: Kumar's ecg-codec"
+    parser.add_argument("--published", type=Path, default=PUBLISHED_TABLE, metavar="CSV", help=columns)
     parser.add_argument("-o", "--output", type=Path, default=Path("results/mitdb"), metavar="DIR")
     parser.add_argument("--cr", type=_ratios, default=RATIOS, metavar="LIST", help="default: 4,8,12,16,24")
     parser.add_argument("--end", type=float, metavar="SECONDS", help="for a quick look")

@@ -22,6 +22,7 @@ from pipelines.tables import read_figures
 # The MIT-BIH records on which the guided solver's constants, and those of the error estimates, were chosen.
 CHOSEN_ON = ("100", "105", "112", "116", "123", "201", "205", "209", "213", "217", "221", "228", "232")
 BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
+PUBLISHED_TABLE = Path(__file__).with_name("published-wavelet.csv")
 
 Row = dict[str, Any]
 
@@ -32,7 +33,7 @@ class Study:
 
     records: dict[str, str]
     output: Path
-    published: pd.DataFrame | None
+    published: pd.DataFrame
     end: float | None
     jobs: int | None
 
@@ -100,16 +101,17 @@ def run_part(
     parser.add_argument("records", nargs="+", metavar="RECORD", help="records, folders or physionet:mitdb")
     parser.add_argument("--end", type=float, metavar="SECONDS", help="for a quick look")
     parser.add_argument("--jobs", type=int, metavar="N", help="processes; by default one for each core")
-    parser.set_defaults(published=None, output=Path("results", module.rpartition(".")[2]))
+    parser.set_defaults(published=PUBLISHED_TABLE, output=Path("results", module.rpartition(".")[2]))
     if "published" in named:
-        parser.add_argument("--published", type=Path, metavar="CSV", help="with the columns record, cr and prdn")
+        columns = "with the columns record, cr and prdn; default: Rebollo-Neira's wavelet codec"
+        parser.add_argument("--published", type=Path, metavar="CSV", help=columns)
     if "pictures" in named:
         parser.add_argument("-o", "--output", type=Path, metavar="DIR", help="for pictures")
     given = parser.parse_args(arguments)
     if given.jobs is not None and given.jobs < 1:
         parser.error("--jobs must be 1 or more")
     try:
-        published = read_figures(given.published, ["record"], ["cr", "prdn"]) if given.published else None
+        published = read_figures(given.published, ["record"], ["cr", "prdn"])
         study = Study(find_records(given.records), given.output, published, given.end, given.jobs)
         print(named[given.part](study), end="")
     except (telecs.TelecsError, OSError) as error:

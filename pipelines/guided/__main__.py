@@ -2,6 +2,7 @@
 
     python -m pipelines.guided PART RECORD ... [--published CSV] [-o DIR]
 
+The part published reads pipelines/published-wavelet.csv, unless it is given another table.
 The parts classes and changes need local records with .atr annotations.
 """
 

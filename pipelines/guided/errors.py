@@ -9,7 +9,6 @@ from pipelines.tables import markdown
 
 
 def _at_published_ratio(study: Study, name: str) -> list[Row]:
-    assert study.published is not None
     lead, rows = study.read(name, [0]), []
     for published in study.published[study.published.record == name].itertuples():
         data = telecs.encode(lead, best=True, cr=published.cr)
@@ -20,8 +19,6 @@ def _at_published_ratio(study: Study, name: str) -> list[Row]:
 
 def published(study: Study) -> str:
     """The first lead with `--best`, at the ratio that a published codec reached on it."""
-    if study.published is None:
-        raise telecs.TelecsError("the part published needs --published CSV")
     table = study.rows(_at_published_ratio)
     rows = [["records", "count", "mean CR", "published CR", "mean (worst) PRDN", "published PRDN"]]
     for name, own in groups(table).items():
