@@ -38,14 +38,13 @@ def _answers(answers: pd.DataFrame) -> list[str]:
 
 def _points(points: pd.DataFrame, beats: pd.DataFrame) -> list[str]:
     scores = {(b.setting, b.matrix, b.rate): b for b in beats.itertuples()}
-    cells = [["", "CR", "PRDN", "worst", "PRD", "worst", "add/sample", "mul/sample"]]
+    cells = [["", "CR", "PRDN", "worst", "PRD", "worst"]]
     if scores:
         whole = max(scores.values(), key=lambda b: b.beats)
         cells[0] += ["beats Se", "+P"]
-        cells.append(["original", *[""] * 7, number(whole.original_sensitivity), number(whole.original_predictivity)])
+        cells.append(["original", *[""] * 5, number(whole.original_sensitivity), number(whole.original_predictivity)])
     for p in points.itertuples():
         line = [console.one_line(p.setting), *map(number, (p.cr, p.prdn, p.prdn_max, p.prd, p.prd_max))]
-        line += [number(p.additions, 1), number(p.multiplications, 1)]
         if b := scores.get((p.setting, p.matrix, p.rate)):
             line += [number(b.sensitivity), number(b.predictivity)]
         cells.append(line + [""] * (len(cells[0]) - len(line)))
