@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+BIOME ?= npx --yes @biomejs/biome@2.6.11
 
 .PHONY: demo live test lint clean
 
@@ -18,6 +19,7 @@ lint: $(VENV)/dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIOME) lint --error-on-warnings
 
 clean:
 	rm -rf $(VENV) dist

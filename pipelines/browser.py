@@ -69,7 +69,7 @@ class WatchedPage:
         """`task_ms` is all that the page's thread did, for each frame: the script, layout and painting."""
         self.note_memory()
         counts = self._page.evaluate("() => [[...counts.work], [...counts.interval]]")
-        work, interval = (np.repeat(np.arange(len(own)) / 10, own) for own in counts)
+        work, interval = (np.repeat(np.arange(len(bins)) / 10, bins) for bins in counts)
         return {
             "tiles": self._page.evaluate("() => [...ward.visible].filter((s) => s.state !== 'ended').length"),
             "connected": self._page.is_hidden("#offline"),

@@ -1,11 +1,14 @@
-"""What the server answers. Every route is fixed, and every file is named here."""
+"""What the server answers. Every route is fixed, and no request can name a file."""
 
 import asyncio
 import json
 import math
+import re
 from collections.abc import Callable
 from concurrent.futures import Executor
 from importlib.resources import files
+from importlib.resources.abc import Traversable
+from pathlib import PurePath
 from typing import Any
 
 from aiohttp import web
@@ -22,12 +25,8 @@ from telecs.view.recordings.traces import MOST_POINTS
 from telecs.view.viewers import MOST_VIEWERS, Viewers
 from telecs.view.ward import Ward
 
-_FILES = {
-    "/": ("index.html", "text/html"),
-    "/view.js": ("view.js", "text/javascript"),
-    "/view.css": ("view.css", "text/css"),
-    "/icon.svg": ("icon.svg", "image/svg+xml"),
-}
+_CONTENT_TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
+_IMPORTED_MODULE = re.compile(r'(?<= from ")\./[\w-]+\.js')
 _MOST_WAITING = 2 * MOST_VIEWERS
 _LAST_SECOND = 1e18
 
@@ -35,8 +34,10 @@ _LAST_SECOND = 1e18
 def application(guard: Guard, viewers: Viewers, recordings: "RecordingRoutes", ward: Ward | None) -> web.Application:
     app = web.Application(middlewares=[guard.check], client_max_size=1)
     app.on_response_prepare.append(add_headers)
-    for path, (name, kind) in _FILES.items():
-        app.router.add_get(path, _file(name, kind, guard.token))
+    for file in (files("telecs.view") / "page").iterdir():
+        if kind := _CONTENT_TYPES.get(PurePath(file.name).suffix):
+            path = "/" if file.name == "index.html" else f"/{file.name}"
+            app.router.add_get(path, _file(file, kind, guard.token))
     app.router.add_get(SOCKET_PATH, viewers.serve)
     app.router.add_get("/metrics", _metrics(WardCollector(ward, lambda: viewers.count)))
     app.router.add_get("/recordings", recordings.listing)
@@ -45,8 +46,10 @@ def application(guard: Guard, viewers: Viewers, recordings: "RecordingRoutes", w
     return app
 
 
-def _file(name: str, kind: str, token: str) -> Handler:
-    text = (files("telecs.view") / "page" / name).read_text(encoding="utf-8").replace("{TOKEN}", token)
+def _file(file: Traversable, kind: str, token: str) -> Handler:
+    text = file.read_text(encoding="utf-8").replace("{TOKEN}", token)
+    # A browser does not pass a module's query on to the modules that it imports.
+    text = _IMPORTED_MODULE.sub(rf"\g<0>?token={token}", text)
 
     async def answer(request: web.Request) -> web.Response:
         return web.Response(text=text, content_type=kind)

@@ -147,10 +147,11 @@ def test_hostile_names_and_scales_are_harmless(page, ward):
     shows(page, ".tile .figures", "constructor")
     assert set(page.locator(".tile .name").all_inner_texts()) == {MARKUP, "__proto__", "x" * 400}
     assert page.evaluate("() => document.documentElement.scrollWidth") == 1300
+    is_open = "(name) => document.getElementById('name').textContent === name && overview.data && !recording.busy"
     for name in ("__proto__", "x" * 400, MARKUP):
         page.click("#to-ward")
         page.locator(".tile", has_text=name).click()
-        page.wait_for_function("(name) => $('name').textContent === name && overview.data && !recording.busy", arg=name)
+        page.wait_for_function(is_open, arg=name)
     assert page.inner_text(".lane b") == MARKUP == page.inner_text("#overview-channel")
     assert "<b>" in page.inner_text(".lane span")
     (ward.folder / "<img src=x onerror=alert(1)>.tcs").write_bytes(b"")
@@ -316,7 +317,7 @@ def test_the_demo_fits_a_phone_and_has_a_sensor_that_loses_and_one_that_stops(pa
     shows(page, "[title='ward/bed3'] .state", "losing")
     shows(page, ".tile:first-child[title='ward/bed6'] .state", "✕")
     assert page.locator(".tile").count() == 9
-    fits = "(id) => $(id).scrollWidth <= 360 && document.documentElement.scrollWidth <= 360"
+    fits = "(id) => document.getElementById(id).scrollWidth <= 360 && document.documentElement.scrollWidth <= 360"
     assert page.evaluate(fits, "ward")
     tile(page, "ward/bed3").click()
     until(lambda: ink(page.locator(".lane canvas")).any())

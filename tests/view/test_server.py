@@ -1,9 +1,11 @@
 """Who gets an answer, and what a page can cost the receiver."""
 
 import asyncio
+import re
 import socket
 import stat
 import time
+from importlib.resources import files
 
 import aiohttp
 import pytest
@@ -17,9 +19,11 @@ from tests.live.support import assert_holds, stream, until
 from tests.view.support import LiveWard, frame, talk, unpacked
 
 KEY = key_of("bed-0001.tcs")
+MODULES = {f"/{file.name}" for file in (files("telecs.view") / "page").iterdir() if file.name.endswith(".js")}
 ROUTES = [
     *["/", "/view.js", "/view.css", "/icon.svg", "/metrics", "/recordings", f"/recordings/{KEY}/description"],
     *(f"/recordings/{KEY}/{rest}" for rest in ("trace?start=0&end=1&points=9", "overview?points=9", "suspect?after=0")),
+    *sorted(MODULES - {"/view.js"}),
 ]
 
 
@@ -58,6 +62,17 @@ def test_every_route_needs_the_token_the_host_and_the_origin(client):
                     "no-store",
                     "no-referrer",
                 )
+
+
+def test_the_imports_carry_the_token_and_reach_every_module(client):
+    reached, waiting = set(), {f"/view.js?token={client.token}"}
+    while waiting:
+        address = waiting.pop()
+        answer = client.ask(address)
+        assert (answer.status, answer.headers["Content-Type"]) == (200, "text/javascript; charset=utf-8"), address
+        reached.add(address)
+        waiting |= set(re.findall(r'"\.(/.+?)"', answer.text)) - reached
+    assert reached == {f"{module}?token={client.token}" for module in MODULES}
 
 
 def test_the_socket_refuses_too(client):
