@@ -21,7 +21,7 @@ from telecs.evaluation import store
 from telecs.evaluation.collector import Collector
 from telecs.evaluation.results import Evaluation
 from telecs.evaluation.runners import Cluster, Local
-from telecs.evaluation.solver_copy import SolverCopy, copy_solver
+from telecs.evaluation.solver_copy import copy_solver
 from telecs.evaluation.sweep import Sweep, Trial, own_matrices
 from telecs.evaluation.task import Task
 from telecs.receiver.own_solver import OwnSolver
@@ -54,8 +54,9 @@ def evaluate(
 ) -> Evaluation:
     """Run a sweep of settings over records, and write the tables and the report.
 
-    What an earlier run left in `output` is reused if its samples, settings and code are the same, yours included.
-    A record that cannot be read stops nothing, and is listed in the result's `failures`.
+    What an earlier run left in `output` is reused if its samples, settings and code are the same. A solver of
+    your own is always run again. A record that cannot be read stops nothing, and is listed in the result's
+    `failures`.
 
     Parameters
     ----------
@@ -112,7 +113,7 @@ def evaluate(
     groups, kept = sweep.trials(), store.Store(folder)
     runner = cluster or Local(min(jobs or usable_cores(), len(dataset.records) * len(groups)))
     travels = bool(cluster) or runner.workers > 1
-    copies = {solver: copy_solver(solver, travels=travels) for solver in sweep.solver if isinstance(solver, OwnSolver)}
+    copies = {solver: copy_solver(solver) for solver in sweep.solver if travels and isinstance(solver, OwnSolver)}
     work = [
         (name, Task(source, reading, tuple(_with_copy(trial, copies) for trial in trials), sweep.annotator))
         for (name, source), trials in product(dataset.records.items(), groups)
@@ -150,7 +151,7 @@ def evaluate(
         "records": dataset.records,
         "reading": reading,
         "settings": vars(sweep) | {name: tuple(map(str, getattr(sweep, name))) for name in ("matrix", "solver")},
-        "digests": {own.name: own.digest for own in own_matrices(sweep)} | {c.name: c.digest for c in copies.values()},
+        "digests": {own.name: own.digest for own in own_matrices(sweep)},
         "versions": store.versions(),
         "other_worker_versions": others,
         "platform": platform.platform(),
@@ -179,7 +180,7 @@ def evaluate(
     return evaluation
 
 
-def _with_copy(trial: Trial, copies: dict[Any, SolverCopy]) -> Trial:
+def _with_copy(trial: Trial, copies: dict[Any, OwnSolver]) -> Trial:
     if trial.decoder is None or trial.decoder.solver not in copies:
         return trial
     return trial._replace(decoder=dataclasses.replace(trial.decoder, solver=copies[trial.decoder.solver]))

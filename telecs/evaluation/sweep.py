@@ -34,6 +34,10 @@ class Trial(NamedTuple):
         return has_channel_seeds(self.encoder)
 
     @property
+    def has_own_solver(self) -> bool:
+        return self.decoder is not None and isinstance(self.decoder.solver, OwnSolver)
+
+    @property
     def defaults(self) -> tuple[bool, bool]:
         """Whether the window and the solver were left to `best`, which their values do not show."""
         window, solver = self.encoder.window, self.decoder and self.decoder.solver

@@ -25,7 +25,7 @@ NO_DETECTOR = "beat scores are skipped, since SleepECG is not installed; pip ins
 
 @dataclass(frozen=True)
 class Task:
-    """`reading` holds the arguments of `open_record`, and `known` the keys of the results that need no work."""
+    """`reading` holds the arguments of `open_record`, and `known` the keys of the stored results."""
 
     source: str
     reading: dict[str, Any]
@@ -59,10 +59,11 @@ def _run_channels(task: Task, signals: Signals, annotations: beats.Annotations |
         own, runner = annotations if _scorable(channel) else None, None
         basis = digest(versions(), channel, whole.start_time, whole.start_date, samples, *(own or ()))
         for trial in task.trials:
-            key = f"{basis}/{digest(trial, trial.defaults, everything * trial.mixes_channels)}"
+            key = f"{basis}/{digest(_identity(trial), trial.defaults, everything * trial.mixes_channels)}"
             setting = trial.encoder.matrix if trial.coder == OURS else trial.coder
             with outcome.guarding(f"channel {channel.name or channel.source}, {setting}: "):
-                if key not in task.known:
+                # Nothing shows whether a user's solver, or what it reads, has changed.
+                if key not in task.known or trial.has_own_solver:
                     # A run that finds everything stored never loads the codec.
                     from telecs.evaluation.streams import ChannelStreams
                     from telecs.evaluation.trials import TrialRunner
@@ -71,6 +72,13 @@ def _run_channels(task: Task, signals: Signals, annotations: beats.Annotations |
                     runner = runner or TrialRunner(streams, place, own, outcome)
                     outcome.fresh[key] = runner.run(trial)
                 outcome.keys.append(key)
+
+
+def _identity(trial: Trial) -> object:
+    """Return what tells a trial from others. A user's solver counts by name, so that its result replaces the last."""
+    if trial.decoder is None or not trial.has_own_solver:
+        return trial
+    return trial.encoder, vars(trial.decoder) | {"solver": str(trial.decoder.solver)}
 
 
 def _scorable(channel: Channel) -> bool:

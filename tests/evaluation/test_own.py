@@ -4,7 +4,6 @@ import base64
 import importlib
 import json
 import re
-import subprocess
 import sys
 import threading
 from functools import partial
@@ -15,9 +14,7 @@ import pytest
 
 import telecs
 from telecs import TelecsError
-from telecs.evaluation import Sweep, evaluate
-from telecs.evaluation.solver_copy import copy_solver
-from telecs.receiver.own_solver import own_solver
+from telecs.evaluation import Sweep, evaluate, store
 from tests.evaluation.support import excerpt, plain_prd, ridge, save
 
 PHI = np.random.default_rng(0).integers(-3, 4, (48, 256))
@@ -30,9 +27,6 @@ import helper
 def solve(phi, y, noise):
     from scipy.linalg import pinv
     return helper.shifted(pinv(phi) @ y) * np.loadtxt("weights.txt")
-def late(phi, y, noise):
-    import helper
-    return helper.shifted(phi.T @ y)
 """,
 }
 
@@ -55,20 +49,40 @@ def test_the_figures_are_those_of_the_codec(run):
     assert (row.bytes, row.prd) == (len(data), pytest.approx(plain_prd(excerpt(0, 5).physical[0], rebuilt.physical[0])))
     assert row.multiplications == (np.abs(PHI) > 1).sum() / 256
     assert result.summary.measurements.iloc[-1] > 48  # the built-in matrix keeps its own window
-    assert len(json.loads(result.report.with_name("run.json").read_text())["digests"]) == 4
+    digests = json.loads(result.report.with_name("run.json").read_text())["digests"]
+    assert list(digests) == ["own 48x256", "own 48x256 (2)"]
 
 
-def test_only_what_is_unchanged_is_reused(run):
-    changed, weight = PHI.copy(), 1
+def test_a_result_is_reused_only_while_the_matrix_is_unchanged(run):
+    changed = PHI.copy()
     changed[3, 3] += 1
+    assert [run(cr=8, matrix=matrix).run["results"]["reused"] for matrix in (PHI, PHI.copy(), changed)] == [0, 1, 0]
+
+
+def test_a_solver_is_run_again_and_its_result_replaced_while_a_built_in_one_resumes(run, tmp_path):
+    def run_with(weight):
+        return run(cr=8, matrix=PHI, solver=["ebsbl-smooth", partial(ridge, weight=weight)])
+
+    first, same, changed = map(run_with, (1, 1, 1000))
+    assert first.run["results"] == {"computed": 2, "reused": 0}
+    assert same.run["results"] == changed.run["results"] == {"computed": 1, "reused": 1}
+    assert first.summary.prd[0] == same.summary.prd[0] == changed.summary.prd[0]
+    assert first.summary.prd[1] == same.summary.prd[1] != changed.summary.prd[1]
+    (file,) = (tmp_path / "out" / store.FOLDER).iterdir()
+    assert len(store.Store(tmp_path / "out").load(file.stem)) == 2
+
+
+def test_a_solver_that_now_fails_does_not_show_its_earlier_result(run):
+    weight = 1
 
     def solver(phi, y, noise):
-        return ridge(phi, y, noise, weight)
+        return ridge(phi, y, noise, 1 / weight)
 
-    counts = []
-    for matrix, weight in ((PHI, 1), (PHI.copy(), 1), (changed, 1), (PHI, 2)):  # noqa: B007 (the solver reads it)
-        counts.append(run(cr=8, matrix=matrix, solver=solver).run["results"]["reused"])
-    assert counts == [0, 1, 0, 0]
+    assert list(run(cr=8, matrix=PHI, solver=["ebsbl-smooth", solver]).summary.solver) == ["ebsbl-smooth", "solver"]
+    weight = 0
+    result = run(cr=8, matrix=PHI, solver=["ebsbl-smooth", solver])
+    assert list(result.summary.solver) == ["ebsbl-smooth"]
+    assert "ZeroDivisionError" in result.failures[0][1]
 
 
 @pytest.fixture
@@ -81,30 +95,19 @@ def mine(tmp_path, monkeypatch):
     del sys.modules["mine"], sys.modules["helper"]
 
 
-def digest_of(function):
-    return copy_solver(own_solver(function), travels=False).digest
-
-
-def test_the_digest_follows_all_that_a_solver_uses(mine):
-    digests = [digest_of(mine.solve)]
-    Path("unrelated.py").write_text("")
-    assert digest_of(mine.solve) == digests[0]
-    for name in FILES:
-        Path(name).write_text(FILES[name] + "\n")
-        digests.append(digest_of(mine.solve))
-    mine.helper.SHIFT = 1
-    assert len({*digests, digest_of(mine.solve)}) == len(FILES) + 2
-
-
-def test_a_solver_that_imports_the_users_code_as_it_runs_is_never_reused(mine):
-    assert digest_of(mine.late) != digest_of(mine.late)
-
-
-def test_the_digest_is_the_same_in_another_process(mine):
-    call = "copy_solver(OwnSolver(mine.solve, ''), travels=True)"
-    code = f"import mine; from {copy_solver.__module__} import *; print({call}.digest)"
-    found = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-    assert digest_of(mine.solve) in found
+# Workers would report an edit to the sources that is made while the tests run.
+@pytest.mark.filterwarnings("ignore:some workers ran other code")
+def test_a_solver_reaches_workers_that_cannot_import_its_modules(mine, run, tmp_path):
+    lists = {"cr": [4, 8], "matrix": PHI, "solver": mine.solve}
+    unshifted = run(**lists).summary.prd
+    mine.helper.SHIFT = 50
+    here = run(**lists).summary.prd
+    Path("mine.py").unlink()
+    Path("helper.py").unlink()
+    result = evaluate(tmp_path / "data", tmp_path / "out", Sweep(baselines=[], **lists), jobs=2)
+    assert (result.run["workers"], result.run["results"]) == (2, {"computed": 2, "reused": 0})
+    assert list(result.summary.prd) == pytest.approx(list(here))
+    assert (here != unshifted).all()
 
 
 def test_a_solver_that_cannot_be_pickled_runs_here_and_is_never_reused(run, tmp_path):
