@@ -14,6 +14,9 @@ from numba.core.caching import FunctionCache
 
 from telecs.errors import TelecsWarning
 
+# The last two come from an earlier release's index, if it names a class that has since been renamed or moved.
+_CACHE_ERRORS = (OSError, EOFError, pickle.UnpicklingError, AttributeError, ImportError)
+
 cache_failed = False
 
 
@@ -49,14 +52,14 @@ class _Cache(FunctionCache):
     def load_overload(self, *key: Any) -> Any:
         try:
             return super().load_overload(*key)
-        except (OSError, EOFError, pickle.UnpicklingError):
+        except _CACHE_ERRORS:
             self._drop_index()
             return None
 
     def save_overload(self, *entry: Any) -> None:
         try:
             super().save_overload(*entry)
-        except (OSError, EOFError, pickle.UnpicklingError) as error:
+        except _CACHE_ERRORS as error:
             # The index is written first, and would now lead to an older release's code.
             self._drop_index()
             _warn(f"{self.cache_path}: cannot keep compiled code there ({getattr(error, 'strerror', error)})")

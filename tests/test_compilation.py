@@ -3,11 +3,13 @@
 import errno
 import importlib
 import os
+import pickle
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import pytest
 from numba.core.caching import IndexDataCacheFile
 
@@ -84,6 +86,16 @@ def test_a_damaged_cache_is_made_again(release, tmp_path, suffix):
     assert release(1)() == 1
     (file,) = tmp_path.rglob(f"*.{suffix}")
     file.write_bytes(file.read_bytes()[:30])
+    for hits in (0, 1):
+        kernel = release(1)
+        assert (kernel(), len(kernel.stats.cache_hits)) == (1, hits)
+
+
+@pytest.mark.parametrize("gone", [b"ctelecs\nRenamed\n.", b"ctelecs.moved\nChannel\n."])
+def test_a_cache_that_names_a_class_of_an_earlier_release_is_made_again(release, tmp_path, gone):
+    assert release(1)() == 1
+    (index,) = tmp_path.rglob("*.nbi")
+    index.write_bytes(pickle.dumps(numba.__version__) + gone)  # `gone` is a class, pickled by its name
     for hits in (0, 1):
         kernel = release(1)
         assert (kernel(), len(kernel.stats.cache_hits)) == (1, hits)
