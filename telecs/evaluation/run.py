@@ -22,7 +22,7 @@ from telecs.evaluation.collector import Collector
 from telecs.evaluation.results import Evaluation
 from telecs.evaluation.runners import Cluster, Local
 from telecs.evaluation.solver_copy import copy_solver
-from telecs.evaluation.sweep import Sweep, Trial, own_matrices
+from telecs.evaluation.sweep import Sweep, SweepTrial, own_matrices
 from telecs.evaluation.task import Task
 from telecs.receiver.own_solver import OwnSolver
 from telecs.records import atomic_output
@@ -101,7 +101,8 @@ def evaluate(
     matrix_files = [own.path.resolve() for own in own_matrices(sweep) if own.path]
 
     def ignored(folder: Path) -> list[str]:
-        return [*store.own_outputs(folder), *(file.name for file in matrix_files if file.parent == folder.resolve())]
+        matrices = [file.name for file in matrix_files if file.parent == folder.resolve()]
+        return [*store.earlier_outputs(folder), *matrices]
 
     dataset = find_records(named, Search(ignored=ignored))
     if not dataset.records:
@@ -180,7 +181,7 @@ def evaluate(
     return evaluation
 
 
-def _with_copy(trial: Trial, copies: dict[Any, OwnSolver]) -> Trial:
+def _with_copy(trial: SweepTrial, copies: dict[Any, OwnSolver]) -> SweepTrial:
     if trial.decoder is None or trial.decoder.solver not in copies:
         return trial
     return trial._replace(decoder=dataclasses.replace(trial.decoder, solver=copies[trial.decoder.solver]))

@@ -75,9 +75,9 @@ def _until_broken(
 @contextmanager
 def _pool(workers: int) -> Iterator[ProcessPoolExecutor]:
     context = multiprocessing.get_context("spawn")
-    parent_pipe, own_end = context.Pipe(duplex=False)
-    # Closing `own_end` ends the workers at once, and so does the death of this process.
-    with parent_pipe, ProcessPoolExecutor(workers, context, _begin, (parent_pipe,)) as pool, own_end:
+    parent_pipe, held_end = context.Pipe(duplex=False)
+    # Closing `held_end` ends the workers at once, and so does the death of this process.
+    with parent_pipe, ProcessPoolExecutor(workers, context, _begin, (parent_pipe,)) as pool, held_end:
         yield pool
 
 

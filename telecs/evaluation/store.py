@@ -99,6 +99,6 @@ class Store:
             np.savez(file, **arrays)
 
 
-def own_outputs(folder: Path) -> tuple[str, ...]:
+def earlier_outputs(folder: Path) -> tuple[str, ...]:
     """Return the names of the results that an evaluation has left in a folder, which are no records."""
     return OUTPUTS if (folder / FOLDER).is_dir() else ()

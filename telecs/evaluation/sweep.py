@@ -21,7 +21,7 @@ BASELINES = ("wavelet", "decimation")
 _DEFAULT_CR = (3, 4, 6, 8, 12)
 
 
-class Trial(NamedTuple):
+class SweepTrial(NamedTuple):
     """One way to code a channel. A baseline has no decoder, and is given the size of `encoder`'s stream."""
 
     coder: str
@@ -42,6 +42,9 @@ class Trial(NamedTuple):
         """Whether the window and the solver were left to `best`, which their values do not show."""
         window, solver = self.encoder.window, self.decoder and self.decoder.solver
         return self.encoder.best and is_default(window), self.encoder.best and is_default(solver)
+
+
+Trial = SweepTrial  # the name that streams.py imports
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -133,7 +136,7 @@ class Sweep:
             raise TelecsError(reasons[0])
         return decoders, reasons
 
-    def trials(self) -> list[tuple[Trial, ...]]:
+    def trials(self) -> list[tuple[SweepTrial, ...]]:
         """Return the trials at each ratio or number of measurements, from the least compression to the most."""
         decoders, groups = self._decoders()[0], []
         for rate in self.cr or self.measurements:
@@ -141,10 +144,10 @@ class Sweep:
             shared |= {"window": self.window, "ones": self.ones, "seed": self.seed, "best": self.best}
             matrices = [m for m in self.matrix if self.cr or not isinstance(m, OwnMatrix) or len(m.entries) == rate]
             encoders = [EncoderSettings(matrix=matrix, **shared) for matrix in matrices]
-            ours = [Trial(OURS, e, replace(decoder, matrix=own_of(e))) for e, decoder in product(encoders, decoders)]
+            ours = [SweepTrial(OURS, e, replace(d, matrix=own_of(e))) for e, d in product(encoders, decoders)]
             # At one asked ratio all matrices give the same size. At one number of measurements they do not.
             matched = product(self.baselines, [max(encoders, key=lambda e: e.window)] if self.cr else encoders)
-            groups.append((*ours, *(Trial(name, encoder, None) for name, encoder in matched)))
+            groups.append((*ours, *(SweepTrial(name, encoder, None) for name, encoder in matched)))
         return [group for group in groups if group]
 
 

@@ -57,12 +57,12 @@ def curves(rows: pd.DataFrame) -> pd.DataFrame:
     """Return the mean and the spread over records. A record's channels of one kind are averaged first."""
     points = []
     channels = rows.drop_duplicates(["record", "channel_number"]).kind.value_counts()
-    for key, own in rows.groupby(_POINT, sort=False):
-        if (known := own.dropna(subset="prd")).empty:
+    for key, group in rows.groupby(_POINT, sort=False):
+        if (known := group.dropna(subset="prd")).empty:
             continue
         records = known.groupby("record")[_MEANS].mean()
         point = dict(zip(_POINT, key, strict=True)) | {"cr": _harmonic(known.cr), "records": len(records)}
-        point |= {"channels_missing": int(channels[key[0]]) - len(own), **records.mean()}
+        point |= {"channels_missing": int(channels[key[0]]) - len(group), **records.mean()}
         for metric, names in _SPREADS.items():
             point |= dict(zip(names, _spread(known.set_index("record")[metric], records[metric]), strict=True))
         points.append(point)
@@ -119,15 +119,15 @@ def answer_text(answer: Any) -> tuple[str, str]:
 def beats(rows: pd.DataFrame) -> pd.DataFrame:
     """Return scores pooled over all beats, each beside the original's, and those of the channel that loses most."""
     points = []
-    for key, own in rows.dropna(subset="beats").groupby(_POINT, sort=False):
-        point = dict(zip(_POINT, key, strict=True)) | {"cr": _harmonic(own.cr), "beats": int(own.beats.sum())}
-        point["r_amplitude_error"] = _weighted(own.r_amplitude_error, own.beats)
+    for key, group in rows.dropna(subset="beats").groupby(_POINT, sort=False):
+        point = dict(zip(_POINT, key, strict=True)) | {"cr": _harmonic(group.cr), "beats": int(group.beats.sum())}
+        point["r_amplitude_error"] = _weighted(group.r_amplitude_error, group.beats)
         for prefix in ("", "original_"):
-            found, false = own[prefix + "found"].sum(), own[prefix + "false"].sum()
+            found, false = group[prefix + "found"].sum(), group[prefix + "false"].sum()
             point[prefix + "sensitivity"] = 100 * found / point["beats"]
             point[prefix + "predictivity"] = 100 * found / (found + false) if found + false else math.nan
-            point[prefix + "timing_error_ms"] = _weighted(own[prefix + "timing_error_ms"], own[prefix + "found"])
-        points.append(point | _worst_beats(own))
+            point[prefix + "timing_error_ms"] = _weighted(group[prefix + "timing_error_ms"], group[prefix + "found"])
+        points.append(point | _worst_beats(group))
     originals = [f"original_{name}" for name in _BEAT_FIGURES[1:4]]
     worst = [f"worst_{name}" for name in _WORST_BEATS]
     return _in_order(pd.DataFrame(points, columns=[*_POINT, "cr", *_BEAT_FIGURES, *originals, *worst]))

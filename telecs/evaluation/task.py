@@ -12,7 +12,7 @@ from telecs.errors import TelecsError
 from telecs.evaluation.kinds import may_be_ecg
 from telecs.evaluation.outcome import Outcome
 from telecs.evaluation.store import digest, versions
-from telecs.evaluation.sweep import OURS, Trial
+from telecs.evaluation.sweep import OURS, SweepTrial
 from telecs.quality import beats, detector
 from telecs.records import fetch_annotations
 from telecs.records.annotation_files import annotation_file
@@ -29,7 +29,7 @@ class Task:
 
     source: str
     reading: dict[str, Any]
-    trials: tuple[Trial, ...]
+    trials: tuple[SweepTrial, ...]
     annotator: str | None
     known: frozenset[str] = frozenset()
 
@@ -56,8 +56,9 @@ def _run_channels(task: Task, signals: Signals, annotations: beats.Annotations |
     whole, streams = signals.description, None
     everything = digest(whole.channels, *signals.digital) if any(t.mixes_channels for t in task.trials) else ""
     for place, (channel, samples) in enumerate(zip(whole.channels, signals.digital, strict=True)):
-        own, runner = annotations if _scorable(channel) else None, None
-        basis = digest(versions(), channel, whole.start_time, whole.start_date, samples, *(own or ()))
+        reference = annotations if _scorable(channel) else None
+        runner = None
+        basis = digest(versions(), channel, whole.start_time, whole.start_date, samples, *(reference or ()))
         for trial in task.trials:
             key = f"{basis}/{digest(_identity(trial), trial.defaults, everything * trial.mixes_channels)}"
             setting = trial.encoder.matrix if trial.coder == OURS else trial.coder
@@ -69,12 +70,12 @@ def _run_channels(task: Task, signals: Signals, annotations: beats.Annotations |
                     from telecs.evaluation.trials import TrialRunner
 
                     streams = streams or ChannelStreams(signals, outcome)
-                    runner = runner or TrialRunner(streams, place, own, outcome)
+                    runner = runner or TrialRunner(streams, place, reference, outcome)
                     outcome.fresh[key] = runner.run(trial)
                 outcome.keys.append(key)
 
 
-def _identity(trial: Trial) -> object:
+def _identity(trial: SweepTrial) -> object:
     """Return what tells a trial from others. A user's solver counts by name, so that its result replaces the last."""
     if trial.decoder is None or not trial.has_own_solver:
         return trial

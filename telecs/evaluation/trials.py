@@ -14,7 +14,7 @@ from telecs.evaluation.operations import Operations, sensing_operations
 from telecs.evaluation.outcome import Outcome
 from telecs.evaluation.store import TrialResult
 from telecs.evaluation.streams import ChannelStreams, Encoded
-from telecs.evaluation.sweep import Trial
+from telecs.evaluation.sweep import SweepTrial
 from telecs.quality.beats import Annotations, BeatScore, BeatScorer
 from telecs.quality.metrics import Energies, Floats, Tally, compression_ratio
 from telecs.receiver.settings import settings_for
@@ -39,11 +39,11 @@ class TrialRunner:
         self._original = self._channel.physical(self._samples)
         self._annotations, self._outcome = annotations, outcome
 
-    def run(self, trial: Trial) -> TrialResult:
+    def run(self, trial: SweepTrial) -> TrialResult:
         """Raise TelecsError if the trial's ratio is out of reach."""
         return self._baseline(trial) if trial.decoder is None else self._ours(trial)
 
-    def _ours(self, trial: Trial) -> TrialResult:
+    def _ours(self, trial: SweepTrial) -> TrialResult:
         assert trial.decoder is not None
         stream = self._streams.encoded(self._place, trial)
         if isinstance(stream, TelecsError):
@@ -66,7 +66,7 @@ class TrialRunner:
         first = sensing.window * int(np.nanargmax(energies.rms_error))
         return TrialResult(row, table, np.array([x[first : first + sensing.window] for x in (self._original, rebuilt)]))
 
-    def _baseline(self, trial: Trial) -> TrialResult:
+    def _baseline(self, trial: SweepTrial) -> TrialResult:
         from telecs.evaluation.baselines import coder
 
         stream, asked = self._streams.encoded(self._place, trial), trial.encoder.cr
@@ -98,7 +98,7 @@ class TrialRunner:
         return (self._channel.first_sample + np.arange(0, self._samples.size, window)) / self._channel.fs
 
     def _measure(
-        self, trial: Trial, rebuilt: Floats, n: int, size: int, operations: Operations
+        self, trial: SweepTrial, rebuilt: Floats, n: int, size: int, operations: Operations
     ) -> tuple[dict[str, Any], Energies]:
         channel, tally = self._channel, Tally()
         tables = []

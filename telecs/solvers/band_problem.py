@@ -43,10 +43,10 @@ class BandProblem(ScaledProblem):
         return np.add.reduceat(x, self._first_samples)
 
     def spans(self, samples: Array) -> Spans:
-        own = self._row_of_sample[samples]
-        counts = own[:, -1] - own[:, 0] + 1
-        columns = np.eye(counts.max(), dtype=self._dtype)[own - own[:, :1]]
-        rows = np.minimum(own[:, :1] + np.arange(counts.max()), self._m - 1)
+        sample_rows = self._row_of_sample[samples]
+        counts = sample_rows[:, -1] - sample_rows[:, 0] + 1
+        columns = np.eye(counts.max(), dtype=self._dtype)[sample_rows - sample_rows[:, :1]]
+        rows = np.minimum(sample_rows[:, :1] + np.arange(counts.max()), self._m - 1)
         return Spans(samples, np.arange(len(samples)), rows, counts, columns)
 
     def _run(self, rules: Rules, y: Array, noise: Array, out: Output, seen: Sequence[Seen]) -> None:
@@ -60,11 +60,11 @@ class BandProblem(ScaledProblem):
 
     def _allocate(self, added: Sequence[Spans]) -> tuple[BandModel, BandWork, list[Array]]:
         """Return one thread's model and arrays, and the places in the model for the ΦBΦᵀ of blocks on these spans."""
-        own, dtype = self._row_shapes, self._dtype
-        width = max([own.shape[1], *(padded(spans.rows.shape[1]) + PAD for spans in added)])
-        shapes = matrix(len(own) + sum(spans.rows.size for spans in added), width, dtype)
-        shapes[: len(own), : own.shape[1]] = own
-        tables, rooms, top = [self._row_blocks], [], len(own)
+        row_shapes, dtype = self._row_shapes, self._dtype
+        width = max([row_shapes.shape[1], *(padded(spans.rows.shape[1]) + PAD for spans in added)])
+        shapes = matrix(len(row_shapes) + sum(spans.rows.size for spans in added), width, dtype)
+        shapes[: len(row_shapes), : row_shapes.shape[1]] = row_shapes
+        tables, rooms, top = [self._row_blocks], [], len(row_shapes)
         for spans in added:
             count, size = spans.rows.shape
             tops = top + size * np.arange(count)

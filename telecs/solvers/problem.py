@@ -88,11 +88,11 @@ class Problem(ScaledProblem):
 
     def _with_components(self, seen: Sequence[Seen]) -> Array:
         """Return the model's ΦKₖΦᵀ with these after them: every measurement sees a block, as it sees a component."""
-        own, m = self.model.projected, self.operator.m
-        *tops, rows = accumulate((padded(m) * (block.spans.gammas[-1] + 1) for block in seen), initial=len(own))
+        components, m = self.model.projected, self.operator.m
+        *tops, rows = accumulate((padded(m) * (block.spans.gammas[-1] + 1) for block in seen), initial=len(components))
         if len(getattr(self._local, "projected", ())) < rows:
             self._local.projected = matrix(rows, m, self._dtype)
-            self._local.projected[: len(own)] = own
+            self._local.projected[: len(components)] = components
         projected: Array = self._local.projected[:rows]
         for top, (spans, factors) in zip(tops, seen, strict=True):
             stack_grams(factors, spans.gammas, projected[top:])

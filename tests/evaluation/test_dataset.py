@@ -7,13 +7,13 @@ import pytest
 from telecs import Channel
 from telecs.evaluation import Sweep, evaluate
 from telecs.evaluation.kinds import kind_of, may_be_ecg
-from telecs.evaluation.store import own_outputs
+from telecs.evaluation.store import earlier_outputs
 from telecs.records.dataset import Search, find_records
 from tests.evaluation.support import save
 
 
 def names(*sources):
-    return list(find_records(map(str, sources), Search(ignored=own_outputs)).records)
+    return list(find_records(map(str, sources), Search(ignored=earlier_outputs)).records)
 
 
 def test_records_of_one_name_are_told_apart_and_a_record_named_twice_counts_once(tmp_path):

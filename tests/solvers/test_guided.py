@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.interpolate import CubicSpline
 
 from telecs.solvers.guided.constants import RANDOM_ROWS
-from telecs.solvers.guided.neighbours import Summary, summarise
+from telecs.solvers.guided.neighbours import NeighbourSummary, summarise
 from telecs.solvers.guided.patches import cut_patches
 from telecs.solvers.guided.search import no_neighbours, search
 from telecs.solvers.guided.tones import tone_powers, tone_probes
@@ -51,7 +51,7 @@ def test_a_memory_shorter_than_a_patch_has_no_neighbours(size):
 def test_the_prior_is_the_weighted_neighbours_overlapped_and_added():
     patches, found, memory = searched(128)
     weighting, factors = RANDOM_ROWS.weighting, np.empty((len(patches.starts), 10, 192), np.float32)
-    out = Summary(*np.zeros((3, 512)), factors)
+    out = NeighbourSummary(*np.zeros((3, 512)), factors)
     summarise(memory, found, patches, weighting, 1e-9, 1.0, out)
     between, (mean, variance, cover) = CubicSpline(np.arange(len(EARLIER)), EARLIER - 1000.0), np.zeros((3, 512))
     for p, first in enumerate(patches.starts):

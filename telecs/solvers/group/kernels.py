@@ -74,16 +74,16 @@ def _turn(blocks: Array, shapes: Array, z: Array, u: Array, other: Array, s: New
     turned, curve, slope = s.turned, s.curve, s.slope
     for i in range(len(blocks)):
         start, size, top = blocks[i, 0], blocks[i, 1], blocks[i, 2]
-        own, cross = zero(u), zero(u)
+        square, cross = zero(u), zero(u)
         if z[i] > 0:
             for c in range(0, size, lanes(u)):
                 part = zero(u)
                 for r in range(size):
                     part = part + item(u, (start + r,)) * load(shapes, (top + r, c))
                 store(turned, (i, c), part)
-                own = own + part * load(u, (start + c,))
+                square = square + part * load(u, (start + c,))
                 cross = cross + load(other, (i, c)) * load(u, (start + c,))
-        curve[i], slope[i] = total(own), total(cross)
+        curve[i], slope[i] = total(square), total(cross)
 
 
 @kernel

@@ -1,10 +1,44 @@
-"""The guided prior's constants. docs/internals.md says how they were chosen."""
+"""The guided prior's constants.
+
+They were fitted for the least error on:
+
+- the first leads of MIT-BIH records 100, 105, 112, 116, 123, 201, 205, 209, 213, 217, 221, 228 and 232;
+- a third of the twelve-lead records, and four of the atrial fibrillation records, in docs/accuracy.md.
+
+The draft's odds were also fitted to do no harm to the other signals on that page, which are therefore no held-out test.
+"""
 
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from telecs.solvers.smooth import Lengths
+
+
+class Multiples(NamedTuple):
+    """A γ starts from the sum of these multiples of three figures."""
+
+    misfit: float  # the local squared misfit of μ
+    variance: float  # the neighbours' local variance
+    median_misfit: float  # the median squared misfit in the window
+
+
+class FirstGamma(NamedTuple):
+    """For each term of the smooth prior, in the order of `smooth_terms`."""
+
+    short: Multiples
+    middle: Multiples
+    long: Multiples
+    slow: Multiples
+    fast: Multiples
+    tones: Multiples
+
+
+class Odds(NamedTuple):
+    """The odds of a simpler solution: factor × (the other's leave-one-out error / the simpler one's) ^ power."""
+
+    factor: float
+    power: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,9 +49,6 @@ class Learning:
     ----------
     noise : float
         λ, in steps squared.
-    first_gamma : 6×3 floats
-        For the smooth prior's short, middle and long blocks, its slow and fast terms and its tones: the multiples of
-        the local squared misfit of μ, of the neighbours' local variance, and of the median squared misfit.
     tone_gamma : float
         The multiple of its power in the memory that a tone gets too.
     """
@@ -25,7 +56,7 @@ class Learning:
     iterations: int
     noise: float
     inertia: float
-    first_gamma: tuple[tuple[float, float, float], ...]
+    first_gamma: FirstGamma
     tone_gamma: float
 
 
@@ -52,10 +83,10 @@ class Constants:
     ----------
     lengths : Lengths
         Of the smooth prior for x − μ, which is rougher than x.
-    window_odds : 2 floats
-        The draft's odds in the window are the first, times the leave-one-out errors' ratio to the power of the second.
+    window_odds : Odds
+        Of the draft against the guided solution, in the whole window.
     roughness_odds, rounding_odds : float
-        What a rough draft, and one whose error is the quantiser's, add to those odds, whatever that ratio says.
+        What a rough draft, and one whose error is the quantiser's, add to those odds, whatever the errors' ratio.
     most_change : float
         Those odds grow as the cube of the squared change to the draft, over this many times its squared error.
     """
@@ -64,7 +95,7 @@ class Constants:
     weighting: Weighting
     lengths: Lengths
     learning: Learning
-    window_odds: tuple[float, float]
+    window_odds: Odds
     roughness_odds: float
     rounding_odds: float
     most_change: float
@@ -80,8 +111,8 @@ class JointConstants:
         Over the squared norm of a regressor's measurements.
     regressor, neighbour : float
         The first standard deviation along a regressor, over that of x; and the factor on the neighbours' blocks.
-    alone_odds : 2 floats
-        The odds of each signal's own solution, as `window_odds` are those of its draft.
+    alone_odds : Odds
+        Of a signal's solution alone against its joint one.
     few_measurements : int
         With so many, those odds are at least 1.
     """
@@ -90,46 +121,75 @@ class JointConstants:
     ridge: float
     regressor: float
     neighbour: float
-    alone_odds: tuple[float, float]
+    alone_odds: Odds
     few_measurements: int
     learning: Learning
 
 
 RANDOM_ROWS = Constants(
     neighbours=64,
-    weighting=Weighting(1.3, 1.12, 1.45, 0.05, 0.0055, 0.6, 0.85, 0.55, 1.8, 0.0),
-    lengths=Lengths(0.015, 0.094, 0.55, 8, 0.07),
+    weighting=Weighting(
+        power=1.3,
+        deviation=1.12,
+        shift=1.45,
+        amplitude=0.05,
+        odds=0.0055,
+        by_misfit=0.6,
+        by_distance=0.85,
+        by_concentration=0.55,
+        by_draft=1.8,
+        novelty_odds=0.0,
+    ),
+    lengths=Lengths(short=0.015, middle=0.094, long=0.55, slow=8, fast=0.07),
     learning=Learning(
         iterations=2,
         noise=0.125,
         inertia=0.01,
-        first_gamma=((3.5, 6, 1.3), (0.4, 0.5, 3.3), (0.6, 0.1, 10), (4, 0, 0.1), (6.6, 9.6, 27), (0.02, 0.3, 0.03)),
+        first_gamma=FirstGamma(
+            short=Multiples(misfit=3.5, variance=6, median_misfit=1.3),
+            middle=Multiples(misfit=0.4, variance=0.5, median_misfit=3.3),
+            long=Multiples(misfit=0.6, variance=0.1, median_misfit=10),
+            slow=Multiples(misfit=4, variance=0, median_misfit=0.1),
+            fast=Multiples(misfit=6.6, variance=9.6, median_misfit=27),
+            tones=Multiples(misfit=0.02, variance=0.3, median_misfit=0.03),
+        ),
         tone_gamma=400,
     ),
-    window_odds=(0.085, 6.5),
+    window_odds=Odds(factor=0.085, power=6.5),
     roughness_odds=0,
     rounding_odds=0,
     most_change=4,
 )
 BLOCK_ROWS = Constants(
     neighbours=64,
-    weighting=Weighting(2.0, 1.25, 0.85, 0.07, 0.027, 0.3, 0.8, 0.7, 0.65, 1.0),
-    lengths=Lengths(0.03, 0.13, 0.9, 5, 0.05),
+    weighting=Weighting(
+        power=2.0,
+        deviation=1.25,
+        shift=0.85,
+        amplitude=0.07,
+        odds=0.027,
+        by_misfit=0.3,
+        by_distance=0.8,
+        by_concentration=0.7,
+        by_draft=0.65,
+        novelty_odds=1.0,
+    ),
+    lengths=Lengths(short=0.03, middle=0.13, long=0.9, slow=5, fast=0.05),
     learning=Learning(
         iterations=3,
         noise=0.165,
         inertia=0.3,
-        first_gamma=(
-            (1.8, 22, 4),
-            (0.2, 1.4, 0.13),
-            (1.2, 0.25, 0.27),
-            (0.2, 0, 0.03),
-            (14, 2.6, 1.6),
-            (0.4, 0.05, 0.1),
+        first_gamma=FirstGamma(
+            short=Multiples(misfit=1.8, variance=22, median_misfit=4),
+            middle=Multiples(misfit=0.2, variance=1.4, median_misfit=0.13),
+            long=Multiples(misfit=1.2, variance=0.25, median_misfit=0.27),
+            slow=Multiples(misfit=0.2, variance=0, median_misfit=0.03),
+            fast=Multiples(misfit=14, variance=2.6, median_misfit=1.6),
+            tones=Multiples(misfit=0.4, variance=0.05, median_misfit=0.1),
         ),
         tone_gamma=100,
     ),
-    window_odds=(0.05, 2.5),
+    window_odds=Odds(factor=0.05, power=2.5),
     # A block matrix's leave-one-out error does not show what its rows average away.
     roughness_odds=3,
     rounding_odds=0.3,
@@ -140,13 +200,20 @@ JOINT = JointConstants(
     ridge=0.11,
     regressor=0.22,
     neighbour=1.15,
-    alone_odds=(4.5, 3.2),
+    alone_odds=Odds(factor=4.5, power=3.2),
     few_measurements=32,
     learning=Learning(
         iterations=3,
         noise=0.083,
         inertia=0.025,
-        first_gamma=((1, 6, 0.85), (0.86, 0.1, 0.36), (0.5, 0.1, 0.83), (7, 0, 0.1), (47, 99, 7.3), (0.1, 0.3, 0.1)),
+        first_gamma=FirstGamma(
+            short=Multiples(misfit=1, variance=6, median_misfit=0.85),
+            middle=Multiples(misfit=0.86, variance=0.1, median_misfit=0.36),
+            long=Multiples(misfit=0.5, variance=0.1, median_misfit=0.83),
+            slow=Multiples(misfit=7, variance=0, median_misfit=0.1),
+            fast=Multiples(misfit=47, variance=99, median_misfit=7.3),
+            tones=Multiples(misfit=0.1, variance=0.3, median_misfit=0.1),
+        ),
         tone_gamma=200,
     ),
 )

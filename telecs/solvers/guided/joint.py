@@ -31,7 +31,7 @@ def solve_jointly(
 
 
 def _mixed(alone: Solution, joint: Solution, drafted: Drafted) -> Solution:
-    odds = JOINT.alone_odds[0] * (joint.held_out / alone.held_out) ** JOINT.alone_odds[1]
+    odds = JOINT.alone_odds.factor * (joint.held_out / alone.held_out) ** JOINT.alone_odds.power
     # A regression on few measurements fits them by chance.
     odds += (JOINT.few_measurements / len(drafted.y)) ** 4
     held_out = (alone.held_out * min(joint.held_out, alone.held_out)) ** 0.5
@@ -46,7 +46,7 @@ def _with_others(problem: GuidedProblem, drafted: Drafted, guidance: Guidance | 
     ridge = JOINT.ridge * len(seen) * problem.problem.gain**2
     weights = np.linalg.solve(seen.T @ seen + ridge * np.eye(len(regressors)), seen.T @ drafted.y)
     factors = regressors[None] * (JOINT.regressor * drafted.x.std())
-    own = guidance or problem.unguided()
+    alone = guidance or problem.unguided()
     blocks = [LowRank(problem.whole_window, factors.astype(np.float32))]
-    blocks += [block._replace(factors=block.factors * JOINT.neighbour) for block in own.blocks]
-    return problem.posterior_mean(drafted, own._replace(mean=weights @ regressors, blocks=blocks), JOINT.learning)
+    blocks += [block._replace(factors=block.factors * JOINT.neighbour) for block in alone.blocks]
+    return problem.posterior_mean(drafted, alone._replace(mean=weights @ regressors, blocks=blocks), JOINT.learning)

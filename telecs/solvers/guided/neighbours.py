@@ -13,7 +13,7 @@ from telecs.solvers.guided.patches import Patches
 from telecs.solvers.guided.search import Neighbours
 
 
-class Summary(NamedTuple):
+class NeighbourSummary(NamedTuple):
     """What the neighbours say: at each sample of the window, and then as the factors of each patch (P×(K+2)×L)."""
 
     mean: Array
@@ -90,7 +90,7 @@ def summarise(
     weighting: Weighting,
     rounding: float,
     rounding_share: float,
-    out: Summary,
+    out: NeighbourSummary,
 ) -> None:
     """Overlap and add the patches into `out`, whose first three arrays are zeros.
 

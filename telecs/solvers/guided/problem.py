@@ -15,7 +15,7 @@ from telecs.solvers.engine.linalg import Array
 from telecs.solvers.engine.simd import PAD
 from telecs.solvers.engine.state import Rules
 from telecs.solvers.guided.constants import Constants, Learning
-from telecs.solvers.guided.neighbours import Summary, summarise
+from telecs.solvers.guided.neighbours import NeighbourSummary, summarise
 from telecs.solvers.guided.patches import cut_patches
 from telecs.solvers.guided.residual import change_to_draft, first_gamma
 from telecs.solvers.guided.search import no_neighbours, search
@@ -100,12 +100,12 @@ class GuidedProblem:
             return None
         quantiser = drafted.step**2 / 12
         rounding = quantiser / self.problem.gain ** (2 if widths is None else 4)
-        own = self.unguided()
+        guidance = self.unguided()
         factors = np.empty((count, constants.neighbours + 2, size), np.float32)
-        summary = Summary(own.mean, own.variance, own.draft_share, factors)
+        summary = NeighbourSummary(guidance.mean, guidance.variance, guidance.draft_share, factors)
         summarise(memory, found, patches, constants.weighting, rounding, quantiser / drafted.error, summary)
-        tone_powers(memory, len(earlier), self._probes, own.tone_powers)
-        return own._replace(mean=self._low_pass(own.mean), blocks=[LowRank(self._spans, factors)])
+        tone_powers(memory, len(earlier), self._probes, guidance.tone_powers)
+        return guidance._replace(mean=self._low_pass(guidance.mean), blocks=[LowRank(self._spans, factors)])
 
     def unguided(self) -> Guidance:
         """Return the guidance of a memory that says nothing."""
@@ -121,7 +121,8 @@ class GuidedProblem:
         change, first, second = change_to_draft(x, drafted.x, guidance.draft_share)
         # Neighbours are read between samples, which fails for what lies near half the sampling rate.
         roughness = (second / (_ROUGH * first)) ** 5 if first else 0.0
-        odds = constants.window_odds[0] * (1 + roughness) * (held_out / drafted.held_out) ** constants.window_odds[1]
+        error_ratio = held_out / drafted.held_out
+        odds = constants.window_odds.factor * (1 + roughness) * error_ratio**constants.window_odds.power
         odds += constants.roughness_odds * roughness
         # A signal that repeats exactly is rounded alike each time, so its neighbours share their error.
         odds += constants.rounding_odds * min(drafted.step**2 / 12 / drafted.held_out, 1) ** 2
