@@ -15,6 +15,21 @@ from typing import Any
 
 PAGE = Path(__file__).parents[1] / "docs" / "reference.md"
 MODULES = ("telecs", "telecs.solvers", "telecs.solvers.comparators", "telecs.live", "telecs.view", "telecs.evaluation")
+# Members that became public by accident. They keep working, but new programs should not learn of them.
+LEAKED = (
+    "Decoder.header",
+    "Encoder.header",
+    "Encoder.settings",
+    "EncoderSettings.best_block",
+    "EncoderSettings.block_rows",
+    "EncoderSettings.default_sensing",
+    "EncoderSettings.for_length",
+    "EncoderSettings.most_measurements",
+    "EncoderSettings.sensing",
+    "Parser.header_bytes",
+    "Parser.push_or_close",
+    "Sweep.trials",
+)
 
 _OPENING = """\
 # Python reference
@@ -61,7 +76,7 @@ def _entry(item: Any) -> Iterator[str]:
     yield _code("\n".join(lines))
     yield from _docstring(node)
     for name, method in methods.items():
-        if not name.startswith("_") and ast.get_docstring(method):
+        if not name.startswith("_") and f"{node.name}.{name}" not in LEAKED and ast.get_docstring(method):
             is_property = any(ast.unparse(decorator) == "property" for decorator in method.decorator_list)
             yield f"#### `{node.name}.{name}`\n"
             if not is_property:
@@ -91,17 +106,21 @@ def _docstring(node: ast.FunctionDef | ast.ClassDef) -> Iterator[str]:
     summary, *sections = re.split(r"\n(\w+)\n-{3,}\n", ast.get_docstring(node) or "")
     yield summary.strip() + "\n"
     for heading, body in zip(sections[::2], sections[1::2], strict=True):
-        yield f"**{heading}**\n"
         if heading == "Examples":
+            yield f"**{heading}**\n"
             yield _code(textwrap.dedent(body.removeprefix("::\n")).strip())
             continue
         items = []
         for entry in re.split(r"\n(?=\S)", body.strip()):
             head, _, text = entry.partition("\n")
             names, _, kind = head.partition(" : ")
+            if heading == "Attributes" and f"{node.name}.{names}" in LEAKED:
+                continue
             label = f"`{names}`" + (f" ({kind})" if kind else "")
             items.append("- " + ": ".join(filter(None, [label, " ".join(text.split())])))
-        yield "\n".join(items) + "\n"
+        if items:
+            yield f"**{heading}**\n"
+            yield "\n".join(items) + "\n"
 
 
 def _code(text: str) -> str:

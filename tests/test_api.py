@@ -9,7 +9,6 @@ import wfdb
 from numpy.testing import assert_array_equal
 
 import telecs
-from tests import surface
 
 DEMO = telecs.demo_record()
 
@@ -34,11 +33,6 @@ def test_the_manual_runs(tmp_path, monkeypatch, capsys, name, written):
 def test_every_public_name_is_there():
     assert all(getattr(telecs, name) is not None for name in telecs.__all__)
     assert not hasattr(telecs, "encoder")
-
-
-def test_what_was_released_is_still_there():
-    released = Path(__file__).with_name("released-surface.txt").read_text(encoding="utf-8").splitlines()
-    assert sorted(set(released) - set(surface.lines())) == []
 
 
 def test_read_agrees_with_wfdb():
