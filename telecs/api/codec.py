@@ -19,7 +19,7 @@ from telecs.receiver.settings import DecoderSettings
 from telecs.records.calibration import warn_of_rounding
 from telecs.sensor import EncoderSettings
 from telecs.stream import Header
-from telecs.stream.matrices import Matrix
+from telecs.stream.codings import Matrix, stream_coding
 
 
 def encode(
@@ -161,4 +161,4 @@ def decode(
 
 def sends_samples(header: Header) -> bool:
     """Whether a stream's measurements are its samples, as those of a lossless one are."""
-    return all(sensing.matrix == "block" and sensing.measurements == sensing.window for sensing in header.sensings)
+    return all(stream_coding(sensing).sends_samples for sensing in header.sensings)

@@ -147,7 +147,7 @@ class StreamReader:
             raise TelecsError(f"{self.label}: there is no window {where}")
 
     def warn_of_unused_matrix(self) -> None:
-        if self.settings.matrix and not any(sensing.matrix == "own" for sensing in self.header.sensings):
+        if self.settings.matrix and not any(sensing.own for sensing in self.header.sensings):
             name = self.settings.matrix.path or "the matrix given"
             warnings.warn(f"{self.label}: its matrix is a built-in one, so {name} is not used", TelecsWarning, 3)
 

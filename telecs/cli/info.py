@@ -11,6 +11,7 @@ from telecs.cli.status import Exit
 
 if TYPE_CHECKING:
     from telecs.api.contents import StreamContents
+    from telecs.stream import Header
 
 _NAMED_GAPS = 5
 
@@ -41,7 +42,7 @@ def command(
     if as_json:
         console.print_json(facts)
     elif not quiet:
-        console.print_lines(_lines(label, facts))
+        console.print_lines(_lines(label, facts, contents.header))
     elif facts["faults"]:
         console.warn(f"{label}: {'; '.join(facts['faults'])}")
     return Exit.DAMAGED if facts["faults"] else Exit.OK
@@ -90,10 +91,11 @@ def _facts(contents: "StreamContents") -> dict[str, Any]:
     return facts
 
 
-def _lines(label: str, facts: dict[str, Any]) -> list[str]:
+def _lines(label: str, facts: dict[str, Any], header: "Header") -> list[str]:
     from telecs.cli import summary
     from telecs.records.recording import excerpt_phrase
     from telecs.records.strings import clock, count
+    from telecs.stream.codings import stream_coding
 
     excerpt = facts["excerpt_start_s"], max(facts["channels"], key=lambda c: c["fs"])["first_sample"]
     lines = [
@@ -105,10 +107,9 @@ def _lines(label: str, facts: dict[str, Any]) -> list[str]:
         *(f"  # {console.one_line(comment)}" for comment in facts["comments"]),
     ]
     rows = [["channel", "units", "matrix", "seed", "Hz", "gain", "bits", "samples", "invalid"]]
-    for c in facts["channels"]:
-        matrix = f"{c['matrix']} {c['measurements']}x{c['window']}" + f", {c['ones']} ones" * (c["matrix"] == "sparse")
+    for c, sensing in zip(facts["channels"], header.sensings, strict=True):
         numbers = c["seed"], f"{c['fs']:g}", f"{c['gain']:g}", c["resolution"], c["samples"], c["invalid_samples"]
-        rows.append([summary.label(c), c["units"][:16], matrix, *map(str, numbers)])
+        rows.append([summary.label(c), c["units"][:16], str(stream_coding(sensing)), *map(str, numbers)])
     lines += console.table(rows, left=3)
     digests = dict.fromkeys(c["digest"] for c in facts["channels"] if c["digest"])
     lines += [f"  it needs --matrix FILE.npy, whose digest is {digest}" for digest in digests]

@@ -17,7 +17,7 @@ from telecs.evaluation.streams import ChannelStreams, Encoded
 from telecs.evaluation.sweep import SweepTrial
 from telecs.quality.beats import Annotations, BeatScore, BeatScorer
 from telecs.quality.metrics import Energies, Floats, Tally, compression_ratio
-from telecs.receiver.settings import settings_for
+from telecs.receiver.settings import solver_name
 from telecs.sensor import Encoder
 from telecs.sensor.encoder import CR_TOLERANCE
 from telecs.stream import parse_header
@@ -50,7 +50,7 @@ class TrialRunner:
             raise stream
         windows, seconds = self._streams.decoded(self._place, trial)
         header = parse_header(stream.data)
-        sensing, solver = header.sensings[0], str(settings_for(trial.decoder, header).solver)
+        sensing, solver = header.sensings[0], solver_name(trial.decoder, header)
         if lost := sum(window.lost for window in windows):
             raise TelecsError(f"{solver} could not solve {lost} of the windows")
         rebuilt = self._channel.physical(np.concatenate([window.digital for window in windows]))

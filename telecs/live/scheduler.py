@@ -21,20 +21,22 @@ from telecs.live.status import LiveWindow
 from telecs.live.store.backlog import Backlog
 from telecs.live.store.open_records import OpenRecords
 from telecs.live.store.spool import Spooled
-from telecs.live.work import packet_work
+from telecs.receiver.codings import receiver_coding
 from telecs.receiver.guide import Guide, guides_for
 from telecs.receiver.history import HISTORY_SAMPLES
 from telecs.receiver.pool import SolverPool
-from telecs.receiver.rebuild import Rebuilt, failed_window
-from telecs.receiver.settings import has_own_solver
+from telecs.receiver.rebuilt import Rebuilt, failed_window
+from telecs.receiver.settings import DecoderSettings, solver_of
 from telecs.receiver.window import Window
 from telecs.sensor import Encoder
 from telecs.stream import Header, Kind, Measured, Packet, split_packets, unpack
 
-# Work is counted as in work.py.
+# Work is counted as in `ReceiverCoding.work`.
 _ROUND_WORK = 128
 _COSTLY = 64
 _WORTH_THREADS = 24
+_MODEL_WORK = 16
+_GUIDED_WORK = 3  # over that of its draft
 _WINDOW_FIELDS = [item.name for item in fields(Window)]
 
 
@@ -72,7 +74,7 @@ class Scheduler:
 
     def warm_up(self) -> None:
         """Load the compiled code and the commonest model, which would otherwise delay every sensor's first window."""
-        if has_own_solver(self._inline.settings):
+        if not solver_of(self._inline.settings).is_built_in:
             return
         encoder = Encoder(Description(channels=(Channel(fs=360),)))
         header, packets = split_packets(encoder.push(np.arange(encoder.settings.window) % 100))
@@ -109,7 +111,7 @@ class Scheduler:
                 record = self._records.record(item.stream)
                 task = _Task(topic, item, record.header, record.packet(item.raw))
                 if packet := task.window_packet:
-                    task.work = packet_work(self._solver.settings, record.header, packet.group)
+                    task.work = _packet_work(self._solver.settings, record.header, packet.group)
                 if task.work > _COSTLY:
                     if self._costly is None:
                         self._begin_costly(task)
@@ -207,3 +209,11 @@ class Scheduler:
         ]
         self._monitor.update(record, last.arrived, now, list({w.channel_number: w for w in new}.values()))
         return windows
+
+
+def _packet_work(settings: DecoderSettings, header: Header, group: int) -> float:
+    """Return what a window packet costs. Many models cost more, as they drive out the others'."""
+    models = {(s, channel.fs) for s, channel in zip(header.sensings, header.description.channels, strict=True)}
+    solver = solver_of(settings, header)
+    work = sum(receiver_coding(header.sensings[c]).work(solver) for c in header.groups[group])
+    return work * (_GUIDED_WORK if solver.is_guided else 1) + _MODEL_WORK * max(0, len(models) - 4)

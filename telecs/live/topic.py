@@ -11,6 +11,7 @@ from telecs.live.log import SensorWarnings
 from telecs.live.recordings import Recordings, RecordingsCache, Sorted
 from telecs.live.store.axis import TimeAxis
 from telecs.live.store.spool import Spool
+from telecs.receiver.codings import receiver_coding
 from telecs.receiver.gaps import GapAllowance
 from telecs.stream import Header, Kind, Packet, parse_header, unpack
 from telecs.stream import limits as stream_limits
@@ -45,8 +46,8 @@ class Topic:
         if len(packet.raw) > limits.MAX_HEADER_BYTES:
             raise TelecsError(f"its header is refused, being over {limits.MAX_HEADER_BYTES} bytes")
         header = parse_header(packet.raw)
-        any_block = is_default(max_window) and header.solver is not None
-        windows = [sensing.window for sensing in header.sensings if not (any_block and sensing.matrix == "block")]
+        may_be_longer = is_default(max_window) and header.solver is not None
+        windows = [s.window for s in header.sensings if not (may_be_longer and receiver_coding(s).has_linear_memory)]
         if (window := max(windows, default=0)) > max_window:
             raise TelecsError(f"its window of {window} samples is refused; see --max-window")
         self._add_stream(packet.crc, header)

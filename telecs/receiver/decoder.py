@@ -12,9 +12,9 @@ from telecs.receiver.gaps import Gap
 from telecs.receiver.guide import Guide, guides_for, is_guided
 from telecs.receiver.history import HISTORY_SAMPLES
 from telecs.receiver.pool import SolverPool
-from telecs.receiver.rebuild import Rebuilt
+from telecs.receiver.rebuilt import Rebuilt
 from telecs.receiver.sequencer import HOLD, Sequencer, sample_spans
-from telecs.receiver.settings import DecoderSettings, check_matrices, settings_for
+from telecs.receiver.settings import DecoderSettings, check_matrices, solver_name
 from telecs.receiver.suspect import UsualSpread
 from telecs.receiver.window import Window
 from telecs.stream import Header, Measured
@@ -108,7 +108,7 @@ class Decoder:
     @property
     def solver(self) -> str | None:
         """The solver in use, once the header has come."""
-        return str(settings_for(self._pool.settings, self.header).solver) if self.header else None
+        return solver_name(self._pool.settings, self.header) if self.header else None
 
     @property
     def status(self) -> Status:

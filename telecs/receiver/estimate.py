@@ -15,14 +15,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from telecs.receiver.parameters import SolverParameters
+from telecs.receiver.window_solvers import WindowSolver
 from telecs.stream import Sensing
-from telecs.stream.matrices import row_weights
 
 Floats = NDArray[np.float64]
 
 _FEWEST_MEASUREMENTS, _LEAST_RATIO = 32, 0.14
-_SMOOTH_ITERATIONS = range(3, 13)
 # The γ were fitted to the left-out measurement too, and the smooth prior has many: a measured allowance for that,
 # by measurement ratio.
 _RATIOS, _SMOOTH_CORRECTION = (0.25, 0.75), (1.35, 1.15)
@@ -64,21 +62,14 @@ class ErrorEstimator(ABC):
 
 
 class RandomRowEstimator(ErrorEstimator):
-    """`energy` is that of all of Φ."""
+    """`energy` is that of all of Φ, or NaN if it tells nothing."""
 
-    def __init__(self, parameters: SolverParameters, sensing: Sensing, energy: float) -> None:
+    def __init__(self, solver: WindowSolver, sensing: Sensing, energy: float) -> None:
         m, n = sensing.measurements, sensing.window
-        correction = 1.0
-        if parameters.rule == "smooth":
-            correction = float(np.interp(m / n, _RATIOS, _SMOOTH_CORRECTION))
-            suits_solver = parameters.max_iter in _SMOOTH_ITERATIONS
-        else:
-            suits_solver = parameters.layout == "bsbl" and parameters.rule != "fm"
-            suits_solver &= 4 * n <= m * parameters.block_size
-        # Too few measurements miss whole beats, and a user's own rows need not be random.
-        self.holds = suits_solver and m >= max(_FEWEST_MEASUREMENTS, _LEAST_RATIO * n) and sensing.matrix != "own"
-        # A user's local rows see no fair sample of the error, so not even its magnitude is known.
-        self._scale = np.nan if sensing.coding == "block" else correction**2 * m / max(energy, 1)
+        correction = float(np.interp(m / n, _RATIOS, _SMOOTH_CORRECTION)) if solver.is_smooth else 1.0
+        # Too few measurements miss whole beats.
+        self.holds = solver.suits_estimate(m, n) and m >= max(_FEWEST_MEASUREMENTS, _LEAST_RATIO * n)
+        self._scale = correction**2 * m / np.maximum(energy, 1)
 
     def __call__(self, fit: Fit) -> Floats:
         return self._scale * without_quantiser(fit.held_out, fit.step) / fit.valid_share**_VALID_POWER
@@ -88,9 +79,9 @@ class RandomRowEstimator(ErrorEstimator):
 
 
 class BlockRowEstimator(ErrorEstimator):
-    def __init__(self, parameters: SolverParameters, sensing: Sensing) -> None:
-        self._widths, self._width = row_weights(sensing), sensing.window / sensing.measurements
-        suits_solver = parameters.rule == "smooth" and parameters.max_iter in _SMOOTH_ITERATIONS
+    def __init__(self, solver: WindowSolver, sensing: Sensing, widths: NDArray[np.int64]) -> None:
+        self._widths, self._width = widths, sensing.window / sensing.measurements
+        suits_solver = solver.is_smooth and solver.suits_estimate(sensing.measurements, sensing.window)
         self.holds = suits_solver and sensing.measurements >= _FEWEST_MEASUREMENTS and self._width <= _WIDEST_ROW
 
     def __call__(self, fit: Fit) -> Floats:

@@ -7,16 +7,17 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from telecs.receiver.codings import receiver_coding
+from telecs.receiver.estimate import ErrorEstimator, without_quantiser
 from telecs.receiver.history import History
-from telecs.receiver.rebuild import Rebuilt, exact_window, is_exact, rounded, solve_batch
-from telecs.receiver.settings import DecoderSettings, settings_for
+from telecs.receiver.rebuild import solve_batch
+from telecs.receiver.rebuilt import Rebuilt, rounded
+from telecs.receiver.settings import DecoderSettings, solver_of
 from telecs.stream import Header, Measured
-from telecs.stream.header import GUIDED
 from telecs.stream.limits import JOINT_CHANNELS
 from telecs.threads import one_blas_thread
 
 if TYPE_CHECKING:
-    from telecs.receiver.estimate import ErrorEstimator
     from telecs.solvers.guided.problem import Drafted
 
 # In spans of a window, how far from its mean the memory may lie. A rail or a large step there would mislead the solver.
@@ -28,7 +29,7 @@ class _Draft(NamedTuple):
     offset: float
     drafted: "Drafted"
     error: float
-    estimator: "ErrorEstimator"
+    estimator: ErrorEstimator
 
     def rounded(self, x: np.ndarray, error: float) -> Rebuilt:
         return rounded([self.item], x[None] + self.offset, np.array([error]), self.estimator.holds)[0]
@@ -61,12 +62,11 @@ class Guide:
 
     def _drafts(self, settings: DecoderSettings, batch: list[Measured]) -> dict[tuple[int, int], _Draft]:
         """Return the smooth solutions, by channel and window number."""
-        from telecs.receiver.estimate import without_quantiser  # the solvers take a second to import
-        from telecs.solvers.guided.problem import Drafted
+        from telecs.solvers.guided.problem import Drafted  # the solvers take a second to import
 
         drafts = {}
         for number in self.histories:
-            if items := [item for item in batch if item.channel_number == number and not is_exact(item)]:
+            if items := [item for item in batch if item.channel_number == number and not _without_solver(item)]:
                 (y, step, x, held_out, _), offset, error, estimator = solve_batch(settings, items)
                 for i, drafted in enumerate(map(Drafted, y, step, x, held_out, without_quantiser(held_out, step))):
                     drafts[number, items[i].number] = _Draft(items[i], offset[i], drafted, error[i], estimator)
@@ -84,8 +84,8 @@ class Guide:
                 windows.append(guided[number])
             elif draft := own.get(number):  # one that is flat, or has failed, is final
                 windows.append(draft.rounded(draft.drafted.x, draft.error))
-            else:
-                windows.append(exact_window(item))
+            elif window := _without_solver(item):
+                windows.append(window)
             self.histories[number].add(item.number * item.sensing.window, windows[-1].digital)
         return windows
 
@@ -108,8 +108,12 @@ class Guide:
         return windows
 
 
+def _without_solver(item: Measured) -> Rebuilt | None:
+    return receiver_coding(item.sensing).without_solver(item)
+
+
 def is_guided(settings: DecoderSettings, header: Header) -> bool:
-    return settings_for(settings, header).solver == GUIDED
+    return solver_of(settings, header).is_guided
 
 
 def joint_channels(header: Header) -> list[list[int]]:
@@ -118,7 +122,7 @@ def joint_channels(header: Header) -> list[list[int]]:
     for group in header.groups:
         members: list[int] = []
         for c in group:
-            if header.sensings[c].matrix in ("block", "own"):
+            if not receiver_coding(header.sensings[c]).solves_jointly:
                 sets.append([c])
                 continue
             seeds = [header.sensings[member].seed for member in members]

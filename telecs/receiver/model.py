@@ -3,32 +3,21 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from telecs import solvers
+from telecs.receiver.codings import receiver_coding
 from telecs.receiver.domains import synthesis_matrix
-from telecs.receiver.estimate import BlockRowEstimator, ErrorEstimator, RandomRowEstimator
-from telecs.receiver.own_solver import OwnSolver, solve_window
-from telecs.receiver.parameters import SolverParameters, mains_tones
-from telecs.receiver.settings import DecoderSettings
-from telecs.solvers.band_problem import BandProblem
-from telecs.solvers.engine.state import JITTER, LEAVE_ONE_OUT
+from telecs.receiver.settings import DecoderSettings, solver_of
+from telecs.receiver.window_solvers import Floats, Rows, SmoothSolver, Solve
+from telecs.solvers.engine.state import JITTER
 from telecs.solvers.guided.constants import BLOCK_ROWS, RANDOM_ROWS
 from telecs.solvers.guided.problem import GuidedProblem
-from telecs.solvers.level import level_weights
-from telecs.solvers.marginal.problem import MarginalProblem
-from telecs.solvers.priors import Prior
-from telecs.solvers.problem import Problem
-from telecs.solvers.scaled import ScaledProblem
-from telecs.solvers.smooth import Lengths, seen_tones
+from telecs.solvers.smooth import mains_tones
 from telecs.stream import Measured, Sensing, sensing_matrix
 from telecs.stream.limits import MAX_MEASUREMENTS, MAX_MODELS, MAX_WINDOW
-from telecs.stream.matrices import row_weights
-
-Floats = NDArray[np.float64]
 
 # Single precision is twice as fast, and serves while λ is at least this share of y's power.
 _SINGLE_FROM = 1e-5
@@ -41,45 +30,30 @@ class WindowModel:
     """Solves batches of windows. It is costly to make, and several threads may share it."""
 
     def __init__(self, settings: DecoderSettings, sensing: Sensing, fs: float) -> None:
-        self._parameters, self._fs, self._n = SolverParameters.of(settings), fs, sensing.window
-        self._tones, self._sees_level = mains_tones(fs, sensing), True
-        in_time = settings.domain == "time"
-        self._basis = None if in_time else synthesis_matrix(settings.domain, self._n, settings.wavelet)
-        self._widths = row_weights(sensing) if _is_band(settings, sensing) else None
-        if self._widths is None:
-            phi = sensing_matrix(sensing, settings.matrix).astype(np.float64)
-            self._phi = phi if self._basis is None else phi @ self._basis
-        if sensing.matrix == "own":
-            self._tones, self._sees_level = seen_tones(self._tones, phi), bool(level_weights(phi).any())
-        self.estimator: ErrorEstimator
-        if sensing.matrix == "block":
-            self.estimator = BlockRowEstimator(self._parameters, sensing)
-        else:
-            self.estimator = RandomRowEstimator(self._parameters, sensing, float(np.vdot(phi, phi)))
-        self._problems: dict[Any, ScaledProblem] = {}
+        coding, n = receiver_coding(sensing), sensing.window
+        self._solver, self._fs, self._n = solver_of(settings), fs, n
+        self._basis = None if settings.domain == "time" else synthesis_matrix(settings.domain, n, settings.wavelet)
+        widths = coding.band_widths(self._solver)
+        phi = sensing_matrix(sensing, settings.matrix).astype(np.float64) if widths is None else np.empty((0, n))
+        in_domain = phi if self._basis is None else phi @ self._basis
+        self._rows = Rows(in_domain, widths, coding.seen_tones(mains_tones(fs), phi))
+        self._sees_level, self.estimator = coding.sees_level(phi), coding.estimator(self._solver, phi)
+        self._solves: dict[Any, Solve] = {}
         self._guided: dict[Any, GuidedProblem] = {}
         self._lock = threading.Lock()
 
-    def solve(self, y: Floats, step: Floats) -> tuple[Floats, Floats]:
-        """Return the windows (k×N) for measurements y (k×M), and their mean squared leave-one-out errors, or NaN."""
-        noise = self._parameters.noise_in_steps * step**2
-        x = np.empty((len(y), self._n if self._basis is None else self._basis.shape[1]))
-        held_out = np.full(len(y), np.nan)
-        if self._parameters.rule == "l1":
-            self._solve_l1(y, noise, x)
-        else:
-            single = self._is_single(y, step)
-            for rows, dtype in ((single, np.float32), (~single, np.float64)):
-                if rows.any():
-                    rules = self._parameters.rules()._replace(jitter=JITTER[dtype])
-                    out = self._problem(dtype).solve(y[rows], noise[rows], rules)
-                    x[rows], held_out[rows] = out.x, out.summary[:, LEAVE_ONE_OUT]
-        return self._in_time(x), held_out
+    def solve(self, y: Floats, step: Floats, items: Sequence[Measured] = ()) -> tuple[Floats, Floats]:
+        """Return the windows (k×N) for measurements y (k×M), and their mean squared leave-one-out errors, or NaN.
 
-    def solve_by(self, solver: OwnSolver, items: Sequence[Measured], y: Floats) -> Floats:
-        """Return the windows that a user's own solver finds for these items, whose measurements are the rows of y."""
-        found = [solve_window(solver, item, self._phi, row) for item, row in zip(items, y, strict=True)]
-        return self._in_time(np.array(found))
+        A user's own solver needs the `items` that the rows are of.
+        """
+        noise, single = self._solver.noise_in_steps * step**2, self._is_single(y, step)
+        x, held_out = np.empty((len(y), self._rows.phi.shape[1])), np.empty(len(y))
+        for chosen, dtype in ((single, np.float32), (~single, np.float64)):
+            if chosen.any():
+                solve = self._laid_out(dtype)
+                x[chosen], held_out[chosen] = solve(y[chosen], noise[chosen], list(compress(items, chosen)))
+        return self._in_time(x), held_out
 
     def _in_time(self, x: Floats) -> Floats:
         if self._basis is not None:
@@ -90,51 +64,32 @@ class WindowModel:
 
     def guided(self, y: Floats, step: float) -> GuidedProblem:
         """Return the guided problem, in the precision that these measurements need."""
-        dtype = np.float32 if self._is_single(y, step) else np.float64
+        assert isinstance(self._solver, SmoothSolver)
+        dtype, rows = np.float32 if self._is_single(y, step) else np.float64, self._rows
         with self._lock:
             if dtype not in self._guided:
-                constants = RANDOM_ROWS if self._widths is None else BLOCK_ROWS
-                problem = self._lay_out(self._smooth_prior(constants.lengths), dtype)
+                constants = RANDOM_ROWS if rows.widths is None else BLOCK_ROWS
+                problem = self._solver.problem(rows, constants.lengths, dtype)
                 size = int(np.clip(_PATCH_S * self._fs, *_PATCH_SAMPLES))
-                self._guided[dtype] = GuidedProblem(problem, constants, size, self._tones, self._widths, JITTER[dtype])
+                self._guided[dtype] = GuidedProblem(problem, constants, size, rows.tones, rows.widths, JITTER[dtype])
             return self._guided[dtype]
 
     def _is_single(self, y: Floats, step: Floats | float) -> Any:
-        return self._parameters.noise_in_steps * step**2 >= _SINGLE_FROM * np.mean(y * y, axis=-1)
+        is_coarse = self._solver.noise_in_steps * step**2 >= _SINGLE_FROM * np.mean(y * y, axis=-1)
+        # A user's function gets its windows in their order.
+        return is_coarse & self._solver.is_built_in
 
-    def _solve_l1(self, y: Floats, noise: Floats, x: Floats) -> None:
-        parameters = self._parameters
-        solver = getattr(solvers, f"{parameters.layout}_l1")
-        for i, row in enumerate(y):
-            x[i] = solver(
-                self._phi, row, parameters.block_size, noise=noise[i], prune=0, max_iter=parameters.max_iter
-            ).x
-
-    def _problem(self, dtype: Any) -> ScaledProblem:
+    def _laid_out(self, dtype: Any) -> Solve:
         with self._lock:
-            if dtype not in self._problems:
-                is_smooth = self._parameters.rule == "smooth"
-                prior = self._smooth_prior(Lengths()) if is_smooth else self._parameters.paper_prior(self._phi.shape[1])
-                self._problems[dtype] = self._lay_out(prior, dtype)
-            return self._problems[dtype]
-
-    def _smooth_prior(self, lengths: Lengths) -> Prior:
-        row_width = None if self._widths is None else round(self._widths.mean())
-        return self._parameters.smooth_prior(self._n, self._tones, row_width, lengths)
-
-    def _lay_out(self, prior: Prior, dtype: Any) -> ScaledProblem:
-        if self._widths is not None:
-            return BandProblem(self._widths, prior, dtype)
-        return (MarginalProblem if self._parameters.rule == "fm" else Problem)(self._phi, prior, dtype)
-
-
-def _is_band(settings: DecoderSettings, sensing: Sensing) -> bool:
-    return sensing.matrix == "block" and SolverParameters.of(settings).rule == "smooth"
+            if dtype not in self._solves:
+                self._solves[dtype] = self._solver.lay_out(self._rows, dtype)
+            return self._solves[dtype]
 
 
 def _entries(settings: DecoderSettings, sensing: Sensing) -> int:
     """Return a model's size, as the entries of a dense Φ whose model would take as much memory."""
-    return sensing.window * min(sensing.measurements, _BAND_ROWS if _is_band(settings, sensing) else MAX_MEASUREMENTS)
+    is_dense = receiver_coding(sensing).band_widths(solver_of(settings)) is None
+    return sensing.window * min(sensing.measurements, MAX_MEASUREMENTS if is_dense else _BAND_ROWS)
 
 
 _models: OrderedDict[tuple[DecoderSettings, Sensing, float], WindowModel] = OrderedDict()

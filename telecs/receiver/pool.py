@@ -6,9 +6,11 @@ from functools import partial
 from itertools import groupby, zip_longest
 
 from telecs.errors import check_whole
+from telecs.receiver.codings import receiver_coding
 from telecs.receiver.guide import Guide
-from telecs.receiver.rebuild import Rebuilt, exact_window, is_exact, rebuild
-from telecs.receiver.settings import DecoderSettings, has_own_solver
+from telecs.receiver.rebuild import rebuild
+from telecs.receiver.rebuilt import Rebuilt
+from telecs.receiver.settings import DecoderSettings, solver_of
 from telecs.stream import Measured, Sensing
 from telecs.threads import usable_cores
 
@@ -23,7 +25,7 @@ class SolverPool:
 
     def __init__(self, settings: DecoderSettings, *, jobs: int | None = None) -> None:
         self.settings = settings
-        self.jobs = 1 if jobs is None and has_own_solver(settings) else thread_count(jobs)
+        self.jobs = 1 if jobs is None and not solver_of(settings).is_built_in else thread_count(jobs)
         self._pool = ThreadPoolExecutor(self.jobs, "telecs-solve")
 
     def solve(self, measured: Sequence[Measured], guides: Sequence[Guide | None] = ()) -> list[Rebuilt]:
@@ -41,8 +43,8 @@ class SolverPool:
         for i, (item, guide) in enumerate(zip_longest(measured, guides)):
             if guide is not None:
                 guided.setdefault(guide, []).append(i)
-            elif is_exact(item):
-                windows[i] = exact_window(item)
+            elif window := receiver_coding(item.sensing).without_solver(item):
+                windows[i] = window
             else:
                 batches.setdefault((item.sensing, item.channel.fs), []).append(i)
         tasks = []

@@ -1,18 +1,18 @@
 """The receiver's choices. A stream can name one of two built-in solvers, and none of the others."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
 from telecs.defaults import DefaultStr, is_default
 from telecs.errors import TelecsError
 from telecs.receiver.own_solver import OwnSolver, own_solver
-from telecs.stream.header import GUIDED, SMOOTH, Header
-from telecs.stream.matrices import check_own
+from telecs.receiver.window_solvers import SOLVERS, FunctionSolver, WindowSolver
+from telecs.stream.codings import stream_coding
+from telecs.stream.header import SMOOTH, Header
 from telecs.stream.own_matrix import is_own, own_matrix
 
-SOLVERS = (SMOOTH, GUIDED, "bsbl-bo", "bsbl-em", "bsbl-fm", "bsbl-l1", "ebsbl-bo", "ebsbl-em", "ebsbl-l1")
 DOMAINS = ("time", "dct", "wavelet")
 MAX_BLOCK_SIZE = 512
 
@@ -63,7 +63,7 @@ class DecoderSettings:
             raise TelecsError(
                 f"a stream names its matrix, unless that is an array or .npy file, so not {self.matrix!r}"
             )
-        if self.solver in (SMOOTH, GUIDED) and self.domain != "time":
+        if solver_of(self).is_smooth and self.domain != "time":
             raise TelecsError(f"{self.solver} models a signal in time; use another solver in the {self.domain} domain")
         for name, most in (("block_size", MAX_BLOCK_SIZE), ("max_iter", 100_000)):
             value = getattr(self, name)
@@ -76,17 +76,20 @@ class DecoderSettings:
                 raise TelecsError(f"{self.wavelet!r} is no discrete wavelet of PyWavelets; try sym6, db4 or bior4.4")
 
 
-def has_own_solver(settings: DecoderSettings) -> bool:
-    return isinstance(settings.solver, OwnSolver)
+def solver_of(settings: DecoderSettings, header: Header | None = None) -> WindowSolver:
+    """Return the solver that the settings name, or that a stream does if they leave it open."""
+    choices = settings.domain, settings.block_size, settings.max_iter
+    if isinstance(settings.solver, OwnSolver):
+        return FunctionSolver(*choices, settings.solver)
+    return SOLVERS[solver_name(settings, header)](*choices)
+
+
+def solver_name(settings: DecoderSettings, header: Header | None) -> str:
+    is_open = is_default(settings.solver) and settings.domain == "time"
+    return header.solver if is_open and header and header.solver else str(settings.solver)
 
 
 def check_matrices(settings: DecoderSettings, header: Header) -> None:
     """Refuse a stream that needs a user's matrix which the settings lack."""
     for sensing in header.sensings:
-        if sensing.matrix == "own":
-            check_own(sensing, settings.matrix)
-
-
-def settings_for(settings: DecoderSettings, header: Header) -> DecoderSettings:
-    """Return the settings with the solver that the stream names, unless the user chose one."""
-    return replace(settings, solver=header.solver) if header.solver and is_default(settings.solver) else settings
+        stream_coding(sensing).check_matrix(settings.matrix)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from telecs.description import INVALID, Digital
-from telecs.receiver.rebuild import Rebuilt
+from telecs.receiver.rebuilt import Rebuilt
 from telecs.receiver.window import Window
 from telecs.suspect import RecentSpreads, percent
 

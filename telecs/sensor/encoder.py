@@ -16,16 +16,17 @@ from numpy.typing import ArrayLike
 from telecs.description import INVALID, Channel, Description, Digital
 from telecs.errors import TelecsError, TelecsWarning
 from telecs.sensor.budget import plan, sample_bits
+from telecs.sensor.codings import sensor_coding
+from telecs.sensor.codings.base import Projected
 from telecs.sensor.group import Group
-from telecs.sensor.projection import Projected, Projector
 from telecs.sensor.rate import RateControl
 from telecs.sensor.sample import typical_windows
 from telecs.sensor.segments import Floats
-from telecs.sensor.settings import EncoderSettings, has_channel_seeds, own_of
+from telecs.sensor.settings import EncoderSettings, has_channel_seeds, own_of, rate_model
 from telecs.sensor.steps import FollowingSteps, SteadySteps, StepRule
+from telecs.stream.codings import Sensing
 from telecs.stream.header import GUIDED, Header, check_channels
 from telecs.stream.limits import JOINT_CHANNELS, most_models
-from telecs.stream.matrices import Sensing
 from telecs.stream.packets import Kind, as_packet, frame, varint
 
 _PREVIEW_WINDOWS = 32
@@ -92,20 +93,20 @@ class Encoder:
         if self.settings.lossless:
             return header, SteadySteps(header, [1] * len(header.sensings), {})
         if self.settings.cr is None:
-            return header, FollowingSteps(header, self.settings.best)
+            return header, FollowingSteps(header, rate_model(self.settings))
         budget = plan(header, self.settings, openings)
         header = replace(header, sensings=budget.sensings)
-        return header, RateControl(header, budget, own_of(self.settings), openings)
+        return header, RateControl(header, budget, self.settings, openings)
 
     def _prepare(self, openings: Sequence[Digital] = ()) -> None:
         header, steps = self._plan(openings)
         header.to_bytes()  # refuses an oversized header now, and not at the first window
         self.header, self._steps = header, steps
-        projectors = {sensing: Projector(sensing, own_of(self.settings)) for sensing in set(header.sensings)}
+        codings = {sensing: sensor_coding(sensing, own_of(self.settings)) for sensing in set(header.sensings)}
         periods = [1 / Fraction(float(header.description.channels[group[0]].fs)) for group in header.groups]
         tick = lcm(*(period.denominator for period in periods))
         self._groups = [
-            Group(header, g, projectors, self._waiting, int(period * tick)) for g, period in enumerate(periods)
+            Group(header, g, codings, self._waiting, int(period * tick)) for g, period in enumerate(periods)
         ]
         self._fastest = min(self._groups, key=lambda group: group.period)
 
@@ -216,7 +217,7 @@ class Encoder:
         address = group.sent * len(self._groups) + group.number
 
         def make(log_steps: list[int]) -> bytes:
-            return frame(Kind.WINDOW, address, group.packer.pack(windows, log_steps), self._seed)
+            return frame(Kind.WINDOW, address, group.pack(windows, log_steps), self._seed)
 
         return self._steps.code(group.number, windows, make)
 

@@ -9,15 +9,17 @@ from fractions import Fraction
 from telecs.description import Channel, Description, Digital
 from telecs.errors import TelecsError, check_whole, prefix_errors
 from telecs.sensor.encoder import Encoder, SteadyEncoder, SteadyPlan
-from telecs.sensor.quantiser import OCTAVE, default_fineness
-from telecs.sensor.settings import EncoderSettings, own_of
+from telecs.sensor.quantiser import OCTAVE
+from telecs.sensor.settings import EncoderSettings, own_of, rate_model
+from telecs.stream.codings import Sensing, stream_coding
+from telecs.stream.codings.seeded import SparseFormat
 from telecs.stream.header import check_channels
 from telecs.stream.limits import most_models
-from telecs.stream.matrices import Sensing, rows_of_columns
-from telecs.stream.payload import offset_weight
 
 MOST_CHANNELS = 32
 _MOST_TEXT_BYTES, _MOST_WIDE_WEIGHT = 31, 32
+# The matrices of the C encoder, and whether each needs a table of its rows.
+_HAS_TABLE = {"sparse": True, "block": False}
 _FS_LIMITS, _GAIN_LIMITS = (2**28, 2**19), (2**30, 2**30)
 _ENCODER_BYTES = 148  # of the struct, on a 32-bit processor
 # A packet's framing, and about how many bits a measurement takes beyond the log of its mean size in steps.
@@ -56,7 +58,7 @@ class FirmwareSettings:
 
     @property
     def tables(self) -> list[Sensing]:
-        return [sensing for sensing in dict.fromkeys(self.sensings) if sensing.matrix == "sparse"]
+        return [sensing for sensing in dict.fromkeys(self.sensings) if _HAS_TABLE[sensing.matrix]]
 
     @property
     def table_bytes(self) -> int:
@@ -83,7 +85,7 @@ def firmware_settings(
     _check_channels(channels)
     if own := own_of(settings):
         raise TelecsError(f"{own.path}: the firmware has sparse and block matrices, and takes none of your own")
-    if settings.matrix == "gaussian":
+    if settings.matrix not in _HAS_TABLE:
         raise TelecsError("the firmware has sparse and block matrices; a Gaussian one would need multiplications")
     if step is not None and (settings.cr or settings.lossless):
         raise TelecsError("a fixed step goes with no ratio, no bit rate and not with lossless, whose step is 1")
@@ -94,16 +96,16 @@ def firmware_settings(
     header_every = max(round(windows), 1) if header_every_s else 0
     header = Encoder(Description(channels=channels), replace(settings, header_every=header_every or None)).header
     sensing, bits = header.sensings[0], channels[0].resolution
-    if bits > 16 and (weight := offset_weight(sensing)) > _MOST_WIDE_WEIGHT:
+    if bits > 16 and (weight := stream_coding(sensing).offset_weight) > _MOST_WIDE_WEIGHT:
         raise TelecsError(f"with over 16 bits, a measurement may sum {_MOST_WIDE_WEIGHT} samples, not {weight}")
-    if sensing.matrix == "sparse" and len(channels) > (most := most_models(sensing.window)):
+    if _HAS_TABLE[sensing.matrix] and len(channels) > (most := most_models(sensing.window)):
         raise TelecsError(f"sparse windows of {sensing.window} samples can have {most} channels, not {len(channels)}")
     step = 1 if settings.lossless else step or 0
     window_bits = round(len(channels) * sensing.window * bits / settings.cr) if settings.cr else 0
     return FirmwareSettings(
         channels=channels,
-        sensings=header.sensings if sensing.matrix == "sparse" else (replace(sensing, ones=1, seed=0),) * len(channels),
-        fineness=0 if step else _fineness(sensing, settings.best, window_bits, len(channels)),
+        sensings=header.sensings if _HAS_TABLE[sensing.matrix] else (replace(sensing, ones=1, seed=0),) * len(channels),
+        fineness=0 if step else _fineness(sensing, settings, window_bits, len(channels)),
         window_bits=window_bits,
         step=step,
         header_every=header_every,
@@ -133,13 +135,14 @@ def _check_step(step: int) -> None:
         )
 
 
-def _fineness(sensing: Sensing, best: bool, window_bits: int, channels: int) -> int:
+def _fineness(sensing: Sensing, settings: EncoderSettings, window_bits: int, channels: int) -> int:
     """Return the mean size of what a window codes, in hundredths of a step: always, or for the first window."""
     if window_bits:
         bits = (window_bits - _FRAME_BITS) / (channels * sensing.measurements)
         return round(100 * 2 ** min(bits - _CODE_BITS, 21))
-    hundredths = 1 if sensing.matrix == "block" else 100
-    return round(hundredths * 2 ** (default_fineness(sensing, best) / OCTAVE) / sensing.measurements)
+    rates = rate_model(settings)
+    hundredths = 100 // rates.size(magnitude=1, spread=1)
+    return round(hundredths * 2 ** (rates.fineness(sensing.measurements) / OCTAVE) / sensing.measurements)
 
 
 def _fraction(name: str, value: float, limits: tuple[int, int]) -> Fraction:
@@ -204,14 +207,14 @@ def _table_name(sensing: Sensing) -> str:
 
 
 def _c_table(sensing: Sensing) -> str:
-    rows = rows_of_columns(sensing).ravel().tolist()
+    rows = SparseFormat(sensing).rows.ravel().tolist()
     numbers = textwrap.indent(textwrap.fill(", ".join(map(str, rows)), 116), "    ")
     return f"static const uint16_t {_table_name(sensing)}[{len(rows)}] = {{\n{numbers}\n}};"
 
 
 def _c_channel(channel: Channel, sensing: Sensing) -> str:
     gain = _c_fraction(_fraction("gain", channel.gain, _GAIN_LIMITS))
-    rows = _table_name(sensing) if sensing.matrix == "sparse" else "NULL"
+    rows = _table_name(sensing) if _HAS_TABLE[sensing.matrix] else "NULL"
     name, units = _c_text(channel.name), _c_text(channel.units)
     return f"    {{{name}, {units}, {gain}, {channel.baseline}, {sensing.seed}u, {rows}}},\n"
 

@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 from telecs.description import Digital
 from telecs.sensor.budget import Budget
-from telecs.sensor.projection import Projected, Projector
-from telecs.sensor.quantiser import OCTAVE, Counter, dithered, log2, nearest_step
+from telecs.sensor.codings import sensor_coding
+from telecs.sensor.codings.base import Projected, SensorCoding
+from telecs.sensor.quantiser import OCTAVE, dithered, log2, nearest_step
+from telecs.sensor.settings import EncoderSettings, own_of, rate_model
 from telecs.sensor.steps import Make
 from telecs.stream.header import Header
-from telecs.stream.matrices import Sensing
-from telecs.stream.own_matrix import OwnMatrix
 from telecs.stream.packets import varint
 
 # How much coarser and how much finer than its even step a window's may be.
@@ -29,8 +29,6 @@ _JUMP = 7 * OCTAVE // 2
 _MOST_LAG = 4 * OCTAVE // 5
 # Windows that the mean remembers, over which a debt is repaid, and over which an endless stream spends its savings.
 _MEMORY, _HORIZON, _LONGEST_HORIZON = 16, 24, 512
-# In sixteenths, how steady the step is. With a random matrix, a quiet window gains from a finer one.
-_STEADINESS = {"sparse": 12, "gaussian": 12, "block": 16}
 
 # The most by which a channel's steps are made coarser for the sake of others, and the windows that decide it.
 _MOST_OFFSET, _BALANCED_WINDOWS = OCTAVE // 4, 12
@@ -54,11 +52,11 @@ class _Grant(NamedTuple):
 class RateControl:
     """Chooses the steps of every packet of a stream."""
 
-    def __init__(self, header: Header, budget: Budget, own: OwnMatrix | None, openings: Sequence[Digital]) -> None:
+    def __init__(self, header: Header, budget: Budget, settings: EncoderSettings, openings: Sequence[Digital]) -> None:
         self._header, self._budget = header, budget
-        counters = {sensing: Counter(Projector(sensing, own)) for sensing in set(header.sensings)}
+        codings = {sensing: sensor_coding(sensing, own_of(settings)) for sensing in set(header.sensings)}
         self._channels = [
-            _ChannelSteps(sensing, origin, counters[sensing])
+            _ChannelSteps(codings[sensing], origin, rate_model(settings).steadiness)
             for sensing, origin in zip(header.sensings, header.origins, strict=True)
         ]
         self._sizes = [sum(header.sensings[c].measurements for c in group) for group in header.groups]
@@ -79,7 +77,7 @@ class RateControl:
         channels = [self._channels[c] for c in self._header.groups[group]]
         grant = self._grant(group, max(window.length for window in windows))
         # No step makes a flickering lead's runs cheaper, and later windows must not pay for them.
-        run_bits = sum(channel.counter.run_bits(window) for channel, window in zip(channels, windows, strict=True))
+        run_bits = sum(channel.run_bits(window) for channel, window in zip(channels, windows, strict=True))
         allowance = grant.allowance + max(run_bits - grant.allowance // 32, 0)
         number = self._sent[group]
         self._sent[group] += 1
@@ -147,12 +145,15 @@ class RateControl:
 class _ChannelSteps:
     """One channel's even steps, and their mean. Rates are in bits a measurement, times `OCTAVE`."""
 
-    def __init__(self, sensing: Sensing, origin: int, counter: Counter) -> None:
-        self.counter, self.measurements, self._origin = counter, sensing.measurements, origin
-        self._steadiness = _STEADINESS[sensing.coding]
+    def __init__(self, coding: SensorCoding, origin: int, steadiness: int) -> None:
+        self._coding, self._origin, self._steadiness = coding, origin, steadiness
+        self.measurements = coding.sensing.measurements
         self.offset = 0  # of all its log steps, for the sake of other channels
         self._mean = self._windows_seen = 0
         self._fineness = OCTAVE  # the last window's log size less its even log step
+
+    def run_bits(self, window: Projected) -> int:
+        return self._coding.put_runs(self._coding.scratch, 0, window)
 
     def log_size(self, window: Projected) -> int:
         return log2(window.spread) - log2(self.measurements)
@@ -176,7 +177,7 @@ class _ChannelSteps:
 
     def typical_fineness(self, samples: Digital, rate: int) -> int | None:
         """Return the median of some windows' log size less their even log step; None if none of them varies."""
-        windows = self.counter.varying_windows(samples)
+        windows = self._coding.varying_windows(samples)
         windows = windows[:: len(windows) // _BALANCED_WINDOWS + 1]
         return median_low(self.log_size(w) - self._even_step(w, rate) for w in windows) if windows else None
 
@@ -187,7 +188,8 @@ class _ChannelSteps:
         even = min(max(size - self._fineness, low), high)
         for _ in range(_MOST_PROBES):
             tried = nearest_step(even)
-            taken = self.counter.value_bits(window, self._origin, tried) * OCTAVE // self.measurements
+            bits = self._coding.put_values(self._coding.scratch, 0, window, self._origin, tried)
+            taken = bits * OCTAVE // self.measurements
             move = min(max(_octaves(taken) - _octaves(rate), -_MOST_MOVE), _MOST_MOVE)
             low, high = (min(tried, high), high) if move > 0 else (low, max(tried, low))
             even = min(max(tried + move, low), high)

@@ -6,11 +6,12 @@ from typing import Any, cast
 
 from telecs.defaults import DefaultInt, DefaultStr, is_default
 from telecs.errors import TelecsError, check_whole
+from telecs.sensor.codings import CODINGS, SensorCoding
+from telecs.sensor.codings.block import BlockRates
+from telecs.sensor.rate_model import RateModel
+from telecs.stream.codings import Matrix, Sensing, own_sensing
 from telecs.stream.limits import MAX_MEASUREMENTS, MAX_WINDOW, MIN_WINDOW
-from telecs.stream.matrices import Matrix, Sensing, own_sensing
 from telecs.stream.own_matrix import OwnMatrix, is_own, own_matrix
-
-MEASUREMENTS_A_SECOND, BLOCK_ROWS_A_SECOND = 90, 120
 
 _WINDOW, _BEST_WINDOW = DefaultInt(512), DefaultInt(2048)
 # From this ratio on, a packet's framing would take about a tenth of the bytes, and `best` doubles its window.
@@ -18,9 +19,6 @@ _LONGER_FROM_CR, _LONGER_WINDOW = 20, DefaultInt(4096)
 _MATRIX, _BEST_MATRIX = cast(Matrix, DefaultStr("sparse")), cast(Matrix, DefaultStr("block"))
 # With fewer windows than this, a last one that is mostly empty would waste a share of the bytes that matters.
 _FEW_WINDOWS = 16
-# Rows of one width would fold mains hum onto one slow frequency. With this share more rows, a few are narrower,
-# and the hum's phase slips there.
-_SLIP, _SLIP_FROM_WIDTH = 1 / 256, 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -128,8 +126,7 @@ class EncoderSettings:
 
     def block_rows(self, width: int) -> int:
         """Return the measurements of a block matrix whose rows sum about this many samples."""
-        slip = round(_SLIP * self.window) if self.best and width >= _SLIP_FROM_WIDTH else 0
-        return min(-(-self.window // width) + slip, self.most_measurements)
+        return BlockRates(self.window, self.ones, self.best).rows(width)
 
     def sensing(self, measurements: int) -> Sensing:
         """Return the sensing that these settings give with this many measurements."""
@@ -141,11 +138,7 @@ class EncoderSettings:
         """Return the sensing of a channel at this rate, when no `cr` picks it."""
         if self.lossless:
             return self.sensing(self.window)
-        rate = BLOCK_ROWS_A_SECOND if self.matrix == "block" and not self.best else MEASUREMENTS_A_SECOND
-        ratio = min(max(rate / fs, 0.25), 0.75)
-        if self.matrix == "block":
-            return self.sensing(self.measurements or self.block_rows(round(1 / ratio)))
-        return self.sensing(self.measurements or min(round(ratio * self.window), MAX_MEASUREMENTS))
+        return self.sensing(self.measurements or rate_model(self).for_rate(fs))
 
 
 def own_of(settings: EncoderSettings) -> OwnMatrix | None:
@@ -154,4 +147,12 @@ def own_of(settings: EncoderSettings) -> OwnMatrix | None:
 
 def has_channel_seeds(settings: EncoderSettings) -> bool:
     """Return whether the channels take different seeds, so that they can be decoded jointly."""
-    return settings.best and settings.matrix in ("sparse", "gaussian")
+    return settings.best and _coding(settings).has_seed
+
+
+def rate_model(settings: EncoderSettings) -> RateModel:
+    return _coding(settings).rate_model(settings.window, settings.ones, settings.best, own_of(settings))
+
+
+def _coding(settings: EncoderSettings) -> type[SensorCoding]:
+    return CODINGS[settings.sensing(settings.most_measurements).matrix]

@@ -4,8 +4,9 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Protocol
 
-from telecs.sensor.projection import Projected
-from telecs.sensor.quantiser import OCTAVE, default_fineness, default_size, dithered
+from telecs.sensor.codings.base import Projected
+from telecs.sensor.quantiser import OCTAVE, dithered, log2
+from telecs.sensor.rate_model import RateModel
 from telecs.sensor.segments import Floats
 from telecs.stream.header import Header
 
@@ -20,12 +21,12 @@ class StepRule(Protocol):
 class FollowingSteps:
     """Each window's step follows that window's size."""
 
-    def __init__(self, header: Header, best: bool) -> None:
-        self._sensings = [[header.sensings[c] for c in group] for group in header.groups]
-        self._finenesses = [[default_fineness(sensing, best) for sensing in own] for own in self._sensings]
+    def __init__(self, header: Header, rates: RateModel) -> None:
+        self._rates = rates
+        self._finenesses = [[rates.fineness(header.sensings[c].measurements) for c in g] for g in header.groups]
 
     def code(self, group: int, windows: Sequence[Projected], make: Make) -> bytes:
-        sizes = map(default_size, windows, self._sensings[group])
+        sizes = (log2(self._rates.size(window.magnitude, window.spread) or 1) for window in windows)
         return make([size - fineness for size, fineness in zip(sizes, self._finenesses[group], strict=True)])
 
 

@@ -1,7 +1,7 @@
 """The .tcs format: header, packets, entropy code and matrices from a seed. docs/format.md specifies it."""
 
+from telecs.stream.codings import Sensing, sensing_matrix
 from telecs.stream.header import Header
-from telecs.stream.matrices import Sensing, sensing_matrix
 from telecs.stream.packets import Kind, Packet
 from telecs.stream.parser import Parser, parse_header, split_packets
 from telecs.stream.payload import Measured, unpack, unpack_end

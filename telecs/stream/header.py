@@ -4,13 +4,13 @@ import datetime as dt
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 from telecs.description import Channel, Description
 from telecs.errors import TelecsError, check_whole
 from telecs.stream import limits
+from telecs.stream.codings import CODINGS, Matrix, Sensing, stream_coding
 from telecs.stream.fields import Cursor, fold, real, text, unfold, varints
-from telecs.stream.matrices import MATRICES, OwnSensing, Sensing
-from telecs.stream.own_matrix import DIGEST_BYTES
 from telecs.stream.packets import MAGIC, varint, with_crc
 
 _TIME, _DATE, _COMMENT, _LENGTHS, _UTC_OFFSET, _SOLVER = 1, 2, 3, 4, 5, 6
@@ -61,7 +61,7 @@ class Header:
     @property
     def version(self) -> int:
         """The oldest format that can hold it: 2 with a user's own matrix, and else 1."""
-        return 2 if any(sensing.matrix == "own" for sensing in self.sensings) else 1
+        return max(stream_coding(sensing).version for sensing in self.sensings)
 
     @cached_property
     def groups(self) -> tuple[tuple[int, ...], ...]:
@@ -83,7 +83,7 @@ class Header:
             body += text(c.name) + text(c.units) + real(c.fs) + real(c.gain) + real(c.baseline)
             source = 0 if c.source is None else c.source + 1
             body += varints(c.resolution, fold(int(c.adc_zero)), source, c.first_sample)
-            body += _sensing_bytes(s)
+            body += varints(list(CODINGS).index(s.matrix), s.window, s.measurements) + stream_coding(s).field_bytes()
         body += b"".join(varints(tag, len(value)) + value for tag, value in self._fields())
         if len(body) > limits.MAX_HEADER_BYTES:
             raise TelecsError(
@@ -105,13 +105,6 @@ class Header:
         if self.solver is not None:
             fields.append((_SOLVER, varint(NAMED_SOLVERS.index(self.solver))))
         return fields
-
-
-def _sensing_bytes(sensing: Sensing) -> bytes:
-    shape = varints(MATRICES.index(sensing.matrix), sensing.window, sensing.measurements)
-    if (own := sensing.own) is None:
-        return shape + varints(sensing.ones, sensing.seed)
-    return shape + varints(own.offset_weight, own.is_predicted) + bytes.fromhex(own.digest)
 
 
 def check_channels(channels: tuple[Channel, ...]) -> None:
@@ -187,11 +180,6 @@ def _read_channel(body: Cursor) -> tuple[Channel, Sensing]:
 
 def _read_sensing(body: Cursor) -> Sensing:
     code = body.varint()
-    check_whole("the matrix code", code, 0, len(MATRICES) - 1)
-    matrix, window, measurements = MATRICES[code], body.varint(), body.varint()
-    if matrix != "own":
-        return Sensing(matrix, window, measurements, body.varint(), body.varint())
-    weight, is_predicted = body.varint(), body.varint()
-    check_whole("the code of the measurements", is_predicted, 0, 1)
-    own = OwnSensing(body.take(DIGEST_BYTES).hex(), weight, bool(is_predicted))
-    return Sensing(matrix, window, measurements, 1, 0, own)
+    check_whole("the matrix code", code, 0, len(CODINGS) - 1)
+    name, coding = list(CODINGS.items())[code]
+    return Sensing(cast(Matrix, name), body.varint(), body.varint(), **coding.read_fields(body))

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from telecs.description import Channel
 from telecs.errors import TelecsError
+from telecs.stream.codings import Sensing, stream_coding
 from telecs.stream.header import Header
-from telecs.stream.matrices import Sensing, code_weights
 from telecs.stream.packets import Kind, Packet, read_varint
 
 
@@ -40,19 +40,9 @@ class Measured(NamedTuple):
     bits: int
 
 
-def offset_weight(sensing: Sensing) -> int:
-    """Return W, which ties the unit of a window's offset to its step."""
-    if sensing.own:
-        return sensing.own.offset_weight
-    if sensing.matrix == "gaussian":
-        return sensing.window
-    ones = sensing.ones if sensing.matrix == "sparse" else 1
-    return -(-sensing.window * ones // sensing.measurements)
-
-
 def max_payloads(header: Header) -> tuple[int, ...]:
     """Return the most bytes that a window packet of each rate group may hold."""
-    sizes = [16 * sensing.measurements + sensing.window + 32 for sensing in header.sensings]
+    sizes = [stream_coding(sensing).most_bytes for sensing in header.sensings]
     return tuple(sum(sizes[c] for c in group) for group in header.groups)
 
 
@@ -64,9 +54,6 @@ def unpack(header: Header, packet: Packet) -> list[Measured]:
     TelecsError
         If the payload breaks the format, which a good CRC does not rule out.
     """
-    # Numba is slow to import, and reading a header does not need it.
-    from telecs.stream.rice import get_window
-
     if packet.kind != Kind.WINDOW:
         raise TelecsError("not a window packet")
     data = np.frombuffer(packet.payload, np.uint8)
@@ -74,9 +61,8 @@ def unpack(header: Header, packet: Packet) -> list[Measured]:
     at, spare = 0, 8 * len(packet.raw)
     for c in header.groups[packet.group]:
         sensing = header.sensings[c]
-        block, weights = sensing.coding == "block", code_weights(sensing)
         q, invalid = np.empty(sensing.measurements, np.int64), np.zeros(sensing.window, np.bool_)
-        end, length, valid, step, offset = get_window(data, at, weights, offset_weight(sensing), block, q, invalid)
+        end, length, valid, step, offset = stream_coding(sensing).read_window(data, at, q, invalid)
         offset += header.origins[c]
         if end < 0 or (valid and not step and abs(offset) >= 2**31):
             raise TelecsError(f"the packet of window {packet.number} is malformed")

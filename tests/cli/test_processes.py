@@ -15,7 +15,7 @@ import telecs
 from telecs.cli import console
 from telecs.cli.options import DecoderOptions, EncoderOptions
 from telecs.receiver.settings import DOMAINS, SOLVERS
-from telecs.stream.matrices import MATRICES
+from telecs.stream.codings import CODINGS
 from tests.cli.commands import DEMO, start
 
 PATIENCE_S = 120
@@ -116,7 +116,7 @@ assert not {{"telecs.solvers", "matplotlib", "pandas", "wfdb"}} & set(sys.module
 
 def test_the_help_lists_every_choice():
     annotations = DecoderOptions.__annotations__ | EncoderOptions.__annotations__
-    for name, choices in (("solver", SOLVERS), ("domain", DOMAINS), ("matrix", MATRICES)):
+    for name, choices in (("solver", SOLVERS), ("domain", DOMAINS), ("matrix", CODINGS)):
         assert all(choice in annotations[name].__metadata__[0].help for choice in choices)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from telecs.description import INVALID
 from telecs.stream import Kind, Sensing, split_packets, unpack, unpack_end
-from telecs.stream.matrices import rows_of_columns, sensing_matrix
+from telecs.stream.codings import sensing_matrix, stream_coding
 from tests.installed import skip_without
 from tests.stream import plain
 
@@ -93,7 +93,7 @@ class Setup:
         for lead in self.leads:
             rows = lead.rows
             if isinstance(rows, str):
-                rows = rows_of_columns(self.sensing(lead)) if self.matrix == SPARSE else None
+                rows = stream_coding(self.sensing(lead)).rows if self.matrix == SPARSE else None
             data += b"".join(counted(text if text is None else text + b"\0") for text in (lead.name, lead.units))
             data += words(*lead.gain, lead.baseline, lead.seed)
             data += counted(None if rows is None else np.asarray(rows, np.uint16).tobytes())

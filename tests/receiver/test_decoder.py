@@ -67,7 +67,7 @@ def test_overshoot_neither_wraps_nor_turns_invalid():
 
 
 def test_a_failed_solve_is_a_lost_window(monkeypatch):
-    monkeypatch.setattr(WindowModel, "solve", lambda self, y, step: (np.full((len(y), 512), np.nan), step))
+    monkeypatch.setattr(WindowModel, "solve", lambda self, y, step, _: (np.full((len(y), 512), np.nan), step))
     (window,), status = decode(encode([ECG[:512]]))
     assert window.lost and (window.digital == INVALID).all() and status.windows_lost == 1
 
@@ -78,7 +78,7 @@ def test_start_and_end_solve_only_what_they_need(start, end, monkeypatch):
     first = math.ceil((start or 0) * 360)
     wanted = joined(decode(stream)[0])[first : end and round(end * 360)]
     solve, solved = WindowModel.solve, []
-    monkeypatch.setattr(WindowModel, "solve", lambda self, y, step: solved.extend(step) or solve(self, y, step))
+    monkeypatch.setattr(WindowModel, "solve", lambda self, y, step, _: solved.extend(step) or solve(self, y, step))
     windows, status = decode(stream, start=start, end=end)
     np.testing.assert_array_equal(joined(windows), wanted)
     assert windows[0].first_sample == first

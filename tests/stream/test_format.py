@@ -12,9 +12,10 @@ from hypothesis import strategies as st
 
 from telecs.description import INVALID, Channel, Description
 from telecs.errors import TelecsError
-from telecs.sensor.quantiser import OCTAVE, default_fineness
+from telecs.sensor.quantiser import OCTAVE
+from telecs.sensor.settings import EncoderSettings, rate_model
 from telecs.stream import Header, Kind, Sensing, parse_header, sensing_matrix, split_packets, unpack
-from telecs.stream.matrices import rows_of_columns
+from telecs.stream.codings import stream_coding
 from tests.stream import plain
 from tests.stream.streams import LEAD, check_stream, encode, forge, unpacked
 
@@ -108,7 +109,7 @@ def page_tables(first_heading):
 
 def test_the_worked_examples_matrix():
     (_, first, second), _ = page_tables("column")
-    assert np.array([first[1:], second[1:]], int).T.tolist() == rows_of_columns(Sensing("sparse", 16, 4)).tolist()
+    assert np.array([first[1:], second[1:]], int).T.tolist() == stream_coding(Sensing("sparse", 16, 4)).rows.tolist()
 
 
 def test_the_worked_block_example():
@@ -134,7 +135,8 @@ def test_the_table_of_steps_is_the_encoders():
     for row, matrix, best in zip(rows, ("sparse", "block", "block"), (False, False, True), strict=True):
         for ratio, number in zip(heading[2:], row[2:], strict=True):
             m = round(100 * float(ratio.split()[-1]))
-            fineness = 2 ** (default_fineness(Sensing(matrix, 100, m), best) / OCTAVE) / m
+            rates = rate_model(EncoderSettings(matrix=matrix, window=100, best=best))
+            fineness = 2 ** (rates.fineness(m) / OCTAVE) / m
             assert fineness / (100 if matrix == "block" else 1) == pytest.approx(float(number), rel=0.01)
 
 

@@ -15,7 +15,7 @@ from telecs.defaults import is_default
 from telecs.description import Digital
 from telecs.errors import TelecsError, TelecsWarning
 from telecs.quality.assessment import Assessment
-from telecs.receiver.settings import DecoderSettings, settings_for
+from telecs.receiver.settings import DecoderSettings, solver_of
 from telecs.records import Recording
 from telecs.records.strings import printable
 from telecs.sensor import Encoder, EncoderSettings
@@ -77,7 +77,7 @@ def fit_target(
     longest = max(recording.lengths)
     header = Encoder(recording.description, settings, lengths=recording.lengths).header
     # The figure holds for one solver, so the stream asks for it where it can.
-    solver = GUIDED if settings_for(decoder, header).solver == GUIDED else None
+    solver = GUIDED if solver_of(decoder, header).is_guided else None
     codec = Codec(settings.for_length(longest), replace(decoder, matrix=own_of(settings)), solver, jobs, tick)
     channels = recording.description.channels
     segments = survey(_chunks(recording, tick), [segment_size(channel.fs) for channel in channels])
@@ -140,7 +140,7 @@ def _at_ratio(codec: Codec, settings: EncoderSettings, recording: Recording, exp
 def _searches(codec: Codec, recording: Recording, limits: Sequence[Limits]) -> list[ChannelSearch]:
     firsts = first_sensings(recording.description.channels, codec.settings)
     return [
-        ChannelSearch(sensings, first, own.error, own.spread, own_of(codec.settings))
+        ChannelSearch(codec.settings, sensings, first, own.error, own.spread)
         for sensings, first, own in zip(codec.sensings(recording), firsts, limits, strict=True)
     ]
 

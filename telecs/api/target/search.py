@@ -1,6 +1,6 @@
 """One channel's search for the measurements and the step that reach an RMS error in the fewest bits.
 
-With one matrix, error² ≈ floor² + k · step² / (12 × a row's energy). The floor falls as the measurements grow.
+With one matrix, error² ≈ floor² + gain · step² / (12 × a row's energy). The floor falls as the measurements grow.
 Errors and steps are in ADC units. A search is a generator: it yields a choice, and is sent the trial of it.
 """
 
@@ -10,14 +10,10 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from telecs.sensor import EncoderSettings
+from telecs.sensor.codings import sensor_coding
+from telecs.sensor.settings import own_of, rate_model
 from telecs.stream import Sensing
-from telecs.stream.own_matrix import OwnMatrix
 
-_ROW_WIDTHS = (16, 12, 10, 8, 7, 6, 5, 4, 3, 2, 1)
-_RATIOS = [2 ** (-k / 6) for k in range(24, -1, -1)]
-# For a block matrix and for a random one: the quantiser's share of the squared error where bits are best spent, and k.
-_BLOCK, _RANDOM = (0.55, 1.0), (0.18, 1.5)
-_GAUSSIAN_VARIANCE = 8
 _MOST_RATIO_TRIALS, _MOST_STEP_TRIALS = 4, 2
 _AIM, _CLOSE, _MARGIN = 0.98, 0.03, 0.85
 _BITS_AN_OCTAVE = 0.8  # of the step, for each measurement
@@ -38,25 +34,20 @@ class Trial(NamedTuple):
 
 
 def measurement_levels(settings: EncoderSettings) -> list[int]:
-    """Return the numbers of measurements to choose from, rising. A place means the same ratio at any window."""
-    if settings.measurements is not None:
-        return [settings.measurements]
-    if settings.matrix == "block":
-        return [settings.block_rows(width) for width in _ROW_WIDTHS]
-    fewest = settings.ones if settings.matrix == "sparse" else 1
-    return [min(max(round(ratio * settings.window), fewest), settings.most_measurements) for ratio in _RATIOS]
+    """Return the numbers of measurements to choose from, rising."""
+    return rate_model(settings).levels() if settings.measurements is None else [settings.measurements]
 
 
 class ChannelSearch:
     """`target` is the error to reach, and `spread` the channel's standard deviation."""
 
     def __init__(
-        self, sensings: Sequence[Sensing], first: Sensing, target: float, spread: float, own: OwnMatrix | None = None
+        self, settings: EncoderSettings, sensings: Sequence[Sensing], first: Sensing, target: float, spread: float
     ) -> None:
-        self._energies = [own.row_energy if own else _row_energy(sensing) for sensing in sensings]
+        self._rates = rate_model(settings)
+        self._energies = [sensor_coding(sensing, own_of(settings)).row_energy for sensing in sensings]
         self._sensings, self._target, self._spread = sensings, target, spread
         self._first = self._nearest(first.measurements)
-        self._quantiser_share, self._k = _BLOCK if first.coding == "block" else _RANDOM
         self._slopes: dict[int, float] = {}  # of error² against step², as last measured at each level
 
     @property
@@ -76,7 +67,7 @@ class ChannelSearch:
         level = min(trials, key=self._distance).choice.level
         best = yield from self._tuned(level, trials)
         # Row widths lie far apart, and which is best depends on what the signal has above the rows' rate.
-        for direction in (1, -1) if self._sensings[0].matrix == "block" else ():
+        for direction in (1, -1) if self._rates.is_local else ():
             while 0 <= (other := best.choice.level + direction) < len(self._sensings):
                 found = yield from self._tuned(other, trials)
                 if found.bits_a_sample >= best.bits_a_sample < math.inf:
@@ -94,7 +85,7 @@ class ChannelSearch:
             return Choice(level, between)
         wanted = self._step_for(trials, share * self._target)
         # A random matrix's levels lie so close that the next one costs less than a much finer step.
-        is_too_fine = self._sensings[0].matrix != "block" and wanted < self._balanced(level).step / 2
+        is_too_fine = not self._rates.is_local and wanted < self._balanced(level).step / 2
         if is_too_fine and not self._is_last(level) and last.error > self._target:
             return self._balanced(level + 1)
         if wanted >= max(step / _MOST_MOVE, 1):
@@ -129,7 +120,7 @@ class ChannelSearch:
         """Return the step at which the last trial's level should have this error, or 0 if there is none."""
         last = trials[-1]
         level, step = last.choice
-        usual = self._k / (12 * self._energies[level])
+        usual = self._rates.quantiser_gain / (12 * self._energies[level])
         if others := [t for t in trials if t.choice.level == level and abs(t.choice.step / step - 1) > _CLOSE]:
             other = min(others, key=self._distance)
             measured = (other.error**2 - last.error**2) / (other.choice.step**2 - step**2)
@@ -145,7 +136,7 @@ class ChannelSearch:
         ]
         (x, y), (other_x, other_y) = points[0], points[-1]
         power = min(max((y - other_y) / (other_x - x), 0.5), 3) if x != other_x else 1.2
-        wanted = math.log(self._target * math.sqrt(1 - self._quantiser_share))
+        wanted = math.log(self._target * math.sqrt(1 - self._rates.quantiser_share))
         return self._nearest(math.exp(x + min(max((y - wanted) / power, -3), 3)))
 
     def _floor(self, trial: Trial) -> float:
@@ -156,7 +147,7 @@ class ChannelSearch:
         return abs(math.log(trial.error / self._target)) if trial.error else math.inf
 
     def _balanced(self, level: int) -> Choice:
-        step = self._target * math.sqrt(12 * self._quantiser_share * self._energies[level])
+        step = self._target * math.sqrt(12 * self._rates.quantiser_share * self._energies[level])
         return Choice(level, self._bounded(level, step))
 
     def _bounded(self, level: int, step: float) -> float:
@@ -178,11 +169,3 @@ def _between(trials: Sequence[Trial], error: float) -> float | None:
         if under < error < over and high > (1 + _CLOSE) * low:
             return low + (high - low) * min(max((error - under) / (over - under), 0.2), 0.8)
     return None
-
-
-def _row_energy(sensing: Sensing) -> float:
-    """Return the factor by which a row's measurement shrinks the quantiser's variance, for each sample."""
-    width = sensing.window / sensing.measurements
-    if sensing.matrix == "gaussian":
-        return _GAUSSIAN_VARIANCE * sensing.window
-    return width * (sensing.ones if sensing.matrix == "sparse" else width)

@@ -15,7 +15,7 @@ from telecs.receiver.settings import DecoderSettings
 from telecs.records import Recording
 from telecs.sensor import EncoderSettings
 from telecs.sensor.encoder import SteadyPlan, first_sensings
-from telecs.sensor.settings import has_channel_seeds
+from telecs.sensor.settings import has_channel_seeds, rate_model
 from telecs.stream import Sensing
 from telecs.stream.limits import most_models
 
@@ -66,7 +66,7 @@ class Codec:
     def plan(self, recording: Recording, choices: Sequence[Choice], limits: Sequence[Limits] = ()) -> SteadyPlan:
         sensings = [own[choice.level] for own, choice in zip(self.sensings(recording), choices, strict=True)]
         factors = {
-            c: own.artefacts.step_factors(self.settings.window, sensings[c].coding == "block")
+            c: own.artefacts.step_factors(self.settings.window, rate_model(self.settings).is_local)
             for c, own in enumerate(limits)
             if own.artefacts
         }

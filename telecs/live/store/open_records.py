@@ -14,7 +14,7 @@ from telecs.live.log import SensorWarnings, log, shown
 from telecs.live.store.files import RecordFiles, sync_folder
 from telecs.live.store.record import Record
 from telecs.live.store.spool import Saved, Spool, SpoolError, check_writable
-from telecs.receiver.rebuild import Rebuilt
+from telecs.receiver.rebuilt import Rebuilt
 from telecs.receiver.window import Window
 from telecs.stream import Packet
 from telecs.stream.limits import GAP_SAMPLES

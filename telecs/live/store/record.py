@@ -26,7 +26,7 @@ from telecs.live.store.spool import Saved, Spool, Stream
 from telecs.live.store.state import RecordState
 from telecs.quality.metrics_file import metrics_rows
 from telecs.receiver.gaps import Gap
-from telecs.receiver.rebuild import Rebuilt
+from telecs.receiver.rebuilt import Rebuilt
 from telecs.receiver.window import Window
 from telecs.stream import Kind, Packet, limits, parse_header, unpack_end
 from telecs.stream.packets import as_packet

@@ -1,0 +1,77 @@
+"""A window in whole samples, before it is judged against its channel's others."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from telecs.description import INVALID, Digital
+from telecs.receiver.estimate import Floats
+from telecs.stream import Measured
+
+_LARGEST = 2**31 - 1
+_ROUNDING = 1 / 12  # the mean squared error of whole ADC units
+_FEWEST_VALID = 96  # samples of a partly filled window, for its estimate to hold
+
+
+class Rebuilt(NamedTuple):
+    """A window's samples, and figures over the valid ones, in ADC units.
+
+    Attributes
+    ----------
+    error : float
+        The estimated RMS error, or NaN. Unless `holds`, only its magnitude can be trusted.
+    mean, spread : float
+        The mean and the standard deviation.
+    """
+
+    item: Measured
+    digital: Digital
+    lost: bool = False
+    error: float = math.nan
+    holds: bool = False
+    mean: float = 0.0
+    spread: float = 0.0
+
+
+def rounded(batch: list[Measured], x: Floats, error: Floats, holds: bool) -> list[Rebuilt]:
+    """Round solutions (rows) that have these mean squared errors to whole samples. One that is not finite is lost."""
+    failed = ~np.isfinite(x.sum(axis=1))
+    x = np.rint(x.clip(-_LARGEST, _LARGEST))
+    x[failed] = 0
+    figures = np.array([np.sqrt(error + _ROUNDING), x.mean(axis=1), x.std(axis=1)]).T.tolist()
+    return [
+        failed_window(item) if lost else _valid_part(Rebuilt(item, digital, False, rms, holds, mean, spread))
+        for item, digital, lost, (rms, mean, spread) in zip(batch, x.astype(np.int32), failed, figures, strict=True)
+    ]
+
+
+def exact_window(item: Measured) -> Rebuilt:
+    """Return a window that is constant, or whose measurements are its samples."""
+    if not valid_count(item):
+        return Rebuilt(item, np.full(item.length, INVALID, np.int32))
+    if item.q is None:
+        return _valid_part(Rebuilt(item, np.full(item.length, item.offset, np.int32), False, 0.0, True, item.offset))
+    digital = (item.q + item.offset).clip(-_LARGEST, _LARGEST).astype(np.int32)
+    return _valid_part(Rebuilt(item, digital, False, 0.0, True, float(digital.mean()), float(digital.std())))
+
+
+def failed_window(item: Measured) -> Rebuilt:
+    return Rebuilt(item, np.full(item.length, INVALID, np.int32), lost=True)
+
+
+def valid_count(item: Measured) -> int:
+    return item.length - (0 if item.invalid is None else int(item.invalid.sum()))
+
+
+def _valid_part(whole: Rebuilt) -> Rebuilt:
+    """Leave out what the sensor filled in, from the samples and from the figures."""
+    item = whole.item
+    if item.invalid is None and item.length == item.sensing.window:
+        return whole
+    digital = whole.digital[: item.length]
+    if item.invalid is not None:
+        digital[item.invalid] = INVALID
+    valid = digital[digital != INVALID]
+    holds = whole.holds and (valid.size >= _FEWEST_VALID or not whole.error)
+    return whole._replace(digital=digital, holds=holds, mean=float(valid.mean()), spread=float(valid.std()))
