@@ -57,7 +57,7 @@ def read_published(path: Path) -> pd.DataFrame:
 
 def published_prd(rows: pd.DataFrame, ratios: Sequence[float]) -> np.ndarray:
     """Return one decoder's mean PRD at each ratio, interpolated record by record; NaN outside some record's range."""
-    curves = [own.sort_values("cr") for _, own in rows.groupby("record")]
+    curves = [part.sort_values("cr") for _, part in rows.groupby("record")]
     return np.mean([np.interp(ratios, curve.cr, curve.prd, np.nan, np.nan) for curve in curves], axis=0)
 
 
@@ -67,7 +67,7 @@ def _joined(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
 
 
 def _by_name(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    return {name: own.set_index("rate") for name in MEASURED if len(own := table[table.curve == name])}
+    return {name: part.set_index("rate") for name in MEASURED if len(part := table[table.curve == name])}
 
 
 def prd_table(curves: pd.DataFrame, published: dict[str, pd.DataFrame], ratios: Sequence[float]) -> str:
@@ -106,8 +106,8 @@ def wavelet_wins(records: pd.DataFrame) -> str:
     """Return, for each ratio, the records on which the wavelet coder has less error than --best."""
     prd = records.pivot_table("prd", ["cr_target", "record"], "curve")
     lines = []
-    for ratio, own in prd.groupby("cr_target"):
-        excess = (own.best / own.wavelet).droplevel("cr_target").sort_values(ascending=False)
+    for ratio, part in prd.groupby("cr_target"):
+        excess = (part.best / part.wavelet).droplevel("cr_target").sort_values(ascending=False)
         listed = ", ".join(f"{record} ({value:.2f})" for record, value in excess[excess > 1].items())
         lines.append(f"- CR {ratio:g}, {(excess > 1).sum()} of {len(excess)}: {listed or 'none'}\n")
     return "Where the wavelet coder has less error, with the PRD of --best over its own:\n\n" + "".join(lines)

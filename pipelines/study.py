@@ -57,7 +57,7 @@ class Study:
             with ProcessPoolExecutor(self.jobs, get_context("spawn")) as pool:
                 found = list(pool.map(work, repeat(self), self.records))
         table = pd.DataFrame(
-            {"record": name} | row for name, own in zip(self.records, found, strict=True) for row in own
+            {"record": name} | row for name, part in zip(self.records, found, strict=True) for row in part
         )
         if table.empty:
             raise telecs.TelecsError("none of these records has what this part needs")

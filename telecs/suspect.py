@@ -12,7 +12,7 @@ SUSPECT_PERCENT = 18.0
 
 REMEMBERED_WINDOWS = 127
 # An error of this share of a window's own spread leaves little of it.
-_OWN_SHARE = 0.5
+_WINDOW_SHARE = 0.5
 # RMS errors in volts: one that hides no beat, and one that may be that of flattened beats.
 _HARMLESS, _BEATS = 20e-6, 50e-6
 # Usual spreads in volts: one that few ECGs pass without an artefact, and one that no body gives.
@@ -40,10 +40,10 @@ class RecentSpreads:
         # A long artefact becomes the usual spread, and must not excuse the loss of beats.
         volts = VOLTS.get(channel.units, math.inf) / abs(channel.gain)
         if not self.usual * volts < _NO_BIOPOTENTIAL:
-            return error > _OWN_SHARE * spread
+            return error > _WINDOW_SHARE * spread
         if self.usual * volts > _LARGE and error * volts > _BEATS:
             return True
-        return error > _OWN_SHARE * spread and error * volts > _HARMLESS
+        return error > _WINDOW_SHARE * spread and error * volts > _HARMLESS
 
 
 def percent(error: float, size: float) -> float:

@@ -28,9 +28,9 @@ def solvers(inputs: Inputs) -> Iterator[Figure]:
         bits.append(8 * len(data) / lead.lengths[0])
         prds.append([telecs.prd(lead.physical[0], telecs.decode(data, **o).physical[0]) for o in _DECODERS.values()])
     yield Figure(f"bits a sample, mean of {len(bits)} records", float(np.mean(bits)))
-    for name, own in zip(_DECODERS, np.transpose(prds), strict=True):
-        yield Figure(f"mean PRD, {name}", own.mean())
-        yield Figure(f"… on the worst record, `{list(records)[own.argmax()]}`", own.max())
+    for name, part in zip(_DECODERS, np.transpose(prds), strict=True):
+        yield Figure(f"mean PRD, {name}", part.mean())
+        yield Figure(f"… on the worst record, `{list(records)[part.argmax()]}`", part.max())
 
 
 def _beside_bsbl_bo(original: telecs.Signals) -> tuple[list[float], list[float]]:

@@ -72,8 +72,8 @@ def changes(study: Study) -> str:
     """The first five minutes of each first lead that has only sinus rhythm there, and few ectopic beats."""
     table = study.rows(_kept)
     rows = [["stream", "solver", *CHANGES]]
-    for (stream, solver), own in table.groupby(["stream", "solver"], sort=False):
-        shares = (100 * own.kept[own.change == name] for name in CHANGES)
+    for (stream, solver), part in table.groupby(["stream", "solver"], sort=False):
+        shares = (100 * part.kept[part.change == name] for name in CHANGES)
         rows.append([stream, f"`{solver}`", *(f"{s.mean():.1f} ({s.min():.0f}; {(s < 80).sum()})" for s in shares)])
     records = table.record.nunique()
     caption = (

@@ -24,7 +24,7 @@ def _events(study: Study, name: str) -> list[Row]:
             sums = [np.append(0, np.nancumsum((rebuilt(data, solver)[0] - x) ** 2)) for solver in (GUIDED, SMOOTH)]
             for kind, events, labels, span in kinds:
                 first, stop = (np.clip(events["sample"] + round(s * fs), 0, x.size) for s in span)
-                errors = zip(labels, *(own[stop] - own[first] for own in sums), strict=True)
+                errors = zip(labels, *(part[stop] - part[first] for part in sums), strict=True)
                 rows += [{"stream": stream, "kind": kind, "label": k, "guided": g, "smooth": s} for k, g, s in errors]
     return rows
 
@@ -33,7 +33,7 @@ def _cells(events: pd.DataFrame) -> list[str]:
     """Return the ratio of the RMS errors over all these events, with that of the worst record and the worst event."""
     records = events.groupby("record")[["guided", "smooth"]].sum()
     pooled = np.sqrt(events.guided.sum() / events.smooth.sum())
-    worst = (np.sqrt((own.guided / own.smooth).max()) for own in (records, events))
+    worst = (np.sqrt((part.guided / part.smooth).max()) for part in (records, events))
     return [f"{ratio:.2f}" for ratio in (pooled, *worst)]
 
 
@@ -44,7 +44,9 @@ def classes(study: Study) -> str:
         streams = table.stream.unique()
         rows = [[str(kind), "count", *(cell for stream in streams for cell in (stream, "worst record", "worst one"))]]
         for label, count in table[table.stream == streams[0]].label.value_counts().items():
-            own = table[table.label == label]
-            rows.append([str(label), str(count), *(c for stream in streams for c in _cells(own[own.stream == stream]))])
+            part = table[table.label == label]
+            rows.append(
+                [str(label), str(count), *(c for stream in streams for c in _cells(part[part.stream == stream]))]
+            )
         tables.append(markdown(rows))
     return "\n".join(tables)

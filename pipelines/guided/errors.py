@@ -21,9 +21,9 @@ def published(study: Study) -> str:
     """The first lead with `--best`, at the ratio that a published codec reached on it."""
     table = study.rows(_at_published_ratio)
     rows = [["records", "count", "mean CR", "published CR", "mean (worst) PRDN", "published PRDN"]]
-    for name, own in groups(table).items():
-        errors = (f"{prdn.mean():.2f} ({prdn.max():.1f})" for prdn in (own.prdn, own.published))
-        rows.append([name, str(len(own)), f"{own.cr.mean():.2f}", f"{own.published_cr.mean():.2f}", *errors])
+    for name, part in groups(table).items():
+        errors = (f"{prdn.mean():.2f} ({prdn.max():.1f})" for prdn in (part.prdn, part.published))
+        rows.append([name, str(len(part)), f"{part.cr.mean():.2f}", f"{part.published_cr.mean():.2f}", *errors])
     worse = table[table.prdn > table.published]
     listed = ", ".join(f"{row.record} ({row.prdn:.1f} against {row.published:.1f})" for row in worse.itertuples())
     return f"{markdown(rows)}\nThe published codec has less error on: {listed or 'none'}.\n"
@@ -44,8 +44,8 @@ def channels(study: Study) -> str:
     """Each channel's PRD with the guided solver, over that with the smooth one, on the same stream."""
     rows = [["stream", "records", "channels", "ratio of the means", "mean ratio", "worst ratio"]]
     for stream, table in study.rows(_both_solvers).groupby("stream", sort=False):
-        for name, own in groups(table).items():
-            rows.append([str(stream), name, *_ratios(own, own.guided, own.smooth)])
+        for name, part in groups(table).items():
+            rows.append([str(stream), name, *_ratios(part, part.guided, part.smooth)])
     return markdown(rows)
 
 

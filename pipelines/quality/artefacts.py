@@ -128,7 +128,7 @@ def _measure(study: Study, name: str) -> list[Row]:
 def artefacts(study: Study) -> str:
     """The first lead's error beside made-up artefacts, over that without them: the mean, and the worst case."""
     rows = [["stream", "before", f"the next {_SOON_S} s", f"the next {_LATER_S} s"]]
-    for stream, own in study.rows(_measure).groupby("stream", sort=False):
-        figures = own.set_index(own.record + ", " + own.case)[["before", "soon", "later"]]
+    for stream, part in study.rows(_measure).groupby("stream", sort=False):
+        figures = part.set_index(part.record + ", " + part.case)[["before", "soon", "later"]]
         rows.append([str(stream), *(f"{f.mean():.2f} ({f.max():.2f}: {f.idxmax()})" for _, f in figures.items())])
     return markdown(rows)

@@ -50,10 +50,10 @@ def estimates(study: Study) -> str:
     """How many windows have an estimate, and how many of those are within a factor of 1.5 of the true error."""
     rows = [["stream", "records", "windows", "% with an estimate", "% of those near", "% too low", "the worst record"]]
     for stream, table in study.rows(_count_near).groupby("stream", sort=False):
-        for name, own in groups(table, _CHOSEN_ON).items():
-            total, near = own.estimated.sum(), 100 * own.set_index("record").eval("near / estimated").dropna()
-            cells = [str(stream), name, str(own.windows.sum()), f"{100 * total / max(own.windows.sum(), 1):.1f}"]
-            shares = [f"{100 * count.sum() / total:.1f}" if total else "" for count in (own.near, own.low)]
+        for name, part in groups(table, _CHOSEN_ON).items():
+            total, near = part.estimated.sum(), 100 * part.set_index("record").eval("near / estimated").dropna()
+            cells = [str(stream), name, str(part.windows.sum()), f"{100 * total / max(part.windows.sum(), 1):.1f}"]
+            shares = [f"{100 * count.sum() / total:.1f}" if total else "" for count in (part.near, part.low)]
             rows.append([*cells, *shares, f"{near.min():.0f} ({near.idxmin()})" if total else ""])
     return markdown(rows)
 
@@ -76,8 +76,8 @@ def _count_changes(study: Study, name: str) -> list[Row]:
 def offsets(study: Study) -> str:
     """How many windows change `suspect` when 1003 ADC units are added to every sample."""
     rows = [["stream", "windows", "% suspect", "% changed", "the worst record"]]
-    for stream, own in study.rows(_count_changes).groupby("stream", sort=False):
-        changed = 100 * own.set_index("record").eval("changed / windows")
-        shares = (f"{100 * count.sum() / own.windows.sum():.2f}" for count in (own.suspect, own.changed))
-        rows.append([str(stream), str(own.windows.sum()), *shares, f"{changed.max():.1f} ({changed.idxmax()})"])
+    for stream, part in study.rows(_count_changes).groupby("stream", sort=False):
+        changed = 100 * part.set_index("record").eval("changed / windows")
+        shares = (f"{100 * count.sum() / part.windows.sum():.2f}" for count in (part.suspect, part.changed))
+        rows.append([str(stream), str(part.windows.sum()), *shares, f"{changed.max():.1f} ({changed.idxmax()})"])
     return markdown(rows)

@@ -33,11 +33,11 @@ def _reach_targets(study: Study, name: str) -> list[Row]:
 def targets(study: Study) -> str:
     """What `--prdn` reaches on all channels of each record. The mean ratio is the harmonic one."""
     rows = [["stream", "`--prdn`", "refused", "the channels' PRDN", "mean CR", "the lowest CR"]]
-    for (stream, target), own in study.rows(_reach_targets).groupby(["stream", "target"], sort=False):
-        cr = own.set_index("record").cr.dropna()
-        rows.append([str(stream), str(target), str(len(own) - len(cr)), "", "", ""])
+    for (stream, target), part in study.rows(_reach_targets).groupby(["stream", "target"], sort=False):
+        cr = part.set_index("record").cr.dropna()
+        rows.append([str(stream), str(target), str(len(part) - len(cr)), "", "", ""])
         if len(cr):
-            span = f"{own.low.min():.2f} to {own.high.max():.2f}"
+            span = f"{part.low.min():.2f} to {part.high.max():.2f}"
             rows[-1][3:] = span, f"{1 / (1 / cr).mean():.1f}", f"{cr.min():.1f} ({cr.idxmin()})"
     return markdown(rows)
 

@@ -9,10 +9,10 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from telecs.api.encoding import encoded, fit_ratio
+from telecs.api.encoding import encoded
 from telecs.api.reader import StreamReader, by_channel
 from telecs.api.signals import Input, Signals, open_any
-from telecs.api.target.fit import fit_target
+from telecs.api.target.fit import fit
 from telecs.api.target.limits import Target
 from telecs.errors import TelecsWarning, file_errors
 from telecs.receiver.settings import DecoderSettings
@@ -87,10 +87,7 @@ def encode(
     annotators = recording.annotations(annotations)
     if lossless:
         warn_of_rounding(recording.description.channels, recording.roundings, recording.name)
-    if target is None:
-        settings, plan = fit_ratio(recording, settings, recording.name), None
-    else:
-        settings, plan, _ = fit_target(recording, settings, target, recording.name)
+    settings, plan, _ = fit(recording, settings, target, recording.name)
     return b"".join(data for _, data in encoded(recording, settings, plan, annotators))
 
 

@@ -7,8 +7,8 @@ from typing import BinaryIO
 from telecs.api.reader import FILE_HOLD, blocks
 from telecs.errors import TelecsError, prefix_errors
 from telecs.receiver.decoder import Status
-from telecs.receiver.gaps import Gap
 from telecs.receiver.sequencer import Sequencer
+from telecs.receiver.timeline import Gap
 from telecs.stream import Header, Measured
 
 GAPS_KEPT = 100
@@ -23,6 +23,8 @@ class StreamContents:
     status : Status
     size, annotation_bytes, annotation_packets_lost : int
     annotators : list of Annotator
+    unknown_packets : dict
+        How many there are of each type of metadata that this release does not know.
     lengths, windows, lost, invalid : list of int
         For each channel: its samples, its windows, those of them that are lost, and the samples sent as invalid.
     gaps : list of list of (int, int)
@@ -50,9 +52,9 @@ class StreamContents:
                 self._count(items)
             except TelecsError as error:
                 self.refusal = str(error)
-        self.annotation_bytes = sequencer.annotations.size
-        self.annotators, self.annotation_packets_lost = sequencer.annotations.unpack()
-        ended = bool(self.refusal or sequencer.lengths is not None)
+        self.annotation_bytes, self.unknown_packets = sequencer.metadata.annotations.size, sequencer.metadata.unknown
+        self.annotators, self.annotation_packets_lost = sequencer.metadata.annotations.unpack()
+        ended = bool(self.refusal or sequencer.has_ended)
         lost = sum(self.lost)
         self.status = Status(sum(self.windows) - lost, lost, parser.bytes_skipped, parser.foreign_headers, ended)
 

@@ -13,8 +13,6 @@ from telecs.records import Recording, RowReader
 from telecs.sensor import Encoder, EncoderSettings
 from telecs.sensor.budget import plan
 from telecs.sensor.encoder import CR_TOLERANCE, RecordingEncoder, SteadyEncoder, SteadyPlan, timed_packets
-from telecs.stream import annotations
-from telecs.stream.packets import as_packet
 
 # Past this many samples, a ratio that the settings alone rule out is refused without measuring the range.
 _QUICK_SAMPLES = 2**24
@@ -35,12 +33,8 @@ def encoded(
         encoder: Encoder = RecordingEncoder(source.description, settings, source.lengths, source.chunks)
     else:
         encoder = SteadyEncoder(source.description, settings, source.lengths, chosen)
-    for chunk, packets in timed_packets(encoder, source.chunks(), warn=source.lengths is None):
-        pieces = [packet for _, packet in packets]
-        if pieces and annotators:
-            pieces.insert(1, annotations.pack(annotators, as_packet(pieces[0], 1).crc))
-            annotators = ()
-        yield chunk, b"".join(pieces)
+    for chunk, packets in timed_packets(encoder, source.chunks(), annotators, warn=source.lengths is None):
+        yield chunk, b"".join(packet for _, packet in packets)
 
 
 def fit_ratio(

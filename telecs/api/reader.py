@@ -11,7 +11,7 @@ import numpy as np
 from telecs.api.signals import part_of
 from telecs.description import Digital
 from telecs.errors import TelecsError, TelecsWarning, file_errors, prefix_errors
-from telecs.receiver.decoder import Decoder, Status, Window, annotation_packets
+from telecs.receiver.decoder import Decoder, Status, Window, metadata_of
 from telecs.receiver.sequencer import HOLD, NO_END, sample_spans
 from telecs.receiver.settings import DecoderSettings
 
@@ -57,7 +57,7 @@ def by_channel(windows: Sequence[Window]) -> dict[int, Digital]:
     pieces: dict[int, list[Digital]] = {}
     for window in windows:
         pieces.setdefault(window.channel_number, []).append(window.digital)
-    return {number: np.concatenate(own) for number, own in pieces.items()}
+    return {number: np.concatenate(arrays) for number, arrays in pieces.items()}
 
 
 def faults(status: Status, annotation_packets_lost: int = 0) -> list[str]:
@@ -109,7 +109,7 @@ class StreamReader:
         self._decoder = Decoder(settings, jobs=jobs, start=start, end=end, hold=self.hold)
         self._blocks = itertools.chain(source if isinstance(source, Generator) else blocks(source, label), [None])
         self._opening: list[bytes | None] = []
-        packets = annotation_packets(self._decoder)
+        packets = metadata_of(self._decoder).annotations
         while (header := self._decoder.header) is None or not packets.complete:
             self._opening.append(next(self._blocks))
             self._first_windows = self._push(self._opening[-1])

@@ -14,8 +14,8 @@ from telecs.description import Channel
 from telecs.errors import TelecsError, prefix_errors
 from telecs.quality.metrics import Floats
 from telecs.quality.originals import Originals
-from telecs.receiver.gaps import Gap
 from telecs.receiver.sequencer import Sequencer
+from telecs.receiver.timeline import Gap
 from telecs.records import Recording, open_record
 from telecs.records.paths import TABLES
 from telecs.records.strings import plain
@@ -67,8 +67,8 @@ class Reference:
 
     def read(self, ranges: Sequence[tuple[int, int]]) -> list[Floats]:
         """Return each channel's physical values in a range of the stream's samples, with NaN past its end."""
-        own = [(start - first, stop - first) for (start, stop), first in zip(ranges, self._firsts, strict=True)]
-        found = zip(self._recording.description.channels, self._recording.read(own), own, strict=True)
+        shifted = [(start - first, stop - first) for (start, stop), first in zip(ranges, self._firsts, strict=True)]
+        found = zip(self._recording.description.channels, self._recording.read(shifted), shifted, strict=True)
         return [np.append(c.physical(x), np.full(stop - start - x.size, np.nan)) for c, x, (start, stop) in found]
 
     def check(self, blocks: Iterable[bytes]) -> None:

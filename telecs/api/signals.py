@@ -64,7 +64,7 @@ class Signals:
         estimates: list[list[float | None]] = [[] for _ in self.digital]
         for window in self.windows:
             estimates[window.channel_number].append(window.prd_estimate)
-        return tuple(np.array(own, np.float64) for own in estimates)
+        return tuple(np.array(values, np.float64) for values in estimates)
 
     @property
     def annotations(self) -> "dict[str, wfdb.Annotation]":

@@ -1,6 +1,6 @@
 """telecs compress."""
 
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
@@ -10,7 +10,6 @@ import typer
 from telecs.cli import console, options
 from telecs.cli.options import PIPE, option
 from telecs.cli.status import Exit, signal_ends_input
-from telecs.errors import prefix_errors
 
 if TYPE_CHECKING:
     from telecs.annotations import Annotator
@@ -22,7 +21,6 @@ if TYPE_CHECKING:
     from telecs.sensor import EncoderSettings
 
 _OUTPUT_HELP = "The stream, a folder for it, or - for standard output. Default: the record's name, in this folder."
-_ANNOTATIONS_HELP = "Carry these, such as atr,qrs or all, and the events of an EDF+ file. They can hold free text."
 _ADVISED_PRDNS = (5, 2, 1)
 _CHECK_HELP = "Decode the stream and measure its error. Default: yes, unless it goes to standard output."
 
@@ -37,7 +35,7 @@ def command(
     record: options.Records,
     *,
     output: Annotated[str | None, option("--output -o", "FILE.tcs", _OUTPUT_HELP)] = None,
-    annotations: Annotated[str | None, option("--annotations", "LIST", _ANNOTATIONS_HELP)] = None,
+    annotations: options.Annotations = None,
     check: Annotated[bool | None, option("--check/--no-check", options.FLAG, _CHECK_HELP)] = None,
     metrics: options.Metrics = None,
     plot: options.Plot = None,
@@ -157,15 +155,12 @@ def _fit(
     bars: console.Bars,
 ) -> "Fitted":
     """Make the trial runs that a ratio or a target needs."""
-    from telecs.api.encoding import fit_ratio
-    from telecs.api.target.fit import Fitted, fit_target
+    from telecs.api.target.fit import Fitted, fit
 
     if source.lengths is None or (target is None and settings.cr is None):
         return Fitted(settings)
     with bars(f"fitting the {target.metric.upper() if target else 'ratio'}", None) as show:
-        if target is None:
-            return Fitted(fit_ratio(source, settings, record, lambda: show(0)))
-        return fit_target(source, settings, target, record, decoding.settings, decoding.jobs, lambda: show(0))
+        return fit(source, settings, target, record, decoding.settings, decoding.jobs, lambda: show(0))
 
 
 def compress(
@@ -179,46 +174,26 @@ def compress(
     annotators: Sequence["Annotator"] = (),
 ) -> dict[str, Any]:
     """Write the stream, decode it on the way if there is a `check`, and return the summary."""
-    from telecs.api.encoding import encoded
-    from telecs.api.reader import StreamReader
+    from telecs.api.compression import Compression
     from telecs.cli import summary
-    from telecs.quality.assessment import Assessment
-    from telecs.quality.originals import Originals
     from telecs.records.calibration import warn_of_rounding
-    from telecs.stream import annotations
 
     channels = source.description.channels
-    with prefix_errors(record):
-        annotation_bytes = len(annotations.pack(annotators, 0))
+    job = Compression(source, record, fitted.settings, fitted.plan, annotators, write)
     # A search has decoded this very stream already.
     assessment = fitted.assessment if check and not outputs.has_reports else None
-    check = None if assessment else check
-    originals = Originals(record, channels)
-    lengths, size = [0] * len(channels), 0
-
-    def written() -> Generator[bytes, None, None]:
-        nonlocal size
-        for chunk, data in encoded(source, fitted.settings, fitted.plan, annotators):
-            write(data)
-            size += len(data)
-            for number, samples in enumerate(chunk):
-                lengths[number] += samples.size
-            if check:
-                originals.feed(chunk)
-            yield data
-
     with bars("compressing", sum(source.lengths or ())) as show:
-        if check:
-            reader = StreamReader(written(), record, check.settings, jobs=check.jobs)
-            assessment = Assessment(channels, originals, plotted=outputs.has_plot)
-            for windows in reader.batches():
-                outputs.assess(assessment, windows)
-                show(sum(reader.lengths))
+        if check and not assessment:
+            for windows, energies in job.checked(check.settings, check.jobs, plotted=outputs.has_plot):
+                outputs.write_metrics(windows, energies)
+                show(sum(report.samples for report in job.assessment.reports))
+            assessment = job.assessment
         else:
-            for _ in written():
-                show(sum(lengths))
+            for _ in job.pieces():
+                show(sum(job.lengths))
 
-    result = summary.describe(channels, lengths, size) | summary.describe_annotations(annotators, annotation_bytes)
+    result = summary.describe(channels, job.lengths, job.size)
+    result |= summary.describe_annotations(annotators, job.annotation_bytes)
     if fitted.settings.lossless:
         warn_of_rounding(channels, source.roundings, "standard input" if record == PIPE else record)
         for entry, rounding in zip(result["channels"], source.roundings, strict=True):

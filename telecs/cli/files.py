@@ -16,7 +16,7 @@ from telecs.cli.status import check_stopped
 from telecs.description import Description
 from telecs.errors import TelecsError, file_errors
 from telecs.quality.assessment import Assessment
-from telecs.quality.metrics import Decoded
+from telecs.quality.metrics import Decoded, Energies
 from telecs.quality.metrics_file import MetricsWriter
 from telecs.receiver.settings import DecoderSettings
 from telecs.records import RecordWriter, RowWriter, atomic_output, create_record
@@ -132,9 +132,7 @@ class Outputs(ExitStack):
             self._claim(path)
         return writer
 
-    def assess(self, assessment: Assessment, windows: Sequence[Decoded]) -> None:
-        """Count windows, and give them their rows in the metrics file."""
-        energies = assessment.add(windows)
+    def write_metrics(self, windows: Sequence[Decoded], energies: Energies | None) -> None:
         if self._metrics:
             name, _, writer = self._metrics
             with file_errors(name, "write"):
@@ -160,9 +158,9 @@ class Outputs(ExitStack):
         return self.enter_context(atomic_output(name, force=self._force, protect=self.inputs))
 
     def _claim(self, path: Path) -> None:
-        own = Path(os.path.realpath(path))
+        real = Path(os.path.realpath(path))
         for other in map(Path, map(os.path.realpath, self.written)):
-            if own.is_relative_to(other) or other.is_relative_to(own):
+            if real.is_relative_to(other) or other.is_relative_to(real):
                 raise TelecsError(f"{path}: another output has that name; give each its own")
         self.written.append(path)
 

@@ -81,6 +81,7 @@ def _facts(contents: "StreamContents") -> dict[str, Any]:
         **summary.damage(contents.status, found),
         **summary.describe(description.channels, contents.lengths, None if found else contents.size),
         "bytes": contents.size,
+        "unknown_packets": {f"{kind:X}": number for kind, number in sorted(contents.unknown_packets.items())},
     }
     for number, (entry, channel) in enumerate(zip(facts["channels"], description.channels, strict=True)):
         entry |= asdict(channel) | asdict(header.sensings[number])
@@ -104,6 +105,7 @@ def _lines(label: str, facts: dict[str, Any], header: "Header") -> list[str]:
         *([f"  it asks for the solver {facts['solver']}"] if facts["solver"] else []),
         *([f"  {excerpt_phrase(*excerpt)}"] if excerpt[0] else []),
         *(f"  {line}" for line in summary.annotation_lines(facts)),
+        *(f"  {count(n, 'packet')} of the unknown kind {kind}" for kind, n in facts["unknown_packets"].items()),
         *(f"  # {console.one_line(comment)}" for comment in facts["comments"]),
     ]
     rows = [["channel", "units", "matrix", "seed", "Hz", "gain", "bits", "samples", "invalid"]]

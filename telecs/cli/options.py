@@ -69,6 +69,8 @@ Streams = Annotated[list[str], argument("FILE.tcs...", "The stream, or - for sta
 Force = Annotated[bool, option("--force", FLAG, "Replace outputs that exist.")]
 Json = Annotated[bool, option("--json", FLAG, "Print the summary as JSON, on standard output.")]
 Quiet = Annotated[bool, option("--quiet -q", FLAG, "Print nothing but warnings and errors.")]
+_ANNOTATIONS_HELP = "Carry these, such as atr,qrs or all, and the events of an EDF+ file. They can hold free text."
+Annotations = Annotated[str | None, option("--annotations", "LIST", _ANNOTATIONS_HELP)]
 Metrics = Annotated[str | None, option("--metrics", "FILE.csv", "Write a row for each channel and window.")]
 Plot = Annotated[str | None, option("--plot", "FILE.png", "Draw the signals and their error; or .svg, .pdf.")]
 Start = Annotated[float | None, option("--start", "TIME", "Begin here: 83.4 or 1:23.4.", _PART, parser=seconds)]

@@ -124,7 +124,7 @@ def reconstruct(
     total = sum(reader.expected or ())
     with bars("reconstructing", total) as show:
         for windows in reader.batches(original.inspect) if original else reader.batches():
-            outputs.assess(assessment, windows)
+            outputs.write_metrics(windows, assessment.add(windows))
             if writer is not None:
                 for number, samples in by_channel(windows).items():
                     writer.write(number, samples)

@@ -13,7 +13,7 @@ from types import FrameType
 
 
 class Exit(IntEnum):
-    """What a command returns. docs/inputs.md lists them for users."""
+    """What a command returns. docs/commands.md lists them for users."""
 
     OK = 0
     FAILED = 1

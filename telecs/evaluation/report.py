@@ -85,7 +85,7 @@ def _kind(kind: str, evaluation: Evaluation, ours: pd.DataFrame, worst: Sequence
 
 
 def _by_setting(answers: pd.DataFrame) -> list[list[Any]]:
-    return [list(own.itertuples()) for _, own in answers.groupby("setting", sort=False)]
+    return [list(group.itertuples()) for _, group in answers.groupby("setting", sort=False)]
 
 
 def _best(answers: pd.DataFrame, points: pd.DataFrame) -> list[Any]:
@@ -100,7 +100,7 @@ def _best(answers: pd.DataFrame, points: pd.DataFrame) -> list[Any]:
         return (math.inf if last.cr == answer.cr > 0.94 * ours.cr.max() else reach), -last.prdn
 
     ours = answers[answers.coder == OURS]
-    return [max(own.itertuples(), key=merit) for _, own in ours.groupby("scope", sort=False)]
+    return [max(group.itertuples(), key=merit) for _, group in ours.groupby("scope", sort=False)]
 
 
 def _beaten(points: pd.DataFrame) -> list[tuple[str, int, int]]:

@@ -7,18 +7,15 @@ from telecs.api.encoding import encoded, fit_ratio
 from telecs.api.signals import Signals, part_of
 from telecs.errors import TelecsError
 from telecs.evaluation.outcome import Outcome
-from telecs.evaluation.sweep import Trial
+from telecs.evaluation.sweep import SweepTrial
 from telecs.quality.metrics import compression_ratio
-from telecs.receiver.decoder import Decoder
-from telecs.receiver.guide import Guide, is_guided, joint_channels
-from telecs.receiver.pool import SolverPool
-from telecs.receiver.settings import DecoderSettings
-from telecs.receiver.suspect import UsualSpread
+from telecs.receiver.decoder import decode_as_one
+from telecs.receiver.guide import is_guided, joint_channels
 from telecs.receiver.window import Window
 from telecs.records import Recording
 from telecs.sensor import Encoder, EncoderSettings
 from telecs.sensor.encoder import CR_TOLERANCE
-from telecs.stream import Header, Kind, split_packets, unpack
+from telecs.stream import Header
 
 
 class Encoded(NamedTuple):
@@ -26,7 +23,7 @@ class Encoded(NamedTuple):
     seconds: float
 
 
-class Decoded(NamedTuple):
+class TimedWindows(NamedTuple):
     windows: list[Window]
     seconds: float
 
@@ -37,12 +34,12 @@ class ChannelStreams:
     def __init__(self, signals: Signals, outcome: Outcome) -> None:
         self.signals, self._outcome = signals, outcome
         self._encoded: dict[tuple[int, EncoderSettings], Encoded | TelecsError] = {}
-        self._decoded: dict[tuple[int, Trial], Decoded] = {}
+        self._decoded: dict[tuple[int, SweepTrial], TimedWindows] = {}
 
     def recording(self, place: int) -> Recording:
         return part_of("", self.signals.description, self.signals.lengths, self.signals.digital, [place])
 
-    def encoded(self, place: int, trial: Trial) -> Encoded | TelecsError:
+    def encoded(self, place: int, trial: SweepTrial) -> Encoded | TelecsError:
         """Return a channel's stream, or why there is none."""
         settings = trial.encoder
         if trial.mixes_channels:
@@ -56,18 +53,20 @@ class ChannelStreams:
                 self._encoded[key] = TelecsError(str(error).removeprefix(": "))
         return self._encoded[key]
 
-    def decoded(self, place: int, trial: Trial) -> Decoded:
+    def decoded(self, place: int, trial: SweepTrial) -> TimedWindows:
         """Return the windows of a channel that has a stream, with its share of the time."""
         assert trial.decoder is not None
         if (place, trial) not in self._decoded:
             found = {c: self.encoded(c, trial) for c in self._joint_with(place, trial)}
             streams = {c: stream.data for c, stream in found.items() if isinstance(stream, Encoded)}
             with self._outcome.timing("decoding") as taken:
-                windows = _decode(trial.decoder, streams)
-            self._decoded |= {(c, trial): Decoded(own, taken[0] / len(windows)) for c, own in windows.items()}
+                windows = decode_as_one(trial.decoder, list(streams.values()))
+            for number, c in enumerate(streams):
+                its_windows = [window for window in windows if window.channel_number == number]
+                self._decoded[c, trial] = TimedWindows(its_windows, taken[0] / len(streams))
         return self._decoded.pop((place, trial))
 
-    def _joint_with(self, place: int, trial: Trial) -> list[int]:
+    def _joint_with(self, place: int, trial: SweepTrial) -> list[int]:
         """Return the channels that would be solved with this one, if the record were one stream."""
         assert trial.decoder is not None
         if not trial.mixes_channels or not is_guided(trial.decoder, header := self._whole_header(trial.encoder)):
@@ -97,17 +96,3 @@ def _encode(recording: Recording, settings: EncoderSettings) -> bytes:
         if excess < 0:
             raise
         return data  # a flat channel is no failure for needing fewer bytes
-
-
-def _decode(settings: DecoderSettings, streams: dict[int, bytes]) -> dict[int, list[Window]]:
-    """Return the windows of one stream, or of several that are solved jointly."""
-    if len(streams) == 1:
-        decoder = Decoder(settings, jobs=1)
-        return {c: decoder.push(data) + decoder.close() for c, data in streams.items()}
-    measured = []
-    for c, data in streams.items():
-        header, packets = split_packets(data)
-        measured += [unpack(header, p)[0]._replace(channel_number=c) for p in packets if p.kind == Kind.WINDOW]
-    measured.sort(key=lambda item: item.number)
-    solved = SolverPool(settings, jobs=1).solve(measured, [Guide(list(streams))] * len(measured))
-    return {c: list(map(UsualSpread().assess, (w for w in solved if w.item.channel_number == c))) for c in streams}

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from telecs.defaults import DefaultInt, is_default
+from telecs.defaults import DefaultInt, is_default, tells_defaults
 from telecs.errors import TelecsError, TelecsWarning
 from telecs.receiver.own_solver import OwnSolver, own_solver
 from telecs.receiver.settings import DecoderSettings
@@ -37,16 +37,8 @@ class SweepTrial(NamedTuple):
     def has_own_solver(self) -> bool:
         return self.decoder is not None and isinstance(self.decoder.solver, OwnSolver)
 
-    @property
-    def defaults(self) -> tuple[bool, bool]:
-        """Whether the window and the solver were left to `best`, which their values do not show."""
-        window, solver = self.encoder.window, self.decoder and self.decoder.solver
-        return self.encoder.best and is_default(window), self.encoder.best and is_default(solver)
 
-
-Trial = SweepTrial  # the name that streams.py imports
-
-
+@tells_defaults
 @dataclass(frozen=True, kw_only=True)
 class Sweep:
     """The settings of an evaluation. The first five are lists, or single values, and their product is run.

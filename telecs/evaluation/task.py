@@ -60,7 +60,7 @@ def _run_channels(task: Task, signals: Signals, annotations: beats.Annotations |
         runner = None
         basis = digest(versions(), channel, whole.start_time, whole.start_date, samples, *(reference or ()))
         for trial in task.trials:
-            key = f"{basis}/{digest(_identity(trial), trial.defaults, everything * trial.mixes_channels)}"
+            key = f"{basis}/{digest(_identity(trial), everything * trial.mixes_channels)}"
             setting = trial.encoder.matrix if trial.coder == OURS else trial.coder
             with outcome.guarding(f"channel {channel.name or channel.source}, {setting}: "):
                 # Nothing shows whether a user's solver, or what it reads, has changed.

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from telecs.defaults import DefaultInt
+from telecs.defaults import DefaultInt, tells_defaults
 from telecs.errors import check_whole
 from telecs.stream import Header
 from telecs.stream.limits import MAX_WINDOW, MIN_WINDOW
@@ -35,6 +35,7 @@ OVERHEAD_BYTES = 128
 _RECORD_CHANNELS = 8
 
 
+@tells_defaults
 @dataclass(frozen=True, kw_only=True)
 class Limits:
     """The limits that a user can move.

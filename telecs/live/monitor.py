@@ -60,6 +60,12 @@ class SensorMonitor:
             self._spool.note(_NOTE + topic, "")
         self._set(record, arrived, max(0.0, now - arrived), latest)
 
+    def recount(self, record: Record) -> None:
+        """Take a record's counts again, if it is the one that its sensor's status tells of."""
+        status, _ = self._statuses.get(record.stream.topic, (None, 0))
+        if status and status.record == record.path:
+            self._set(record, status.heard, status.lag_s, [])
+
     def log_silence(self) -> None:
         """Log each sensor that has fallen silent, once. Call it often."""
         if time.monotonic() < self._check_at:

@@ -3,7 +3,7 @@
 import math
 import secrets
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from os import PathLike, fspath
 
@@ -24,6 +24,7 @@ def play(
     settings: EncoderSettings = EncoderSettings(),  # noqa: B008 (frozen)
     *,
     speed: float = 1.0,
+    annotations: str | Sequence[str] | None = None,
 ) -> Iterator[bytes]:
     """Return an iterator over a recording's packets, which yields each when its window would have ended.
 
@@ -36,6 +37,8 @@ def play(
         Any record that ``telecs send`` takes. For samples of your own, use `Encoder.push_packets`.
     speed : float
         1 is real time, and 0 does not wait.
+    annotations : str or sequence of str, optional
+        As for `telecs.encode`. They follow the first header, outside the budget too.
     """
     if not 0 <= speed < math.inf:
         raise TelecsError(f"speed must be 0 or more, not {speed}")
@@ -45,9 +48,13 @@ def play(
         settings = replace(settings, stream_id=secrets.randbits(32))
     if settings.lossless:
         warn_of_rounding(source.description.channels, source.roundings, source.name)
+    if annotations and source.lengths is None:
+        raise TelecsError(f"{source.name}: annotations need a file")
+    annotators = [] if source.lengths is None else source.annotations(annotations)
     encoder = RecordingEncoder(source.description, settings, source.lengths, source.chunks)
     # Rows from a pipe go out as they come.
-    timed = (packet for _, packets in timed_packets(encoder, source.chunks()) for packet in packets)
+    chunks = timed_packets(encoder, source.chunks(), annotators)
+    timed = (packet for _, packets in chunks for packet in packets)
     return _paced(timed, 0.0 if source.lengths is None else speed)
 
 

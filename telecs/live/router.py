@@ -85,7 +85,7 @@ class Router:
             try:
                 if packet.kind == Kind.HEADER:
                     self._header(topic, packet)
-                elif packet.kind != Kind.OTHER:
+                else:
                     self._packet(topic, arrived, seed, packet)
             except TelecsError as why:
                 self._count_refusal(topic, packet, why)
@@ -108,16 +108,20 @@ class Router:
 
     def _packet(self, topic: Topic, arrived: float, seed: int, packet: Packet) -> None:
         self._admit(topic, stored_size(packet.raw))
-        packets, withdrawals = topic.sort(seed, packet)
+        packets, withdrawals, leading = topic.sort(seed, packet)
         for stream, raw in withdrawals:
             self._queue(topic, stream, arrived, raw, 0)
-        for own in packets:
+        for placed in packets:
             try:
-                stream, samples = topic.place(seed, own)
+                stream, samples = topic.place(seed, placed)
             except TelecsError as why:
-                self._count_refusal(topic, own, why)
-            else:
-                self._queue(topic, stream, arrived, own.raw, samples)
+                self._count_refusal(topic, placed, why)
+                continue
+            for metadata in leading:
+                self._queue(topic, topic.place(seed, metadata)[0], arrived, metadata.raw, 0)
+            leading = ()
+            self._queue(topic, stream, arrived, placed.raw, samples)
+        self.dropped += len(leading)
 
     def _queue(self, topic: Topic, stream: int, arrived: float, raw: bytes, samples: float) -> None:
         if not self.held.pay_or_hold(topic.name, stream, arrived, raw, samples):

@@ -10,6 +10,7 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, fields
+from functools import partial
 
 import numpy as np
 
@@ -21,9 +22,9 @@ from telecs.live.status import LiveWindow
 from telecs.live.store.backlog import Backlog
 from telecs.live.store.open_records import OpenRecords
 from telecs.live.store.spool import Spooled
+from telecs.live.store.withdrawals import is_withdrawal
 from telecs.receiver.codings import receiver_coding
-from telecs.receiver.guide import Guide, guides_for
-from telecs.receiver.history import HISTORY_SAMPLES
+from telecs.receiver.guide import Earlier, Guide, guides_for
 from telecs.receiver.pool import SolverPool
 from telecs.receiver.rebuilt import Rebuilt, failed_window
 from telecs.receiver.settings import DecoderSettings, solver_of
@@ -55,9 +56,9 @@ class _Task:
 
     @property
     def window_packet(self) -> Packet | None:
-        """The packet, if it has windows to solve. One with no payload withdraws them."""
+        """The packet, if it has windows to solve."""
         packet = self.packet
-        return packet if packet is not None and packet.kind == Kind.WINDOW and packet.payload else None
+        return packet if packet is not None and packet.kind == Kind.WINDOW and not is_withdrawal(packet) else None
 
 
 class Scheduler:
@@ -98,6 +99,11 @@ class Scheduler:
         windows += [window for group in streams.values() for window in self._store(group)]
         return windows if done or tasks else None
 
+    def cut(self) -> None:
+        """Close the streams that lack their end packet, once no more can come."""
+        for record in self._records.cut():
+            self._monitor.recount(record)
+
     def close(self) -> None:
         self._closed = True
 
@@ -109,7 +115,7 @@ class Scheduler:
             share = total + _ROUND_WORK / len(turns)
             while total < share and (item := self._backlog.peek(topic)):
                 record = self._records.record(item.stream)
-                task = _Task(topic, item, record.header, record.packet(item.raw))
+                task = _Task(topic, item, record.header, record.packet(item))
                 if packet := task.window_packet:
                     task.work = _packet_work(self._solver.settings, record.header, packet.group)
                 if task.work > _COSTLY:
@@ -127,16 +133,14 @@ class Scheduler:
         return tasks
 
     def _load_guides(self, task: _Task) -> None:
-        packet = task.window_packet
-        task.guides = guides_for(self._solver.settings, task.header) if packet else {}
-        if packet and task.guides:
-            channels = task.header.groups[packet.group]
-            stop = packet.number * task.header.sensings[channels[0]].window
-            # Storing the packet will tell of a record that someone has changed.
-            with suppress(OSError, TelecsError):
-                earlier = self._records.record(task.item.stream).samples_before(packet, HISTORY_SAMPLES)
-                for c, samples in zip(channels, earlier, strict=True):
-                    task.guides[c].histories[c].add(stop - samples.size, samples)
+        if packet := task.window_packet:
+            task.guides = guides_for(self._solver.settings, task.header, partial(self._earlier, task, packet))
+
+    def _earlier(self, task: _Task, packet: Packet, count: int) -> Earlier:
+        # Storing the packet will tell of a record that someone has changed.
+        with suppress(OSError, TelecsError):
+            return self._records.record(task.item.stream).samples_before(packet, count)
+        return {}
 
     def _begin_costly(self, task: _Task) -> None:
         def work() -> None:

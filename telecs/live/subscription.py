@@ -23,14 +23,13 @@ from telecs.live.transport.access import Access, parse_address
 from telecs.live.transport.connection import require_paho
 from telecs.live.transport.messages import MessageReader, Messages
 from telecs.live.transport.pipe import PipeReader
+from telecs.live.transport.source import ByteSource
 from telecs.live.transport.subscriber import Subscriber
 from telecs.receiver.pool import SolverPool
 from telecs.receiver.settings import DecoderSettings
 
 _WINDOWS_AHEAD = 256
 _DRAIN_S = 2.0
-
-_Reader = Subscriber | PipeReader | MessageReader
 
 
 def subscribe(
@@ -106,7 +105,7 @@ def held_packets(subscription: "Subscription") -> int:
 
 
 def _open(
-    make_reader: Callable[[Router, Spool, Backlog], _Reader],
+    make_reader: Callable[[Router, Spool, Backlog], ByteSource],
     folder: str | Path | None,
     settings: DecoderSettings,
     limits: Limits,
@@ -137,7 +136,7 @@ class Subscription:
 
     def __init__(
         self,
-        source: _Reader,
+        source: ByteSource,
         router: Router,
         backlog: Backlog,
         spool: Spool,
@@ -252,14 +251,15 @@ class Subscription:
         self._backlog.changed.set()
 
     def _read(self) -> None:
-        self._source.run()
-        self._exhausted = isinstance(self._source, PipeReader) and self._stop_at is None
+        self._exhausted = self._source.run() and self._stop_at is None
         self._backlog.changed.set()
 
     def _decode(self) -> None:
         whole = False
         try:
             self._serve()
+            if self._exhausted and not (self._backlog or self._router.held.count):
+                self._scheduler.cut()
             whole = True
         except BaseException as error:
             self._fail(error)
@@ -274,7 +274,7 @@ class Subscription:
             self._changed.notify_all()
 
     def _serve(self) -> None:
-        if isinstance(self._source, Subscriber):
+        if self._source.is_standing:
             self._monitor.resume(self._source.covers)
             if not self._backlog:
                 self._scheduler.warm_up()

@@ -12,7 +12,7 @@ from telecs.live.recordings import Recordings, RecordingsCache, Sorted
 from telecs.live.store.axis import TimeAxis
 from telecs.live.store.spool import Spool
 from telecs.receiver.codings import receiver_coding
-from telecs.receiver.gaps import GapAllowance
+from telecs.receiver.timeline import GapAllowance
 from telecs.stream import Header, Kind, Packet, parse_header, unpack
 from telecs.stream import limits as stream_limits
 from telecs.stream.payload import max_payloads
@@ -61,7 +61,7 @@ class Topic:
     def sort(self, seed: int, packet: Packet) -> Sorted:
         """Find which recording a packet is of, and return the packets to `place` now."""
         self.max_payloads[seed] = self.max_payloads.pop(seed)  # the scanner tries the last first
-        if self._axes[seed].tick(packet) > _LAST_TICK:
+        if packet.kind != Kind.OTHER and self._axes[seed].tick(packet) > _LAST_TICK:
             raise TelecsError("they lie too far ahead")
         recordings = self._recordings.get(self.name, seed, self._axes[seed])
         # One that is out of turn could begin a record or open a gap. The others are checked when they are decoded.
@@ -70,14 +70,18 @@ class Topic:
                 unpack(recordings.header, packet)
             except TelecsError:
                 self._warn(self.name, "a packet is malformed, and its windows are lost")
-                return Sorted([], [])
+                return Sorted()
         return recordings.sort(packet)
 
     def place(self, seed: int, packet: Packet) -> tuple[int, float]:
         """Return the id of the part that takes a packet, and the samples that the signal's allowance must pay for."""
         axis = self._axes[seed]
         recordings = self._recordings.get(self.name, seed, axis)
-        tick, part = axis.tick(packet), recordings.part_of(packet)
+        part = recordings.part_of(packet)
+        if part and packet.kind == Kind.OTHER:
+            recordings.add(part, packet)
+            return part.id, 0
+        tick = axis.tick(packet)
         origin, reach = (None, part.reach) if part else (0, 0)
         gap = axis.gap_cost(reach, tick)
         if gap > self._gaps.left and gap > (room := _room_for_backlog(recordings, axis, tick)) * axis.weight:
@@ -97,7 +101,7 @@ class Topic:
         paid = min(gap, self._gaps.left)
         samples = min(max(tick - reach, 0), axis.step) * axis.weight + gap - paid
         self._gaps.left -= paid
-        self._gaps.earn(packet)
+        self._gaps.earn(len(packet.raw))
         self._signal.earn(len(packet.raw), axis.fs * axis.weight)
         recordings.add(part, packet)
         part.reach = max(part.reach, tick)

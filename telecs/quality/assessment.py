@@ -105,7 +105,7 @@ class Assessment:
         for place, window in enumerate(windows):
             places.setdefault(window.channel_number, []).append(place)
         table = np.zeros((4, len(windows)))
-        for number, own in places.items():
-            if energies := self.reports[number].add([windows[place] for place in own], self.originals):
-                table[:, own] = energies.table
+        for number, channel_places in places.items():
+            if energies := self.reports[number].add([windows[place] for place in channel_places], self.originals):
+                table[:, channel_places] = energies.table
         return None if self.originals is None else Energies(*table)

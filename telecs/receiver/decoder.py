@@ -1,28 +1,24 @@
 """The streaming decoder."""
 
 import math
-from collections import defaultdict, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 from telecs.description import Description
 from telecs.errors import TelecsError, check_whole
-from telecs.receiver.gaps import Gap
-from telecs.receiver.guide import Guide, guides_for, is_guided
+from telecs.receiver.guide import is_guided
 from telecs.receiver.history import HISTORY_SAMPLES
 from telecs.receiver.pool import SolverPool
-from telecs.receiver.rebuilt import Rebuilt
+from telecs.receiver.rebuilder import Rebuilder
 from telecs.receiver.sequencer import HOLD, Sequencer, sample_spans
 from telecs.receiver.settings import DecoderSettings, check_matrices, solver_name
-from telecs.receiver.suspect import UsualSpread
+from telecs.receiver.timeline import Gap
 from telecs.receiver.window import Window
-from telecs.stream import Header, Measured
-from telecs.stream.annotations import AnnotationPackets
+from telecs.stream import Header, Measured, parse_header
+from telecs.stream.metadata import Metadata
 
 __all__ = ["Decoder", "Status", "Window"]
-
-_BATCH_SAMPLES_A_JOB = 2**16
 
 
 @dataclass(frozen=True)
@@ -92,7 +88,6 @@ class Decoder:
         self._start, self._end = start, end
         self._parser = self._sequencer.parser
         self._good = self._lost = 0
-        self._spreads: defaultdict[int, UsualSpread] = defaultdict(UsualSpread)
         self._closed = self._has_matrices = False
 
     @property
@@ -113,7 +108,7 @@ class Decoder:
     @property
     def status(self) -> Status:
         """What has been decoded, lost and skipped so far."""
-        ended = self._sequencer.lengths is not None
+        ended = self._sequencer.has_ended
         return Status(self._good, self._lost, self._parser.bytes_skipped, self._parser.foreign_headers, ended)
 
     def push(self, data: bytes) -> list[Window]:
@@ -155,9 +150,9 @@ class Decoder:
         return self._windows(items)
 
     @cached_property
-    def _guides(self) -> dict[int, Guide]:
+    def _rebuilder(self) -> Rebuilder:
         assert self.header is not None
-        return guides_for(self._pool.settings, self.header)
+        return Rebuilder(self._pool, self.header)
 
     @cached_property
     def _spans(self) -> list[tuple[int, int]]:
@@ -165,17 +160,12 @@ class Decoder:
         return sample_spans(self.header, self._start, self._end)
 
     def _windows(self, items: Iterator[Measured | Gap]) -> Iterator[Window]:
-        # One batch is solved while the caller works on the one before.
-        running: deque[Iterator[Window]] = deque()
         try:
-            for batch in self._batches(items):
-                measured = [item for item in batch if isinstance(item, Measured)]
-                solved = self._pool.start(measured, [self._guides.get(item.channel_number) for item in measured])
-                running.append(self._merge(batch, solved))
-                if len(running) > 1:
-                    yield from running.popleft()
-            if running:
-                yield from running.pop()
+            for window in self._rebuilder.windows(items) if self.header else ():
+                if window.first_sample + window.digital.size > self._spans[window.channel_number][0]:
+                    self._lost += window.lost
+                    self._good += not window.lost
+                    yield self._trim(window)
         except BaseException:
             # Windows have been dropped, so what followed would be out of place.
             self._closed = True
@@ -183,31 +173,6 @@ class Decoder:
         finally:
             if self._closed:
                 self._pool.close()
-
-    def _batches(self, items: Iterator[Measured | Gap]) -> Iterator[list[Measured | Gap]]:
-        batch: list[Measured | Gap] = []
-        samples, last_number = 0, None
-        for item in items:
-            number = item.number if isinstance(item, Measured) else None
-            # A packet stays whole, since its windows may be solved jointly.
-            if samples >= _BATCH_SAMPLES_A_JOB * self._pool.jobs and (number is None or number != last_number):
-                yield batch
-                batch, samples = [], 0
-            batch.append(item)
-            samples += item.sensing.window if isinstance(item, Measured) else 1
-            last_number = number
-        if batch:
-            yield batch
-
-    def _merge(self, batch: list[Measured | Gap], solved: Callable[[], list[Rebuilt]]) -> Iterator[Window]:
-        assert self.header is not None
-        windows = (self._spreads[rebuilt.item.channel_number].assess(rebuilt) for rebuilt in solved())
-        for item in batch:
-            for window in item.windows(self.header) if isinstance(item, Gap) else [next(windows)]:
-                if window.first_sample + window.digital.size > self._spans[window.channel_number][0]:
-                    self._lost += window.lost
-                    self._good += not window.lost
-                    yield self._trim(window)
 
     def _trim(self, window: Window) -> Window:
         start, stop = self._spans[window.channel_number]
@@ -218,6 +183,19 @@ class Decoder:
         return replace(window, first_sample=max(start, first), digital=digital)
 
 
-def annotation_packets(decoder: Decoder) -> AnnotationPackets:
-    """Return what a decoder gathers of its stream's annotations."""
-    return decoder._sequencer.annotations
+def metadata_of(decoder: Decoder) -> Metadata:
+    """Return what a decoder has gathered from its stream's other packets."""
+    return decoder._sequencer.metadata
+
+
+def decode_as_one(settings: DecoderSettings, streams: Sequence[bytes]) -> list[Window]:
+    """Return the windows of whole streams of one channel each, as if they were the channels of one stream."""
+    headers = list(map(parse_header, streams))
+    description = Description(channels=tuple(header.description.channels[0] for header in headers))
+    joined = Header(description, tuple(header.sensings[0] for header in headers), solver=headers[0].solver)
+    measured = []
+    for number, stream in enumerate(streams):
+        sequencer = Sequencer()
+        measured += [m._replace(channel_number=number) for m in sequencer.push(stream) if isinstance(m, Measured)]
+    measured.sort(key=lambda item: item.number)
+    return list(Rebuilder(SolverPool(settings, jobs=1), joined).windows(measured))

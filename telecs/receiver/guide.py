@@ -1,16 +1,17 @@
 """The guided solver's order of work: a channel's windows in turn, and the leads of a packet together."""
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import groupby
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from telecs.description import Digital
+from telecs.receiver.batch import solve_batch
 from telecs.receiver.codings import receiver_coding
 from telecs.receiver.estimate import ErrorEstimator, without_quantiser
-from telecs.receiver.history import History
-from telecs.receiver.rebuild import solve_batch
+from telecs.receiver.history import HISTORY_SAMPLES, History
 from telecs.receiver.rebuilt import Rebuilt, rounded
 from telecs.receiver.settings import DecoderSettings, solver_of
 from telecs.stream import Header, Measured
@@ -22,6 +23,9 @@ if TYPE_CHECKING:
 
 # In spans of a window, how far from its mean the memory may lie. A rail or a large step there would mislead the solver.
 _REACH = 6
+
+#: For some channels, the number of a sample and the output from there on.
+Earlier = Mapping[int, tuple[int, Digital]]
 
 
 class _Draft(NamedTuple):
@@ -36,10 +40,12 @@ class _Draft(NamedTuple):
 
 
 class Guide:
-    """Rebuilds one channel, or several that are solved jointly. `histories` has the output of each, by its number."""
+    """Rebuilds one channel, or several that are solved jointly, and remembers their output."""
 
-    def __init__(self, channels: Sequence[int]) -> None:
-        self.histories = {number: History() for number in channels}
+    def __init__(self, channels: Sequence[int], earlier: Earlier) -> None:
+        self._histories = {number: History() for number in channels}
+        for number in earlier.keys() & channels:
+            self._histories[number].add(*earlier[number])
         self._last_done = threading.Event()
         self._last_done.set()
 
@@ -65,7 +71,7 @@ class Guide:
         from telecs.solvers.guided.problem import Drafted  # the solvers take a second to import
 
         drafts = {}
-        for number in self.histories:
+        for number in self._histories:
             if items := [item for item in batch if item.channel_number == number and not _without_solver(item)]:
                 (y, step, x, held_out, _), offset, error, estimator = solve_batch(settings, items)
                 for i, drafted in enumerate(map(Drafted, y, step, x, held_out, without_quantiser(held_out, step))):
@@ -76,17 +82,19 @@ class Guide:
         self, settings: DecoderSettings, items: list[Measured], drafts: dict[tuple[int, int], _Draft]
     ) -> list[Rebuilt]:
         """Return the windows of one packet, and keep them."""
-        own = {c: drafts[c, items[0].number] for c in self.histories if (c, items[0].number) in drafts}
-        guided = self._solve(settings, [draft for draft in own.values() if 0 < np.abs(draft.drafted.x).max() < np.inf])
+        packet_drafts = {c: drafts[c, items[0].number] for c in self._histories if (c, items[0].number) in drafts}
+        guided = self._solve(
+            settings, [draft for draft in packet_drafts.values() if 0 < np.abs(draft.drafted.x).max() < np.inf]
+        )
         windows = []
         for item in items:
             if (number := item.channel_number) in guided:
                 windows.append(guided[number])
-            elif draft := own.get(number):  # one that is flat, or has failed, is final
+            elif draft := packet_drafts.get(number):  # one that is flat, or has failed, is final
                 windows.append(draft.rounded(draft.drafted.x, draft.error))
             elif window := _without_solver(item):
                 windows.append(window)
-            self.histories[number].add(item.number * item.sensing.window, windows[-1].digital)
+            self._histories[number].add(item.number * item.sensing.window, windows[-1].digital)
         return windows
 
     def _solve(self, settings: DecoderSettings, drafts: list[_Draft]) -> dict[int, Rebuilt]:
@@ -97,7 +105,7 @@ class Guide:
         for item, offset, drafted, _, _ in drafts:
             problems.append(cached_model(settings, item.sensing, item.channel.fs).guided(drafted.y, drafted.step))
             window, reach = item.sensing.window, _REACH * float(np.ptp(drafted.x))
-            history = self.histories[item.channel_number]
+            history = self._histories[item.channel_number]
             earlier = history.before(item.number * window, window, offset - reach, offset + reach)
             guidances.append(problems[-1].guidance(drafted, earlier, offset))
         solved = solve_jointly(problems, [draft.drafted for draft in drafts], guidances)
@@ -133,7 +141,15 @@ def joint_channels(header: Header) -> list[list[int]]:
     return sets
 
 
-def guides_for(settings: DecoderSettings, header: Header) -> dict[int, Guide]:
-    """Return a new guide for each channel, or none if the stream's solver is not the guided one."""
-    guides = map(Guide, joint_channels(header)) if is_guided(settings, header) else ()
-    return {number: guide for guide in guides for number in guide.histories}
+def guides_for(
+    settings: DecoderSettings, header: Header, read_earlier: Callable[[int], Earlier] = lambda count: {}
+) -> dict[int, Guide]:
+    """Return a new guide for each channel, or none if the stream's solver is not the guided one.
+
+    To go on in the middle of a stream, `read_earlier` gives up to so many of the last samples that were put out.
+    """
+    if not is_guided(settings, header):
+        return {}
+    earlier = read_earlier(HISTORY_SAMPLES)
+    guides = [(channels, Guide(channels, earlier)) for channels in joint_channels(header)]
+    return {number: guide for channels, guide in guides for number in channels}

@@ -6,9 +6,9 @@ from functools import partial
 from itertools import groupby, zip_longest
 
 from telecs.errors import check_whole
+from telecs.receiver.batch import rebuild
 from telecs.receiver.codings import receiver_coding
 from telecs.receiver.guide import Guide
-from telecs.receiver.rebuild import rebuild
 from telecs.receiver.rebuilt import Rebuilt
 from telecs.receiver.settings import DecoderSettings, solver_of
 from telecs.stream import Measured, Sensing

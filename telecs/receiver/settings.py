@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
-from telecs.defaults import DefaultStr, is_default
+from telecs.defaults import DefaultStr, is_default, tells_defaults
 from telecs.errors import TelecsError
 from telecs.receiver.own_solver import OwnSolver, own_solver
 from telecs.receiver.window_solvers import SOLVERS, FunctionSolver, WindowSolver
@@ -17,6 +17,7 @@ DOMAINS = ("time", "dct", "wavelet")
 MAX_BLOCK_SIZE = 512
 
 
+@tells_defaults
 @dataclass(frozen=True, kw_only=True)
 class DecoderSettings:
     """How windows are rebuilt.
@@ -26,7 +27,7 @@ class DecoderSettings:
     solver : str or callable, optional
         "ebsbl-smooth", "ebsbl-guided", "bsbl-bo", "bsbl-em", "bsbl-fm", "bsbl-l1", "ebsbl-bo", "ebsbl-em" or
         "ebsbl-l1". In the time domain the default is the one that the stream names, or else "ebsbl-smooth". In the
-        others it is "bsbl-bo".
+        others it is "bsbl-bo". Settings that leave it open differ from those that name it, and show no solver.
         Or a function of your own, called as ``f(phi, y, noise)`` for each window, where y ≈ Φx and `noise` is the
         quantiser's variance. It returns x, or a result that has an `x`. That is the window less its level, in ADC
         units; in another domain it is the coefficients, and `phi` includes the basis.
@@ -48,8 +49,8 @@ class DecoderSettings:
     matrix: Any = None
 
     def __post_init__(self) -> None:
-        if self.solver is None:
-            object.__setattr__(self, "solver", DefaultStr(SMOOTH) if self.domain == "time" else "bsbl-bo")
+        if self.solver is None or is_default(self.solver):
+            object.__setattr__(self, "solver", DefaultStr(SMOOTH if self.domain == "time" else "bsbl-bo"))
         if callable(self.solver):
             object.__setattr__(self, "solver", own_solver(self.solver))
         elif not isinstance(self.solver, str) or self.solver not in SOLVERS:

@@ -92,11 +92,13 @@ def list_annotators(record: Path, files: Iterable[Path]) -> list[str]:
 
 def annotation_files(record: Path, files: Iterable[Path]) -> list[Path]:
     """Return the annotation files beside a record, whose own are `files`."""
-    own = {file.name for file in files}
+    record_files = {file.name for file in files}
     found = []
     for stem in _stems(record):
         with contextlib.suppress(OSError):
-            found += [path for path in with_stem(record.parent, stem) if path.stem == stem and path.name not in own]
+            found += [
+                path for path in with_stem(record.parent, stem) if path.stem == stem and path.name not in record_files
+            ]
     return [path for path in found if is_annotator_name(path.suffix[1:]) and _is_annotations(path)]
 
 

@@ -168,7 +168,9 @@ def unique_names(sources: list[str]) -> list[str]:
     parts = [(short if twins[short] == 1 else path).parts for short, path in zip(bare, paths, strict=True)]
     depths = [1] * len(parts)
     while True:
-        names = [printable(Path(*own[-depth:]).as_posix()) for own, depth in zip(parts, depths, strict=True)]
+        names = [
+            printable(Path(*path_parts[-depth:]).as_posix()) for path_parts, depth in zip(parts, depths, strict=True)
+        ]
         counts = Counter(names)
         deeper = [i for i, name in enumerate(names) if counts[name] > 1 and depths[i] < len(parts[i])]
         if not deeper:

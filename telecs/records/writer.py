@@ -144,7 +144,7 @@ class RecordWriter:
         # wfdb calls a record in another format by the whole name of its file.
         stem = files[-1].stem if files[-1].suffix == ".hea" else files[-1].name
         self._beside = {files[-1].with_name(f"{stem}.{a.name}"): a for a in annotators if a not in self._events}
-        self._own = tuple(files)
+        self._targets = tuple(files)
         self.files = files = (*self._beside, *files)
         self._description, self._protect, self._exact = description, tuple(protect), exact
         self._backups: dict[Path, Path] = {}
@@ -192,7 +192,7 @@ class RecordWriter:
 
     def _outdated_annotations(self) -> list[Path]:
         """Return the annotation files that would be overwritten, or would stay from the record that is replaced."""
-        record = self._own[-1]
+        record = self._targets[-1]
         drafts = dict(zip(self._beside, self._drafts, strict=False))
         overwritten = [path for path in drafts if path.is_file() and path.read_bytes() != drafts[path].read_bytes()]
         if not record.exists():

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from telecs.annotations import Annotator
 from telecs.description import INVALID, Channel, Description, Digital
 from telecs.errors import TelecsError, TelecsWarning
 from telecs.sensor.budget import plan, sample_bits
@@ -24,6 +25,7 @@ from telecs.sensor.sample import typical_windows
 from telecs.sensor.segments import Floats
 from telecs.sensor.settings import EncoderSettings, has_channel_seeds, own_of, rate_model
 from telecs.sensor.steps import FollowingSteps, SteadySteps, StepRule
+from telecs.stream import annotations
 from telecs.stream.codings import Sensing
 from telecs.stream.header import GUIDED, Header, check_channels
 from telecs.stream.limits import JOINT_CHANNELS, most_models
@@ -32,7 +34,7 @@ from telecs.stream.packets import Kind, as_packet, frame, varint
 _PREVIEW_WINDOWS = 32
 CR_TOLERANCE = 0.03
 
-# A packet, after the second of the signal at which its window ends; 0 for the header and the end packet.
+# A packet, after the second of the signal at which its window ends; 0 for those without a window.
 Timed = tuple[float, bytes]
 
 
@@ -84,6 +86,7 @@ class Encoder:
         self._prepare()
         self._previewing = bool(settings.cr and not settings.measurements and header.lengths)
         self._header_bytes = b""
+        self._annotators: Sequence[Annotator] = ()
         self._seed = self._bytes_out = 0
         self._lengths = [0] * len(description.channels)
         self._closed = False
@@ -182,7 +185,7 @@ class Encoder:
             return []
         packets: list[Timed] = []
         if not self._header_bytes and self.settings.stream_id is not None:
-            packets.append((0.0, self._begin(())))
+            packets += self._begin(())
         groups = list(self._groups)
         while groups:
             group = min(groups, key=Group.next_end) if len(groups) > 1 else groups[0]
@@ -194,24 +197,27 @@ class Encoder:
                 continue
             every = self.settings.header_every
             if not self._header_bytes:
-                packets.append((0.0, self._begin(windows)))
+                packets += self._begin(windows)
             elif every and group is self._fastest and group.sent and group.sent % every == 0:
                 packets.append((0.0, self._header_bytes))
             packets.append((group.end_s(windows), self._code(group, windows)))
             group.sent += 1
         if self._closed and not self._header_bytes:
-            packets.append((0.0, self._begin(())))
+            packets += self._begin(())
         self._bytes_out += sum(len(packet) for _, packet in packets)
         return packets
 
-    def _begin(self, windows: Sequence[Projected]) -> bytes:
+    def _begin(self, windows: Sequence[Projected]) -> list[Timed]:
+        """Return the header and the annotations."""
         if self.settings.stream_id is None:
             # Recordings with one description must not accept each other's packets.
             first = b"".join(np.append(w.y, w.centre).astype("<i8").tobytes() for w in windows)
             self.header = replace(self.header, stream_id=zlib.crc32(first))
         self._header_bytes = self.header.to_bytes()
         self._seed = as_packet(self._header_bytes, 1).crc
-        return self._header_bytes
+        packets = annotations.pack(self._annotators, self._seed)
+        self._bytes_out -= sum(map(len, packets))  # the ratio is met without them
+        return [(0.0, packet) for packet in (self._header_bytes, *packets)]
 
     def _code(self, group: Group, windows: Sequence[Projected]) -> bytes:
         address = group.sent * len(self._groups) + group.number
@@ -276,12 +282,13 @@ class SteadyEncoder(Encoder):
 
 
 def timed_packets(
-    encoder: Encoder, chunks: Iterator[Sequence[Digital]], *, warn: bool = True
+    encoder: Encoder, chunks: Iterator[Sequence[Digital]], annotators: Sequence[Annotator] = (), *, warn: bool = True
 ) -> Iterator[tuple[Sequence[Digital], list[Timed]]]:
     """Yield each chunk with the packets that it completes, and last no samples with the closing packets.
 
     Input of unknown length, as from a serial port, may well end with Ctrl-C or an error. Its stream is closed then too.
     """
+    encoder._annotators = annotators
     while True:
         try:
             chunk = next(chunks, None)

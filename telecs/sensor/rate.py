@@ -206,7 +206,9 @@ def _balance(channels: Sequence[_ChannelSteps], samples: Sequence[Digital], rate
 
     It goes by typical samples, and is never learnt from the stream, so a channel's artefact takes nothing from others.
     """
-    found = ((channel, channel.typical_fineness(own, rate)) for channel, own in zip(channels, samples, strict=True))
+    found = (
+        (channel, channel.typical_fineness(typical, rate)) for channel, typical in zip(channels, samples, strict=True)
+    )
     known = [(channel, fineness) for channel, fineness in found if fineness is not None]
     mean = sum(c.measurements * fineness for c, fineness in known) // max(sum(c.measurements for c, _ in known), 1)
     highest = max((fineness - mean for _, fineness in known), default=0)

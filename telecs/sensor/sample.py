@@ -26,8 +26,8 @@ def pick(chunks: Iterable[Sequence[Digital]], chosen: Sequence[Mask], sizes: Seq
         for c, (samples, size) in enumerate(zip(chunk, sizes, strict=True)):
             first, skipped = divmod(done[c], size)
             done[c] += samples.size
-            own = chosen[c][first : -(-done[c] // size)]
-            pieces[c].append(samples[own.repeat(size)[skipped : skipped + samples.size]])
+            wanted = chosen[c][first : -(-done[c] // size)]
+            pieces[c].append(samples[wanted.repeat(size)[skipped : skipped + samples.size]])
     return list(map(np.concatenate, pieces))
 
 

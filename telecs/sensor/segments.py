@@ -156,7 +156,7 @@ def survey(chunks: Iterable[Sequence[Digital]], sizes: Sequence[int]) -> list[Se
             samples = np.concatenate([rests[c], chunk[c]])
             whole, rests[c] = np.split(samples, [samples.size // size * size])
             parts[c].append(Segments.of(whole, size))
-    return [_joined([*own, Segments.of(rest, size)]) for own, rest, size in zip(parts, rests, sizes, strict=True)]
+    return [_joined([*done, Segments.of(rest, size)]) for done, rest, size in zip(parts, rests, sizes, strict=True)]
 
 
 def _joined(parts: Sequence[Segments]) -> Segments:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any, cast
 
-from telecs.defaults import DefaultInt, DefaultStr, is_default
+from telecs.defaults import DefaultInt, DefaultStr, is_default, tells_defaults
 from telecs.errors import TelecsError, check_whole
 from telecs.sensor.codings import CODINGS, SensorCoding
 from telecs.sensor.codings.block import BlockRates
@@ -21,6 +21,7 @@ _MATRIX, _BEST_MATRIX = cast(Matrix, DefaultStr("sparse")), cast(Matrix, Default
 _FEW_WINDOWS = 16
 
 
+@tells_defaults
 @dataclass(frozen=True, kw_only=True)
 class EncoderSettings:
     """How to sense and quantise.

@@ -8,15 +8,14 @@ from telecs.annotations import LAST_CODE, Annotation, Annotator, is_annotator_na
 from telecs.errors import TelecsError
 from telecs.stream import limits
 from telecs.stream.fields import Cursor, fold, real, text, unfold
-from telecs.stream.packets import Kind, Packet, frame, read_frame, read_varint, varint
+from telecs.stream.packets import MetadataType, Packet, frame, read_frame, read_varint, varint
 
-KIND = 0xD3
 _LONGEST_BODY = 8000
 _RAW_DEFLATE = -15
 _NOTHING = Annotation(0, 0)
 
 
-def pack(annotators: Sequence[Annotator], seed: int) -> bytes:
+def pack(annotators: Sequence[Annotator], seed: int) -> list[bytes]:
     """Return the packets that follow the header whose CRC is `seed`."""
     bodies = [body for annotator in annotators for body in _bodies(annotator)]
     items = [item for annotator in annotators for item in annotator.annotations]
@@ -30,7 +29,7 @@ def pack(annotators: Sequence[Annotator], seed: int) -> bytes:
         if value > most:
             raise TelecsError(f"{value} {what} pass a stream's limit of {most}")
     payloads = (varint(len(bodies)) + zlib.compress(body, 9, _RAW_DEFLATE) for body in bodies)
-    return b"".join(frame(KIND, number, payload, seed) for number, payload in enumerate(payloads))
+    return [frame(MetadataType.ANNOTATIONS, number, payload, seed) for number, payload in enumerate(payloads)]
 
 
 def _bodies(annotator: Annotator) -> Iterator[bytes]:
@@ -96,9 +95,8 @@ class AnnotationPackets:
         self._payloads: dict[int, bytes] = {}
 
     def add(self, packet: Packet) -> None:
-        """Take any packet of the stream."""
-        self.complete |= packet.kind in (Kind.WINDOW, Kind.END) or len(self._payloads) == limits.MAX_ANNOTATION_PACKETS
-        if packet.raw[1] == KIND and not self.complete:
+        self.complete |= len(self._payloads) == limits.MAX_ANNOTATION_PACKETS
+        if not self.complete:
             self.size += len(packet.raw)
             self._payloads.setdefault(read_frame(packet.raw, 0)[1], packet.payload)
 
@@ -119,6 +117,7 @@ class AnnotationPackets:
             parts.setdefault(part.name, []).append(part)
             good, sent = good + 1, max(sent, read_varint(payload, 0)[0])
         whole = [
-            replace(own[0], annotations=tuple(a for part in own for a in part.annotations)) for own in parts.values()
+            replace(named[0], annotations=tuple(a for part in named for a in part.annotations))
+            for named in parts.values()
         ]
         return whole, max(sent, len(self._payloads)) - good

@@ -16,8 +16,14 @@ class Kind(IntEnum):
     HEADER = 0x54
     WINDOW = 0xD0
     END = 0xD1
-    #: Any of 0xD2 to 0xDF: no samples, so a decoder passes over it. 0xD3 holds annotations.
+    #: Metadata, which is any of 0xD2 to 0xDF. `Packet.type` tells them apart.
     OTHER = 0xD2
+
+
+class MetadataType(IntEnum):
+    """The types of metadata that this release knows. The others are carried along, unread."""
+
+    ANNOTATIONS = 0xD3
 
 
 _KINDS = {int(kind): kind for kind in Kind}
@@ -41,6 +47,11 @@ class Packet(NamedTuple):
     number: int
     raw: bytes
     framing: int
+
+    @property
+    def type(self) -> int:
+        """Its second byte, which for metadata is a `MetadataType` or one of a later release."""
+        return self.raw[1]
 
     @property
     def payload(self) -> bytes:

@@ -128,6 +128,13 @@ class Opening:
             self._after_header, self._last = False, self.position(packet)
         return had_opening and (begins or ends)
 
+    def follow_metadata(self, packet: Packet) -> bool:
+        """Take metadata. Return whether it may be another recording's, and there is room to set it aside."""
+        if self.first is None and not self._after_header:
+            return False
+        self._size += len(packet.raw) + limits.OPENING_OVERHEAD_BYTES
+        return self._size <= limits.MAX_OPENING_BYTES
+
     def is_next(self, packet: Packet) -> bool:
         """Return whether a packet follows the last one, with no window of its own group between them."""
         if packet.kind == Kind.END:

@@ -14,6 +14,7 @@ from numpy.testing import assert_array_equal
 import telecs
 from telecs.annotations import Annotation, Annotator
 from telecs.stream import Kind, annotations, split_packets
+from telecs.stream.metadata import Metadata
 from telecs.stream.packets import as_packet, frame
 from tests.cli.commands import DEMO
 
@@ -140,11 +141,11 @@ def test_a_lost_packet_costs_only_its_own(shell):
 
 def gathered(data):
     header = telecs.encode(np.zeros(16), fs=100)
-    packets = annotations.AnnotationPackets()
+    metadata = Metadata()
     seed = split_packets(header)[1][0]
     for packet in split_packets(seed.raw + data(seed.crc))[1]:
-        packets.add(packet)
-    return packets.unpack()
+        metadata.add(packet)
+    return metadata.annotations.unpack()
 
 
 BYTE = st.integers(0, 255)
@@ -163,7 +164,7 @@ ITEMS = st.builds(
 @given(st.lists(ITEMS, max_size=40), st.booleans())
 def test_packets_round_trip(items, events):
     annotator = Annotator(name="pu0", fs=62.5, annotations=tuple(items * 9), events=events)
-    assert gathered(lambda seed: annotations.pack([annotator], seed)) == ([annotator], 0)
+    assert gathered(lambda seed: b"".join(annotations.pack([annotator], seed))) == ([annotator], 0)
 
 
 @given(
@@ -178,7 +179,7 @@ def test_forged_packets_are_lost_or_harmless(opening, rest):
 
 def test_the_example_of_the_format():
     items = (Annotation(18, 28, note=b"(N"), Annotation(77, 1), Annotation(370, 1))
-    packet = as_packet(annotations.pack([Annotator(name="atr", fs=360, annotations=items)], 0), 1)
+    packet = as_packet(annotations.pack([Annotator(name="atr", fs=360, annotations=items)], 0)[0], 1)
     assert packet.payload[0] == 1
     assert (
         zlib.decompress(packet.payload[1:], -15).hex(" ")
@@ -192,7 +193,7 @@ def test_every_shared_annotation_file(shared, tmp_path, folder):
     assert paths
     for path in paths:
         part = telecs.read(path.with_suffix(".hea"), channels=0, start=3, annotations="atr")
-        (back,), _ = gathered(lambda seed, part=part: annotations.pack(part._annotators, seed))
+        (back,), _ = gathered(lambda seed, part=part: b"".join(annotations.pack(part._annotators, seed)))
         got = replace(part, _annotators=(back,)).annotations["atr"]
         original = wfdb.rdann(str(path.with_suffix("")), "atr")
         assert_array_equal(got.fs, original.fs)

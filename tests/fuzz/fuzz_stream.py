@@ -18,8 +18,8 @@ SEPARATOR = b"\xfe\xfd"
 
 
 def read(data, chunk):
-    from telecs.receiver.gaps import Gap
     from telecs.receiver.sequencer import Sequencer
+    from telecs.receiver.timeline import Gap
     from telecs.stream import Parser
 
     parser = Parser()

@@ -21,7 +21,7 @@ from telecs.live import Limits, limits, subscribe
 from telecs.live.store.names import stem_of
 from telecs.live.store.spool import FILE, VERSION, Spool
 from telecs.receiver.pool import SolverPool
-from telecs.stream import Kind
+from telecs.stream import Kind, split_packets
 from telecs.stream import limits as stream_limits
 from telecs.stream.packets import varint
 from tests.live.support import (
@@ -252,10 +252,14 @@ def test_one_receiver_to_a_folder_and_a_spool_that_is_not_ours(folder, tmp_path)
     [
         (1, np.repeat([1000, 1001, 1002, 1003], 16), "lost"),
         (2, 1000 + np.outer([1, 2, 3, 4], np.arange(16)).ravel(), "suspect"),
+        (3, 1000 + np.outer([1, 2, 3, 4], np.arange(16)).ravel(), "suspect"),
     ],
 )
 def test_a_folder_of_each_version_is_continued(folder, version, wanted, last_column):
-    """It holds a record of windows 0 and 2, and in the spool window 1, window 3 and the end."""
+    """It holds a record of windows 0 and 2, and in the spool window 1, window 3 and the end.
+
+    From version 3 on, the record has annotations, and the spool a packet of an unknown kind.
+    """
     shutil.copytree(Path(__file__).with_name(f"golden-v{version}"), folder)
     with closing(sqlite3.connect(folder / FILE)) as db:
         db.executescript((folder / "spool.sql").read_text())
@@ -265,6 +269,8 @@ def test_a_folder_of_each_version_is_continued(folder, version, wanted, last_col
     found = [(row["lost"], list(row)[-1], None in row.values()) for row in rows(folder / "stdin-0001")]
     assert found == [("0", last_column, False)] * 4
     assert query(folder, "PRAGMA user_version") == [(VERSION,)]
+    types = [packet.type for packet in split_packets((folder / "stdin-0001.tcs").read_bytes())[1][1:]]
+    assert bytes(types).hex() == ("d3d0d0d0d0d9d1" if version == 3 else "d0d0d0d0d1")
 
 
 def test_the_usual_spread_outlasts_a_restart(folder):

@@ -291,7 +291,7 @@ def test_no_answer_reads_more_than_a_bounded_stretch(opened, demo, solved, monke
     assert opened(demo[0]).between(0, 300, 4096)["pending"] == [(0, 300)] and not solved
 
 
-@pytest.mark.parametrize("golden", ["live/golden-v1", "live/golden-v2", "stream/golden-v1.tcs"])
+@pytest.mark.parametrize("golden", ["live/golden-v1", "live/golden-v2", "live/golden-v3", "stream/golden-v1.tcs"])
 def test_what_earlier_releases_stored_is_shown_whole(opened, tmp_path, golden):
     source = Path(__file__).parents[1] / golden
     path = Path((shutil.copytree if source.is_dir() else shutil.copy)(source, tmp_path / source.name))

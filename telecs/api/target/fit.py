@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from telecs.api.encoding import fit_ratio
 from telecs.api.signals import Signals, part_of
-from telecs.api.target.limits import Limits, Target
+from telecs.api.target.limits import ErrorLimits, Target
 from telecs.api.target.sample import take_sample
 from telecs.api.target.search import ChannelSearch, Choice, Trial
 from telecs.api.target.trials import Codec
@@ -55,16 +56,18 @@ class _Outcome(NamedTuple):
         return all(_LEAST * target.percent <= figure <= target.percent for figure in self.nearest.values())
 
 
-def fit_target(
+def fit(
     recording: Recording,
     settings: EncoderSettings,
-    target: Target,
+    target: Target | None,
     label: str,
     decoder: DecoderSettings = DecoderSettings(),  # noqa: B008 (frozen)
     jobs: int | None = None,
     tick: Callable[[], None] = lambda: None,
 ) -> Fitted:
     """Return a plan under which every channel's figure is at most the target, and within a tenth of it.
+
+    Without a target, do as `fit_ratio`.
 
     Where artefacts inflate a channel's spread, the target holds for the rest too, so the figure may be far lower.
     That gives a TelecsWarning, as does a channel whose error cannot be made so large. `tick` is called now and then.
@@ -74,6 +77,8 @@ def fit_target(
     TelecsError
         If a channel's cannot be made that small, with what it did reach.
     """
+    if target is None:
+        return Fitted(fit_ratio(recording, settings, label, tick))
     longest = max(recording.lengths)
     header = Encoder(recording.description, settings, lengths=recording.lengths).header
     # The figure holds for one solver, so the stream asks for it where it can.
@@ -81,7 +86,9 @@ def fit_target(
     codec = Codec(settings.for_length(longest), replace(decoder, matrix=own_of(settings)), solver, jobs, tick)
     channels = recording.description.channels
     segments = survey(_chunks(recording, tick), [segment_size(channel.fs) for channel in channels])
-    limits = [Limits.of(target, own, channel.baseline) for own, channel in zip(segments, channels, strict=True)]
+    limits = [
+        ErrorLimits.of(target, surveyed, channel.baseline) for surveyed, channel in zip(segments, channels, strict=True)
+    ]
     sample = take_sample(recording, _chunks(recording, tick), limits, codec.settings.window)
     searches = _searches(codec, recording, limits)
     expected = _search_sample(codec, sample, searches)
@@ -137,11 +144,11 @@ def _at_ratio(codec: Codec, settings: EncoderSettings, recording: Recording, exp
     return codec.with_window(replace(settings, cr=raw / bits).for_length(max(lengths)).window)
 
 
-def _searches(codec: Codec, recording: Recording, limits: Sequence[Limits]) -> list[ChannelSearch]:
+def _searches(codec: Codec, recording: Recording, limits: Sequence[ErrorLimits]) -> list[ChannelSearch]:
     firsts = first_sensings(recording.description.channels, codec.settings)
     return [
-        ChannelSearch(codec.settings, sensings, first, own.error, own.spread)
-        for sensings, first, own in zip(codec.sensings(recording), firsts, limits, strict=True)
+        ChannelSearch(codec.settings, sensings, first, limit.error, limit.spread)
+        for sensings, first, limit in zip(codec.sensings(recording), firsts, limits, strict=True)
     ]
 
 
@@ -174,7 +181,7 @@ def _search_whole(
     fallback: Codec,
     recording: Recording,
     searches: Sequence[ChannelSearch],
-    limits: Sequence[Limits],
+    limits: Sequence[ErrorLimits],
     choices: Sequence[Choice],
     target: Target,
 ) -> _Outcome:

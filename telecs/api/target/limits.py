@@ -36,14 +36,14 @@ class Target:
         return self.percent / 100 * math.hypot(spread, level if self.metric == "prd" else 0)
 
 
-class Part(NamedTuple):
+class ChannelPart(NamedTuple):
     """Some of a channel's windows, and the RMS error that they may have together."""
 
     windows: Mask
     error: float
 
 
-class Limits(NamedTuple):
+class ErrorLimits(NamedTuple):
     """One channel's, in ADC units. `spread` and `error` are its clean signal's, and `whole_error` is for it all."""
 
     spread: float
@@ -52,7 +52,7 @@ class Limits(NamedTuple):
     artefacts: Artefacts | None = None
 
     @classmethod
-    def of(cls, target: Target, segments: Segments, baseline: float) -> "Limits":
+    def of(cls, target: Target, segments: Segments, baseline: float) -> "ErrorLimits":
         filled = segments.count > 0
         spread = math.sqrt(segments.variance(filled)) if filled.any() else 0.0
         if not spread:
@@ -62,13 +62,13 @@ class Limits(NamedTuple):
             return cls(found.spread, target.rms_error(found.spread, found.level), whole_error, found)
         return cls(spread, whole_error, whole_error)
 
-    def parts(self, window: int) -> list[Part]:
+    def parts(self, window: int) -> list[ChannelPart]:
         """Return the parts that must meet the target on their own. The first, if there is any, is the clean one."""
         if not (found := self.artefacts):
             return []
-        parts = [Part(found.windows(found.clean, window), self.error)]
+        parts = [ChannelPart(found.windows(found.clean, window), self.error)]
         # Without beats to go by, the quiet part may be an open lead, and the loud one the signal.
         if not found.has_beats and found.loud.sum() >= 2 * found.segments.fewest:
             loudness = math.sqrt(found.segments.inner_variance(found.loud)) / found.spread
-            parts.append(Part(found.windows(found.loud, window), self.error * loudness))
+            parts.append(ChannelPart(found.windows(found.loud, window), self.error * loudness))
         return parts

@@ -1,16 +1,14 @@
 """Choices for every channel to a real stream, and to the error that comes back from it."""
 
 import math
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from telecs.api.encoding import encoded
-from telecs.api.reader import StreamReader
-from telecs.api.target.limits import Limits, Part
+from telecs.api.compression import Compression
+from telecs.api.target.limits import ChannelPart, ErrorLimits
 from telecs.api.target.search import Choice, Trial, measurement_levels
 from telecs.quality.assessment import Assessment
-from telecs.quality.originals import Originals
 from telecs.receiver.settings import DecoderSettings
 from telecs.records import Recording
 from telecs.sensor import EncoderSettings
@@ -63,46 +61,38 @@ class Codec:
             levels = [high if model == (kind, low) else model[1] for model in zip(kinds, levels, strict=True)]
         return [Choice(level, choice.step) for level, choice in zip(levels, choices, strict=True)]
 
-    def plan(self, recording: Recording, choices: Sequence[Choice], limits: Sequence[Limits] = ()) -> SteadyPlan:
-        sensings = [own[choice.level] for own, choice in zip(self.sensings(recording), choices, strict=True)]
+    def plan(self, recording: Recording, choices: Sequence[Choice], limits: Sequence[ErrorLimits] = ()) -> SteadyPlan:
+        sensings = [entry[choice.level] for entry, choice in zip(self.sensings(recording), choices, strict=True)]
         factors = {
-            c: own.artefacts.step_factors(self.settings.window, rate_model(self.settings).is_local)
-            for c, own in enumerate(limits)
-            if own.artefacts
+            c: entry.artefacts.step_factors(self.settings.window, rate_model(self.settings).is_local)
+            for c, entry in enumerate(limits)
+            if entry.artefacts
         }
         return SteadyPlan(tuple(sensings), tuple(choice.step for choice in choices), self.solver, factors)
 
     def run(
-        self, recording: Recording, choices: Sequence[Choice], limits: Sequence[Limits] = ()
+        self, recording: Recording, choices: Sequence[Choice], limits: Sequence[ErrorLimits] = ()
     ) -> tuple[list[Trial], Assessment]:
         """Encode and decode, in bounded memory.
 
         With `limits`, a trial's error is that of the part that is nearest to its limit, scaled to the clean part's.
         """
-        channels = recording.description.channels
-        originals = Originals(recording.name, channels)
-        assessment, bits = Assessment(channels, originals), [0] * len(channels)
-        parts = {c: _PartErrors(own.parts(self.settings.window)) for c, own in enumerate(limits) if own.artefacts}
-
-        def stream() -> Generator[bytes, None, None]:
-            for chunk, data in encoded(recording, self.settings, self.plan(recording, choices, limits)):
-                originals.feed(chunk)
-                yield data
-
-        for windows in StreamReader(stream(), recording.name, self.decoder, jobs=self.jobs).batches():
-            energies = assessment.add(windows)
-            assert energies is not None
+        compression = Compression(recording, recording.name, self.settings, self.plan(recording, choices, limits))
+        bits = [0] * len(choices)
+        parts = {c: _PartErrors(entry.parts(self.settings.window)) for c, entry in enumerate(limits) if entry.artefacts}
+        for windows, energies in compression.checked(self.decoder, self.jobs):
             for window, error, count in zip(windows, energies.error, energies.count, strict=True):
                 bits[window.channel_number] += window.bits
-                if own := parts.get(window.channel_number):
-                    own.add(window.index, error * window.channel.gain**2, count)
+                if entry := parts.get(window.channel_number):
+                    entry.add(window.index, error * window.channel.gain**2, count)
             self.tick()
+        assessment = compression.assessment
         errors = [report.measured.rms_error * abs(report.channel.gain) for report in assessment.reports]
-        for c, own in parts.items():
-            errors[c] = limits[c].error * max(errors[c] / limits[c].whole_error, own.highest_share())
+        for c, entry in parts.items():
+            errors[c] = limits[c].error * max(errors[c] / limits[c].whole_error, entry.highest_share())
         trials = [
-            Trial(choice, error, own_bits / max(report.samples, 1))
-            for choice, error, report, own_bits in zip(choices, errors, assessment.reports, bits, strict=True)
+            Trial(choice, error, channel_bits / max(report.samples, 1))
+            for choice, error, report, channel_bits in zip(choices, errors, assessment.reports, bits, strict=True)
         ]
         return trials, assessment
 
@@ -110,7 +100,7 @@ class Codec:
 class _PartErrors:
     """Sums the squared errors of a channel's parts, in ADC units."""
 
-    def __init__(self, parts: Sequence[Part]) -> None:
+    def __init__(self, parts: Sequence[ChannelPart]) -> None:
         self._parts = parts
         self._errors, self._counts = [0.0] * len(parts), [0.0] * len(parts)
 

@@ -3,7 +3,7 @@
 import math
 
 from telecs.errors import TelecsError
-from telecs.receiver.gaps import lost_window_cost
+from telecs.receiver.timeline import lost_window_cost
 from telecs.records.writer import Frame
 from telecs.stream import Header, Kind, Packet
 from telecs.stream.payload import read_lengths

@@ -121,11 +121,11 @@ class RecordFiles:
 
 
 def read_packets(header: bytes, file: BinaryIO) -> Iterator[Packet]:
-    """Yield the window and end packets in the rest of a record's .tcs."""
+    """Yield the packets, but for headers, in the rest of a record's .tcs."""
     scanner = Scanner({as_packet(header, 1).crc: max_payloads(parse_header(header))})
     while data := file.read(_CHUNK):
         for found in scanner.scan(data, final=False):
-            if not isinstance(found, bytes) and found[1].kind in (Kind.WINDOW, Kind.END):
+            if not isinstance(found, bytes) and found[1].kind != Kind.HEADER:
                 yield found[1]
 
 

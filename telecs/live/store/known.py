@@ -1,13 +1,13 @@
 """The packets that a record has been given, by their checksums in the spool, which outlast the record's files."""
 
 from telecs.live.store.files import open_stream_file, read_packets
-from telecs.live.store.spool import COMPLETE_ADDRESS, END_ADDRESS, Spool
+from telecs.live.store.spool import COMPLETE_ADDRESS, END_ADDRESS, Spool, checksum_row
 from telecs.stream import Header, Kind, Packet
 from telecs.stream.packets import as_packet
-from telecs.stream.restarts import KnownPackets, address_of
+from telecs.stream.restarts import KnownPackets
 
 
-class _Checksums:
+class _SpooledChecksums:
     def __init__(self, spool: Spool, stream: int) -> None:
         self._spool, self._stream = spool, stream
 
@@ -22,7 +22,7 @@ class SpooledPackets(KnownPackets):
     """Use it inside a transaction. Making one raises OSError if it needs the record's .tcs, and that is gone."""
 
     def __init__(self, spool: Spool, stream: int, header: Header) -> None:
-        super().__init__(header, _Checksums(spool, stream))
+        super().__init__(header, _SpooledChecksums(spool, stream))
         self._spool, self._stream = spool, stream
         if not spool.checksum(stream, COMPLETE_ADDRESS):
             self._read_record()
@@ -34,9 +34,10 @@ class SpooledPackets(KnownPackets):
             self.add(as_packet(end, groups))
 
     def add(self, packet: Packet) -> None:
-        super().add(packet)
-        if packet.kind == Kind.END:
-            self._spool.add_checksum(self._stream, END_ADDRESS, packet.raw)
+        if packet.kind != Kind.OTHER:
+            super().add(packet)
+        if packet.kind != Kind.WINDOW:
+            self._spool.add_checksum(self._stream, *checksum_row(packet, len(self.reaches)))
 
     def _read_record(self) -> None:
         """An earlier release kept no checksums, and none are kept of a header that was forgotten."""
@@ -50,6 +51,5 @@ class SpooledPackets(KnownPackets):
 
 def has_packet(spool: Spool, stream: int, header: Header, packet: Packet) -> bool:
     """Return whether a record has been given these very bytes."""
-    if packet.kind == Kind.END:
-        return bool(spool.checksum(stream, END_ADDRESS) == packet.raw)
-    return bool(spool.checksum(stream, address_of(header, packet)) == packet.crc)
+    address, value = checksum_row(packet, len(header.groups))
+    return bool(spool.checksum(stream, address) == value)

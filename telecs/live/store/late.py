@@ -43,7 +43,7 @@ class LatePackets:
 
     def add(self, raw: bytes, rows: bytes) -> None:
         self._in_memory.append((raw, rows))
-        self.rows_in_memory += rows.count(b"\n")
+        self.rows_in_memory += max(rows.count(b"\n"), 1)
         self._added_at = time.monotonic()
 
     def is_due(self, size: int, *, is_complete: bool) -> bool:

@@ -1,30 +1,36 @@
 """Copies of a record's .tcs and metrics, with late packets in their places."""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import BinaryIO
 
 from telecs.live.store.files import read_packets
+from telecs.live.store.withdrawals import is_withdrawal
 from telecs.quality.metrics_file import COLUMNS
 from telecs.stream import Kind, Packet
 
 _WINDOW, _CHANNEL = COLUMNS.index("window"), COLUMNS.index("channel_number")
 
 
-def merge_packets(header: bytes, late: Iterable[Packet], old: BinaryIO, new: BinaryIO) -> None:
+def merge_packets(header: bytes, late: Sequence[Packet], old: BinaryIO, new: BinaryIO) -> None:
     """Copy the rest of a stream, with each late packet before the first later one of its rate group.
 
-    Of the packets for one window the last counts, and one with no payload leaves the window out.
+    Of the packets for one window the last counts, and a withdrawal leaves it out. Late metadata comes first.
     """
-    latest = {(packet.group, packet.number): packet for packet in late}
+    latest = {(packet.group, packet.number): packet for packet in late if packet.kind == Kind.WINDOW}
+    metadata = {packet.raw[1:]: packet for packet in late if packet.kind == Kind.OTHER}
+    new.writelines(packet.raw for packet in metadata.values() if not is_withdrawal(packet))
     queues: dict[int, deque[Packet]] = {}
     for (group, _), packet in sorted(latest.items()):
-        if packet.payload:
+        if not is_withdrawal(packet):
             queues.setdefault(group, deque()).append(packet)
     end = b""
     for packet in read_packets(header, old):
         if packet.kind == Kind.END:
             end = packet.raw
+        elif packet.kind == Kind.OTHER:
+            if packet.raw[1:] not in metadata:
+                new.write(packet.raw)
         elif (packet.group, packet.number) not in latest:
             queue = queues.get(packet.group)
             while queue and queue[0].number < packet.number:

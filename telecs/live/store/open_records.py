@@ -15,8 +15,9 @@ from telecs.live.store.files import RecordFiles, sync_folder
 from telecs.live.store.record import Record
 from telecs.live.store.spool import Saved, Spool, SpoolError, check_writable
 from telecs.receiver.rebuilt import Rebuilt
+from telecs.receiver.timeline import GapAllowance
 from telecs.receiver.window import Window
-from telecs.stream import Packet
+from telecs.stream import Kind, Packet
 from telecs.stream.limits import GAP_SAMPLES
 
 # This bounds what is decoded again after a crash.
@@ -66,13 +67,23 @@ class OpenRecords:
             try:
                 windows = self._add(record, decoded)
             except (OSError, TelecsError) as error:
-                record = self._begin_again(record, error, decoded[0][0])
+                placed = (packet for packet, _ in decoded if packet.kind != Kind.OTHER)
+                record = self._begin_again(record, error, next(placed, None))
                 windows = self._add(record, decoded)
         record.cursor = cursor
+        record.state.last_id = max(record.state.last_id, cursor)
         self._unflushed[stream] = record
         if record.must_flush:
             self._flush(record)
         return windows
+
+    def cut(self) -> list[Record]:
+        """Give each record that lacks its end the length that a file of its packets has, and return those."""
+        allowance, cut = GapAllowance(), [record for record in self._open.values() if not record.state.ended]
+        for record in cut:
+            with suppress(OSError, TelecsError):  # closing it will tell of that
+                record.cut(allowance)
+        return cut
 
     def flush(self) -> None:
         """Do as much of the waiting upkeep as its share of the time allows."""

@@ -2,7 +2,6 @@
 
 Packets and rows are in order, with a row for each window that is missing. A late packet's samples are stored at once,
 and a later `flush` puts the packet and its rows in their places.
-A window packet with no payload withdraws that window, which has turned out to be another recording's.
 """
 
 import datetime as dt
@@ -14,21 +13,21 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-import numpy as np
-
 from telecs.description import INVALID, Description, Digital
 from telecs.live.store.axis import TimeAxis
 from telecs.live.store.comments import source_comments
 from telecs.live.store.files import RecordFiles
 from telecs.live.store.late import LatePackets
 from telecs.live.store.merging import merge_packets, merge_rows
-from telecs.live.store.spool import Saved, Spool, Stream
+from telecs.live.store.spool import Saved, Spool, Spooled, Stream
 from telecs.live.store.state import RecordState
+from telecs.live.store.withdrawals import is_withdrawal
 from telecs.quality.metrics_file import metrics_rows
-from telecs.receiver.gaps import Gap
 from telecs.receiver.rebuilt import Rebuilt
+from telecs.receiver.timeline import Gap, GapAllowance, Timeline
 from telecs.receiver.window import Window
 from telecs.stream import Kind, Packet, limits, parse_header, unpack_end
+from telecs.stream.metadata import LEADING
 from telecs.stream.packets import as_packet
 
 _MOST_LATE_ROWS = 512
@@ -62,6 +61,7 @@ class Record:
         self.cursor = self.saved_cursor = stream.cursor
         self.version = stream.version
         self._firsts = [self.state.origin * c // n for c, n in zip(self.axis.counts, self.axis.windows, strict=True)]
+        self._timeline = Timeline(self.header, self._firsts, self.state.next, self.state.extents)
         self.late = LatePackets(spool, stream.id)
         self._marks: deque[_Mark] = deque(maxlen=_MARKS)
         self._unfinished = False
@@ -70,67 +70,86 @@ class Record:
     def empty_state(self, origin: int) -> RecordState:
         return RecordState.empty(origin, len(self.header.groups), len(self.header.sensings))
 
-    def packet(self, raw: bytes) -> Packet | None:
+    def packet(self, item: Spooled) -> Packet | None:
         """Return spooled bytes as a packet, or None if the record has it already."""
-        packet = as_packet(raw, len(self._firsts))
-        return None if packet.payload and self._has(packet) else packet
+        packet = as_packet(item.raw, len(self._firsts))
+        if packet.kind == Kind.OTHER:
+            return packet if item.id > self.state.last_id else None
+        return packet if is_withdrawal(packet) or not self._has(packet) else None
 
-    def samples_before(self, packet: Packet, count: int) -> list[Digital]:
-        """Return up to `count` samples before a window packet, for each of its channels. Missing ones are invalid."""
+    def samples_before(self, packet: Packet, count: int) -> dict[int, tuple[int, Digital]]:
+        """Return for a window packet's channels up to `count` samples before it, after the number of the first."""
         group, channels = packet.group, self.header.groups[packet.group]
         n, number = self.axis.windows[group], packet.number - self._firsts[group]
         first = max(number * n - count, 0)
         if first >= min(number, self.state.next[group]) * n:
-            return [np.empty(0, np.int32) for _ in channels]
+            return {}
         found = self.files.open().get(channels, first, number * n)
         # After a crash the file may hold windows that, by the saved state, have yet to come.
         for missing in (k for k in range(first // n, number) if not self.state.has(group, k)):
             for samples in found:
                 samples[max(missing * n - first, 0) : (missing + 1) * n - first] = INVALID
-        return found
+        return {c: (packet.number * n - samples.size, samples) for c, samples in zip(channels, found, strict=True)}
 
     def add(self, decoded: Sequence[tuple[Packet, list[Rebuilt]]]) -> list[Window]:
         """Store packets with their windows, and return the windows that are new."""
-        samples, state = self.files.open(), self.state
+        self.files.open()
         packets, rows, new = bytearray(), bytearray(), []
         for packet, rebuilt in decoded:
-            if not packet.payload:
+            if packet.kind == Kind.OTHER:
+                packets += self._add_metadata(packet)
+            elif is_withdrawal(packet):
                 self._withdraw(packet)
+            elif self._has(packet) or self._is_out_of_reach(packet):
                 continue
-            if self._has(packet) or self._is_out_of_reach(packet):
-                continue
-            if packet.kind == Kind.END:
-                rows += self._end(packet)
+            elif packet.kind == Kind.END:
+                self._timeline.lengths = unpack_end(self.header, packet)
+                self.state.ended = self._unfinished = True
+                rows += self._lost_rows(self._timeline.finish(lambda gaps: True))
                 packets += packet.raw
-                continue
-            group, number = packet.group, packet.number - self._firsts[packet.group]
-            first = number * self.axis.windows[group]
-            windows = [state.spreads[own.item.channel_number].assess(own) for own in rebuilt]
-            samples.put_channels(first, {window.channel_number: window.digital for window in windows})
-            for window in windows:
-                c = window.channel_number
-                state.windows += not window.lost
-                state.lost += window.lost - (first < state.extents[c] and number < state.next[group])
-            own_rows = self._rows(windows)
-            self.late.earn(len(packet.raw) + len(own_rows) + sum(window.digital.nbytes for window in windows))
-            if number < state.next[group]:
-                self.late.add(packet.raw, own_rows)
             else:
-                self._unfinished = state.ended
-                if number > state.next[group]:
-                    rows += self._lost_rows(group, [packet.number * self.axis.windows[group]] * len(state.extents))
-                rows += own_rows
-                packets += packet.raw
-                state.next[group] = number + 1
-            for window in windows:
-                c = window.channel_number
-                state.extents[c] = max(state.extents[c], first + window.digital.size)
-            state.mark(group, number)
-            state.bits[group] += 8 * len(packet.raw)
-            state.seconds[group] += max(window.digital.size for window in windows) / windows[0].channel.fs
-            new += windows
+                new += self._add_windows(packet, rebuilt, packets, rows)
         self.files.append(bytes(packets), bytes(rows))
         return new
+
+    def cut(self, allowance: GapAllowance) -> None:
+        """Count what is missing as lost, for a stream whose input has ended before its end packet."""
+        if self.state.sizes and not self.state.ended:
+            allowance.earn(self.state.sizes[0])
+            self.files.open()
+            self.files.append(b"", self._lost_rows(self._timeline.finish(partial(allowance.pay, self.header))))
+
+    def _add_metadata(self, packet: Packet) -> bytes:
+        """Return its bytes if they can follow the others, or else keep it for a merge."""
+        if is_withdrawal(packet) or (packet.type in LEADING and (any(self.state.next) or self.state.ended)):
+            self.late.add(packet.raw, b"")
+            return b""
+        return packet.raw
+
+    def _add_windows(self, packet: Packet, rebuilt: list[Rebuilt], packets: bytearray, rows: bytearray) -> list[Window]:
+        """Store a packet's samples, and add what is in turn to `packets` and `rows`."""
+        state, group, number = self.state, packet.group, packet.number - self._firsts[packet.group]
+        first, is_late = number * self.axis.windows[group], packet.number < self._timeline.due(group)
+        windows = [state.spreads[each.item.channel_number].assess(each) for each in rebuilt]
+        self.files.open().put_channels(first, {window.channel_number: window.digital for window in windows})
+        window_rows = self._rows(windows)
+        self.late.earn(len(packet.raw) + len(window_rows) + sum(window.digital.nbytes for window in windows))
+        if is_late:
+            self.late.add(packet.raw, window_rows)
+        else:
+            self._unfinished = state.ended
+            gaps, _ = self._timeline.advance(packet, [each.item for each in rebuilt])
+            rows += self._lost_rows(gaps) + window_rows
+            packets += packet.raw
+        for window in windows:
+            c = window.channel_number
+            state.windows += not window.lost
+            state.lost += window.lost - (is_late and first < state.extents[c])
+            state.extents[c] = max(state.extents[c], first + window.digital.size)
+        state.mark(group, number)
+        state.bits[group] += 8 * len(packet.raw)
+        state.seconds[group] += max(window.digital.size for window in windows) / windows[0].channel.fs
+        return windows
 
     @property
     def reach(self) -> int:
@@ -190,7 +209,7 @@ class Record:
 
     def _is_out_of_reach(self, packet: Packet) -> bool:
         """The router limits each gap, but an earlier release let malformed packets lead it across many."""
-        if packet.kind == Kind.WINDOW and packet.number - self._firsts[packet.group] == self.state.next[packet.group]:
+        if packet.kind == Kind.WINDOW and packet.number == self._timeline.due(packet.group):
             return False
         return self.axis.gap_cost(self.reach, self.axis.tick(packet)) > 2 * limits.GAP_SAMPLES
 
@@ -210,20 +229,11 @@ class Record:
         state.lost += len(windows)
         self.late.add(packet.raw, self._rows(windows))
 
-    def _end(self, packet: Packet) -> bytes:
-        lengths = unpack_end(self.header, packet)
-        self.state.ended = self._unfinished = True
-        return b"".join(self._lost_rows(group, lengths) for group in range(len(self._firsts)))
-
-    def _lost_rows(self, group: int, stops: Sequence[int]) -> bytes:
-        """Count a group's next windows as lost, up to a sample of each channel's stream, and return their rows."""
-        state, first, n = self.state, self._firsts[group], self.axis.windows[group]
-        start, rows = (first + state.next[group]) * n, bytearray()
-        gaps = [Gap(c, start, stops[c]) for c in self.header.groups[group] if stops[c] > start]
+    def _lost_rows(self, gaps: Sequence[Gap]) -> bytes:
+        """Count the windows of some gaps as lost, and return their rows."""
+        rows = bytearray()
         for window in heapq.merge(*(gap.windows(self.header) for gap in gaps), key=lambda window: window.index):
-            state.lost += 1
-            state.next[group] = window.index - first + 1
-            state.extents[window.channel_number] = window.first_sample - first * n + window.digital.size
+            self.state.lost += 1
             rows += self._rows([window])
         return bytes(rows)
 
@@ -231,7 +241,9 @@ class Record:
         """Write the copies, save the state that names them, and only then put them in place."""
         waiting, marks = self.late.read(), self._marks
         late = [as_packet(raw, len(self._firsts)) for raw, _ in waiting]
-        rows = [row for _, own in waiting for row in own.splitlines(keepends=True)]
+        rows = [row for _, lines in waiting for row in lines.splitlines(keepends=True)]
+        if any(packet.kind == Kind.OTHER for packet in late):
+            marks.clear()
         while marks and any(p.number - self._firsts[p.group] < marks[-1].next[p.group] for p in late):
             marks.pop()
         rewrites = partial(merge_packets, self.stream.header, late), partial(merge_rows, self.state.columns, rows)

@@ -5,6 +5,7 @@ only once the files that it went into have been synced, and their state saved be
 discards a torn tail, and its exclusive lock keeps a second receiver out.
 """
 
+import hashlib
 import os
 import sqlite3
 import threading
@@ -17,11 +18,12 @@ from typing import Any, NamedTuple
 from telecs.errors import TelecsError, file_errors
 from telecs.live.limits import OVERHEAD_BYTES
 from telecs.live.store.names import SUFFIXES, stem_of
-from telecs.stream.packets import Kind, as_packet
+from telecs.stream.packets import Kind, Packet, as_packet
 
 FILE = ".telecs-spool"
 # Version 2 adds fields to a record's state, which take defaults in an earlier one, and columns to new metrics files.
-VERSION = 2
+# In version 3 the packets may be metadata, which an earlier release would take for the end.
+VERSION = 3
 _PRUNED_AT_ONCE = 20_000
 _MOST_RECENT_CHECKSUMS = 2**16
 _UNENDED = '%"ended": false%'
@@ -58,7 +60,7 @@ CREATE TABLE IF NOT EXISTS held (stream INTEGER, arrived REAL, raw BLOB, samples
 CREATE INDEX IF NOT EXISTS held_of_stream ON held (stream);
 COMMIT;
 """
-# Two rows among a stream's checksums: its whole end packet, and a sign that no checksum is missing.
+# Two rows among a stream's checksums: its whole end packet, and a sign that no checksum is missing. Metadata is below.
 END_ADDRESS, COMPLETE_ADDRESS = -1, -2
 
 
@@ -141,12 +143,7 @@ class Spool:
         with self.transaction():
             waiting = "SELECT stream, raw FROM packets UNION ALL SELECT stream, raw FROM held"
             for stream, raw in self._db.execute(waiting):
-                # With one rate group, a window's number is its address.
-                packet = as_packet(raw, 1)
-                if packet.kind == Kind.END:
-                    self.add_checksum(stream, END_ADDRESS, raw)
-                else:
-                    self.add_checksum(stream, packet.number, packet.crc)
+                self.add_checksum(stream, *checksum_row(as_packet(raw, 1), 1))
         self.prune()
 
     @contextmanager
@@ -285,15 +282,17 @@ class Spool:
             self._recent = 0
 
     def opening(self, topic: str, seed: int) -> list[tuple[int, bool, bytes]]:
-        """Return the packets of a possible opening, each after the part that has it and whether it filled a hole."""
+        """Return the packets of a possible opening, each after the part that has it and whether it was new to that."""
         sql = "SELECT stream, is_late, raw FROM openings WHERE topic = ? AND seed = ? ORDER BY rowid"
         return self._query(sql, topic, seed)
 
     def add_to_opening(self, topic: str, seed: int, stream: int, is_late: bool, raw: bytes) -> None:
         self._query("INSERT INTO openings VALUES (?, ?, ?, ?, ?)", topic, seed, stream, is_late, raw)
 
-    def delete_opening(self, topic: str, seed: int) -> None:
-        self._query("DELETE FROM openings WHERE topic = ? AND seed = ?", topic, seed)
+    def delete_opening(self, topic: str, seed: int, kept: int = 0) -> None:
+        """Forget its packets, but for the last `kept`."""
+        rows = "SELECT rowid FROM openings WHERE topic = ? AND seed = ? ORDER BY rowid DESC LIMIT -1 OFFSET ?"
+        self._query(f"DELETE FROM openings WHERE rowid IN ({rows})", topic, seed, kept)
 
     def late(self, stream: int) -> list[tuple[bytes, bytes]]:
         """Return the late packets that a record's files still lack, each with its rows of metrics, oldest first."""
@@ -418,6 +417,15 @@ def check_writable(folder: Path) -> None:
     """Raise SpoolError for a folder in which no file can be made."""
     if folder.is_dir() and not os.access(folder, os.W_OK | os.X_OK):
         raise SpoolError(f"{folder}: the folder is read-only, so nothing more can be stored in it")
+
+
+def checksum_row(packet: Packet, groups: int) -> tuple[int, int | bytes]:
+    """Return the address and the value by which a packet is known again. Metadata is known by all its bytes."""
+    if packet.kind == Kind.WINDOW:
+        return packet.number * groups + packet.group, packet.crc
+    if packet.kind == Kind.END:
+        return END_ADDRESS, packet.raw
+    return COMPLETE_ADDRESS - 1 - int.from_bytes(hashlib.blake2b(packet.raw, digest_size=7).digest()), packet.crc
 
 
 def stored_size(raw: bytes) -> int:

@@ -36,6 +36,8 @@ class RecordState:
         For each channel.
     columns : int
         Those of the metrics file. A file keeps the number that it began with.
+    last_id : int
+        That of the last spooled packet that the files hold, by which metadata is not stored again after a crash.
     """
 
     origin: int
@@ -48,6 +50,7 @@ class RecordState:
     spreads: list[UsualSpread] = field(default_factory=list)
     columns: int = len(COLUMNS)
     merges: int = 0
+    last_id: int = 0
     windows: int = 0
     lost: int = 0
     ended: bool = False

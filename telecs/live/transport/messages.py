@@ -3,23 +3,22 @@
 import queue
 import threading
 import time
-from collections.abc import Callable, Iterable
 
-Store = Callable[[Iterable[tuple[str, float, bytes]], bool], None]
-"""Takes messages, each a topic, its time of arrival and bytes; and whether they hold whole packets."""
+from telecs.live.transport.source import ByteSource, Store
 
 Messages = queue.Queue[tuple[str, bytes] | None]
 
 
-class MessageReader:
+class MessageReader(ByteSource):
     """Gives `store` each topic and whole packets that are put into `messages`, up to None."""
 
     def __init__(self, messages: Messages, store: Store) -> None:
         self._messages, self._store = messages, store
 
-    def run(self) -> None:
+    def run(self) -> bool:
         for topic, data in iter(self._messages.get, None):
             self._store([(topic, time.time(), data)], True)
+        return False
 
     def stop(self, thread: threading.Thread) -> None:
         self._messages.put(None)

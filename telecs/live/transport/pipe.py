@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import BinaryIO
 
 from telecs.errors import prefix_errors
-from telecs.live.transport.messages import Store
+from telecs.live.transport.source import ByteSource, Store
 from telecs.stream import Parser
 
 PIPE_SENSOR = "stdin"
@@ -14,22 +14,23 @@ PIPE_SENSOR = "stdin"
 _BACKLOG_BYTES = 2**19
 
 
-class PipeReader:
+class PipeReader(ByteSource):
     """Gives `store` each read, and whether it is the last. `backlog` tells the bytes that a sensor has waiting."""
 
     def __init__(self, file: BinaryIO, store: Store, backlog: Callable[[str], int]) -> None:
         self._file, self._store, self._backlog = file, store, backlog
         self._stopping, self._storing = False, threading.Lock()
 
-    def run(self) -> None:
+    def run(self) -> bool:
         for data in self._chunks():
             with self._storing:
                 if self._stopping:
-                    return
+                    return False
                 self._store([(PIPE_SENSOR, time.time(), data)], not data)
             # A pipe can wait, so only packets that are held can take it to the limit on the backlog.
             while self._backlog(PIPE_SENSOR) > _BACKLOG_BYTES and not self._stopping:
                 time.sleep(0.02)
+        return True
 
     def stop(self, thread: threading.Thread) -> None:
         # The thread may be stuck in a read, so it is not waited for.

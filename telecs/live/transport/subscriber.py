@@ -5,7 +5,7 @@ import re
 import secrets
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 from telecs.errors import TelecsError
@@ -13,6 +13,7 @@ from telecs.live.limits import MAX_MESSAGE_BYTES
 from telecs.live.log import log
 from telecs.live.transport.access import Access, Address
 from telecs.live.transport.connection import Connection, require_paho
+from telecs.live.transport.source import ByteSource, Store
 
 _UNACKNOWLEDGED = 1024
 # Well over our own limit: mosquitto 2.0.11 loses a place for an unacknowledged message with each that it withholds.
@@ -23,18 +24,19 @@ _GATHER_S, _LARGE_GROUP, _QUIET_S = 0.04, 128, 0.01
 _SESSION_S, _TEMPORARY_SESSION_S = 7 * 86400, 3600
 _ANSWER_S = 30.0
 
-_Store = Callable[[Iterable[tuple[str, float, bytes]]], None]
 _Note = Callable[..., str | None]
 
 
-class Subscriber:
+class Subscriber(ByteSource):
     """Subscribes with QoS 1 in a persistent session, and acknowledges a message only once `store` has returned.
 
     `note` is `Spool.note`, through which the session belongs to the folder, as what it has acknowledged does.
     """
 
+    is_standing = True
+
     def __init__(
-        self, address: Address, access: Access, client_id: str | None, temporary: bool, store: _Store, note: _Note
+        self, address: Address, access: Access, client_id: str | None, temporary: bool, store: Store, note: _Note
     ) -> None:
         self._address, self._temporary, self._store, self._note = address, temporary, store, note
         self._client_id = client_id or note("client id") or f"telecs{secrets.token_hex(8)}"
@@ -73,12 +75,13 @@ class Subscriber:
     def covers(self, topic: str) -> bool:
         return bool(require_paho().topic_matches_sub(re.sub(r"^\$share/[^/]*/", "", self._address.topic), topic))
 
-    def run(self) -> None:
+    def run(self) -> bool:
         try:
             while not self._stopping:
                 self._step()
         finally:
             self._connection.close(forget=self._temporary)
+        return False
 
     def stop(self, thread: threading.Thread) -> None:
         self._stopping = True
@@ -98,7 +101,7 @@ class Subscriber:
             count = len(self._receipts)
             time.sleep(_QUIET_S)
             self._read_on()
-        self._store(self._messages)
+        self._store(self._messages, True)
         # Nothing here reconnects, so these ids are still those of the connection that brought them.
         for mid, qos in self._receipts:
             self._connection.client.ack(mid, qos)

@@ -58,8 +58,10 @@ class Preamble:
 
     def units_for(self, count: int) -> list[str] | None:
         """Return `count` units. A single one is for all."""
-        own = next((units for units in _lists(self.units, count) if self.device or any(map(is_unit, units))), None)
-        return own or next(([unit] * count for unit in self.units if is_unit(unit)), None)
+        stated_units = next(
+            (units for units in _lists(self.units, count) if self.device or any(map(is_unit, units))), None
+        )
+        return stated_units or next(([unit] * count for unit in self.units if is_unit(unit)), None)
 
 
 def _lists(statements: Sequence[str], count: int) -> list[list[str]]:

@@ -148,12 +148,14 @@ def _from_table(table: Table, above: int) -> _Found:
     size = max(map(len, groups))
     if table.axes.times and all(headings[c].fs for c in openings):
         axis = Axis(0.0, "the headings")
-        signals = [_own_rate(table, c) for c in openings]
+        signals = [_at_column_rate(table, c) for c in openings]
     else:
         joined = [_joined(table, group) for group in groups]
         axis = find_axis(table, size)
         rows = len(table.lines) if axis.places is None else int(axis.places[-1]) + 1
-        own = _with_stated([_stem(headings[g[0]]) if len(g) > 1 else headings[g[0]] for g in groups], layout.preamble)
+        stated = _with_stated(
+            [_stem(headings[g[0]]) if len(g) > 1 else headings[g[0]] for g in groups], layout.preamble
+        )
         signals = [
             _Signal(
                 heading=heading,
@@ -163,7 +165,7 @@ def _from_table(table: Table, above: int) -> _Found:
                 places=axis.places,
                 size=len(group),
             )
-            for heading, group, values in zip(own, groups, joined, strict=True)
+            for heading, group, values in zip(stated, groups, joined, strict=True)
         ]
     _warn_of_doubts(table, openings, gaps_known=timed)
     device = layout.preamble.device
@@ -208,7 +210,7 @@ def _joined(table: Table, group: list[int]) -> DiskArray:
     return joined
 
 
-def _own_rate(table: Table, column: int) -> _Signal:
+def _at_column_rate(table: Table, column: int) -> _Signal:
     """Return a signal of a table of several rates."""
     heading, times = table.layout.headings[column], table.columns[table.axes.times[0]]
     fs = check_rate(heading.fs or 0.0, table.label)

@@ -70,7 +70,7 @@ def continuous(column: DiskArray, counter: bool = False) -> DiskArray:
     # Where only a packet's first row has a time, there is no step, and its other rows share that time.
     step = float(steps[np.abs(steps) <= 3 * np.median(np.abs(steps))].mean()) if len(steps) else 0.0
     changes = (np.diff(block[np.isfinite(block)]) for _, block in column.blocks(1))
-    falls = np.fromiter(itertools.islice((fall for own in changes for fall in own[own < 0]), BLOCK), float)
+    falls = np.fromiter(itertools.islice((fall for change in changes for fall in change[change < 0]), BLOCK), float)
     rises = np.diff(opening[np.isfinite(opening)]).clip(0)
     period = wrap_period(np.append(rises, falls), np.min(known), np.max(known), counter)
     out, value, time = column.like(), opening[0], opening[0]
@@ -94,8 +94,8 @@ def fit_grid(times: DiskArray) -> Grid:
         if not (np.abs(block) < 1e24).all():
             raise UnevenError("the time is impossible", first + np.argmin(np.abs(block) < 1e24), fatal=True)
         steps = np.diff(block)
-        own = steps[steps <= longest]
-        total, regular, most = total + own.sum(), regular + len(own), own.max(initial=most)
+        usual_steps = steps[steps <= longest]
+        total, regular, most = total + usual_steps.sum(), regular + len(usual_steps), usual_steps.max(initial=most)
         least = min(least, (float(steps.min()), first + int(steps.argmin()) + 1))
     if least[0] < 0:
         raise UnevenError("the time goes backwards", least[1], fatal=-least[0] > span / 20)
@@ -176,7 +176,7 @@ def _line(times: DiskArray, row: int) -> Grid:
     span = times[-1] - times[0]
     step = span / (len(times) - 1)
     offsets = (block - step * (first + np.arange(len(block))) for first, block in times.blocks())
-    stray = np.ptp([(own.min(), own.max()) for own in offsets])
+    stray = np.ptp([(piece.min(), piece.max()) for piece in offsets])
     if stray > 3 * step or len(times) <= 50:
         raise UnevenError("the time repeats or is uneven", row)
     return Grid(step=float(step), doubt=float(stray / span), uneven=True)

@@ -89,19 +89,21 @@ class RowWriter:
         # Equal fractions give equal floats, so the times of samples that coincide are equal.
         times = [np.arange(a, b) / k for a, b, k in zip(self._printed, stops, self._frame.counts, strict=True)]
         ready = []
-        for pieces, own in zip(self._waiting, times, strict=True):
+        for pieces, channel_times in zip(self._waiting, times, strict=True):
             samples = pieces[0] if len(pieces) == 1 else np.concatenate([np.empty(0, np.int32), *pieces])
-            ready.append(samples[: len(own)])
-            pieces[:] = [samples[len(own) :]]
+            ready.append(samples[: len(channel_times)])
+            pieces[:] = [samples[len(channel_times) :]]
         self._printed = stops
         rows, batch = np.unique(np.concatenate(times)), max(1, _BATCH // len(times))
         for first in range(0, len(rows), batch):
             some = rows[first : first + batch]
             columns = [[self._time_format % t for t in (some / self._frame.fs).tolist()]]
-            for c, own in enumerate(times):
-                part = slice(np.searchsorted(own, some[0]), np.searchsorted(own, some[-1], side="right"))
+            for c, channel_times in enumerate(times):
+                part = slice(
+                    np.searchsorted(channel_times, some[0]), np.searchsorted(channel_times, some[-1], side="right")
+                )
                 cells = np.full(len(some), "", dtype=object)
-                cells[np.searchsorted(some, own[part])] = self._cells(c, ready[c][part])
+                cells[np.searchsorted(some, channel_times[part])] = self._cells(c, ready[c][part])
                 columns.append(cells.tolist())
             self._stream.write("\n".join(map(self._delimiter.join, zip(*columns, strict=True))) + "\n")
         self._stream.flush()

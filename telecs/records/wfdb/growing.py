@@ -64,7 +64,7 @@ class GrowingRecord:
         """Do as `put` for channels that share a rate. Their frames are written once, and not once for each."""
         if first_sample < 0:
             raise ValueError("first_sample must not be negative")
-        stored = {c: self._scaling.store(c, as_digital(own)) for c, own in samples.items() if len(own)}
+        stored = {c: self._scaling.store(c, as_digital(values)) for c, values in samples.items() if len(values)}
         if not stored:
             return
         count = self._frame.counts[min(stored)]
@@ -74,19 +74,19 @@ class GrowingRecord:
             self._extend(file, stop)
             frames = self._read(file, first, stop)
             before = frames.sum(axis=0, dtype=np.int64)
-            for c, own in stored.items():
-                frames[:, self._columns[c] : self._columns[c + 1]].flat[skip : skip + len(own)] = own
+            for c, values in stored.items():
+                frames[:, self._columns[c] : self._columns[c + 1]].flat[skip : skip + len(values)] = values
             file.seek(4 * self._width * first)
             file.write(frames.data)
         self._changed = True
         # An invalid sample adds nothing to a checksum of 16 bits, so holes need no counting.
         changes = frames.sum(axis=0, dtype=np.int64) - before
-        for c, own in stored.items():
-            self._stops[c] = max(self._stops[c], first_sample + len(own))
+        for c, values in stored.items():
+            self._stops[c] = max(self._stops[c], first_sample + len(values))
             if self._checks:
                 self._checks.sums[c] += int(changes[self._columns[c] : self._columns[c + 1]].sum())
                 if first_sample == 0:
-                    self._checks.initial[c] = int(own[0])
+                    self._checks.initial[c] = int(values[0])
 
     def get(self, channels: Sequence[int], first_sample: int, stop: int) -> list[Digital]:
         """Return what was put between two samples of channels that share a rate. The rest is invalid."""
@@ -97,8 +97,8 @@ class GrowingRecord:
             last = min(first + found.shape[1], file.seek(0, os.SEEK_END) // (4 * self._width))
             for top in range(first, last, batch):
                 frames = self._read(file, top, min(last, top + batch))
-                for own, c in zip(found, channels, strict=True):
-                    own[top - first :][: len(frames)] = frames[:, self._columns[c] : self._columns[c + 1]]
+                for values, c in zip(found, channels, strict=True):
+                    values[top - first :][: len(frames)] = frames[:, self._columns[c] : self._columns[c + 1]]
         samples = found.reshape(len(channels), -1)[:, skip : skip + stop - first_sample]
         return list(map(self._scaling.restore, channels, samples))
 

@@ -35,28 +35,28 @@ def from_record(record: Any) -> tuple[Description, tuple[Digital, ...], tuple[fl
     expanded, values = field.startswith("e_"), getattr(record, field)
     columns = [np.asarray(column) for column in (values if expanded else np.reshape(values, (len(values), -1)).T)]
 
-    def own(name: str, number: int) -> Any:
+    def field_of(name: str, number: int) -> Any:
         given = getattr(record, name)
         return given[number] if given is not None and number < len(given) else None
 
     channels, digital, roundings = [], [], []
     for number, column in enumerate(columns):
-        width = WIDTHS.get(int(own("fmt", number) or 0), 16)
+        width = WIDTHS.get(int(field_of("fmt", number) or 0), 16)
         channel = Channel(
-            fs=check_rate((record.fs or 0) * ((expanded and own("samps_per_frame", number)) or 1), _LABEL),
-            name=own("sig_name", number) or "",
-            units=own("units", number) or "",
-            gain=check_gain(own("adc_gain", number) or 1.0, _LABEL),
-            baseline=float(own("baseline", number) or 0),
-            resolution=min(int(own("adc_res", number) or width), 32),
-            adc_zero=int(own("adc_zero", number) or 0),
+            fs=check_rate((record.fs or 0) * ((expanded and field_of("samps_per_frame", number)) or 1), _LABEL),
+            name=field_of("sig_name", number) or "",
+            units=field_of("units", number) or "",
+            gain=check_gain(field_of("adc_gain", number) or 1.0, _LABEL),
+            baseline=float(field_of("baseline", number) or 0),
+            resolution=min(int(field_of("adc_res", number) or width), 32),
+            adc_zero=int(field_of("adc_zero", number) or 0),
         )
         if "d_" in field:
             rounding = 0.0
             # Format 8 holds differences, and has no code for an invalid sample.
-            coded = own("fmt", number) not in (None, "8")
+            coded = field_of("fmt", number) not in (None, "8")
             samples = np.where(coded & (column == -(2 ** (width - 1))), np.int32(INVALID), column).astype(np.int32)
-        elif own("adc_gain", number) and _on_steps(column, channel):
+        elif field_of("adc_gain", number) and _on_steps(column, channel):
             samples, rounding = digitise(column, channel), largest_rounding(column, channel.gain)
         else:
             channel, rounding = calibrate(column, channel, None, _LABEL)

@@ -168,7 +168,7 @@ class _Segments:
 def _places(layout: WfdbHeader, segment: WfdbHeader, variable: bool, path: Path) -> dict[int, int]:
     """Map the record's channel numbers to the segment's: by name in a variable layout, else by position."""
     places: dict[int, int] = {}
-    for own, signal in enumerate(segment.signals):
+    for in_segment, signal in enumerate(segment.signals):
         free = (
             c
             for c, known in enumerate(layout.signals)
@@ -177,7 +177,7 @@ def _places(layout: WfdbHeader, segment: WfdbHeader, variable: bool, path: Path)
         number = next(free, None)
         if number is None or layout.signals[number].count != signal.count:
             raise TelecsError(f"{path}: signal {signal.channel.name!r} does not fit its record's layout")
-        places[number] = own
+        places[number] = in_segment
     return places
 
 

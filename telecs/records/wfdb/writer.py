@@ -29,7 +29,7 @@ class WfdbWriter(RecordWriter):
                 channels = [np.maximum(scaling.store(c, samples), -(2 ** (fmt - 1))) for c, samples in enumerate(rows)]
                 checks.add(channels)
                 file.write(pack(np.hstack(channels), fmt).data)
-        header.write_bytes(format_header(scaling, frame, self._own[0], fmt, buffer.lengths, checks))
+        header.write_bytes(format_header(scaling, frame, self._targets[0], fmt, buffer.lengths, checks))
 
 
 def _with_excerpt_comment(description: Description) -> Description:

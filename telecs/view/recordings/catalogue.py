@@ -16,7 +16,7 @@ from telecs.errors import TelecsError, file_errors
 from telecs.receiver.settings import DecoderSettings
 from telecs.records.strings import printable
 from telecs.view.recordings.decoded import DecodedStream
-from telecs.view.recordings.source import Source, seconds_of, time_span
+from telecs.view.recordings.source import TraceSource, seconds_of, time_span
 from telecs.view.recordings.stored import StoredRecord
 from telecs.view.recordings.traces import Traces
 
@@ -106,7 +106,7 @@ class Catalogue:
         name, path = self._streams[key]
         return Traces(name, self._source(path), self._reference(path))
 
-    def _source(self, path: Path) -> Source:
+    def _source(self, path: Path) -> TraceSource:
         if self._settings.decoder is None:
             with suppress(TelecsError):
                 return StoredRecord(path)

@@ -30,7 +30,7 @@ _WINDOWS_COMPARED = 32
 
 
 class DecodedStream:
-    """A `Source`. It shows the file as it was when it was opened."""
+    """A `TraceSource`. It shows the file as it was when it was opened."""
 
     topic = ""
 
@@ -64,7 +64,7 @@ class DecodedStream:
 
     def read(self, start_s: float, end_s: float) -> list[Piece]:
         ranges = sample_ranges(self, start_s, end_s)
-        pieces = next((own for start, end, own in self._reads if start <= start_s and end_s <= end), None)
+        pieces = next((item for start, end, item in self._reads if start <= start_s and end_s <= end), None)
         if pieces is None:
             block_s = seconds_of(self.header, _BLOCK_SAMPLES)
             start = max(math.floor(start_s / block_s) * block_s, time_span(self)[0])
@@ -72,7 +72,7 @@ class DecodedStream:
             # Without the windows before them, these verdicts stand only until `scan` comes by.
             pieces = self._pieces(list(self._decode(start, end)), replace=False)
             self._reads.append((start, end, pieces))
-        return [piece.between(*own) for piece, own in zip(pieces, ranges, strict=True)]
+        return [piece.between(*item) for piece, item in zip(pieces, ranges, strict=True)]
 
     def scan(self, start_s: float) -> Iterator[list[Piece]]:
         # The verdicts depend on the usual spread of the windows before.
@@ -101,11 +101,15 @@ class DecodedStream:
             if first <= w.first_sample < stop:
                 channels[w.channel_number].append(w)
         pieces = []
-        for own, figures, extent in zip(channels, self.figures, self.extents, strict=True):
-            columns = ([getattr(w, name) for w in own] for name in ("index", "lost", "suspect", "error_estimate"))
+        for channel_windows, figures, extent in zip(channels, self.figures, self.extents, strict=True):
+            columns = (
+                [getattr(w, name) for w in channel_windows] for name in ("index", "lost", "suspect", "error_estimate")
+            )
             figures.put(*columns, replace=replace)
-            values = np.concatenate([np.empty(0), *(w.physical for w in own)])
-            pieces.append(Piece(own[0].first_sample if own else extent[0], values).between(*extent))
+            values = np.concatenate([np.empty(0), *(w.physical for w in channel_windows)])
+            pieces.append(
+                Piece(channel_windows[0].first_sample if channel_windows else extent[0], values).between(*extent)
+            )
         return pieces
 
     def _take_metrics(self, path: Path) -> None:

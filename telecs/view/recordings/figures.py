@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from telecs.stream import Header
 
 
-class Verdict(IntEnum):
+class WindowState(IntEnum):
     UNKNOWN = 0
     GOOD = 1
     SUSPECT = 2
@@ -29,10 +29,10 @@ class Figures:
     ) -> NDArray[np.int64]:
         """Keep the figures of windows, by their numbers in the stream. Return the numbers whose verdict changed."""
         places = np.asarray(numbers, np.int64) - self.first // self.window
-        verdicts = np.where(lost, Verdict.LOST, np.where(suspect, Verdict.SUSPECT, Verdict.GOOD))
+        verdicts = np.where(lost, WindowState.LOST, np.where(suspect, WindowState.SUSPECT, WindowState.GOOD))
         with self._lock:
             self._grow(places.max(initial=-1) + 1)
-            taken = replace | (self._verdicts[places] == Verdict.UNKNOWN)
+            taken = replace | (self._verdicts[places] == WindowState.UNKNOWN)
             changed = taken & (self._verdicts[places] != verdicts)
             self._verdicts[places[taken]] = verdicts[taken]
             self._errors[places[taken]] = np.asarray(errors, np.float32)[taken]
@@ -60,6 +60,6 @@ def put_rows(figures: list[Figures], rows: NDArray[np.void]) -> list[NDArray[np.
     """Keep rows of a metrics file, and return what `Figures.put` does for each channel."""
     channels = (rows[rows["channel_number"] == number] for number in range(len(figures)))
     return [
-        own.put(row["window"], row["lost"], row["suspect"], row["error_estimate"])
-        for own, row in zip(figures, channels, strict=True)
+        kept.put(row["window"], row["lost"], row["suspect"], row["error_estimate"])
+        for kept, row in zip(figures, channels, strict=True)
     ]

@@ -5,13 +5,15 @@ import threading
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
+from telecs.api.contents import StreamContents
 from telecs.api.reader import FILE_HOLD, blocks, faults
 from telecs.errors import TelecsError, file_errors, prefix_errors
 from telecs.receiver.decoder import Status
-from telecs.receiver.gaps import GapAllowance, lost_window_cost
-from telecs.stream import Kind, Packet, Parser, limits, unpack_end
+from telecs.receiver.timeline import Gap, GapAllowance, Timeline, lost_window_cost
+from telecs.stream import Kind, Measured, Packet, Parser, limits, unpack, unpack_end
 from telecs.stream.first_recording import FirstRecording
 from telecs.view.recordings.source import seconds_of
 
@@ -56,16 +58,16 @@ class PacketIndex:
         self._windows = [self.header.sensings[group[0]].window for group in self.header.groups]
         self.durations = [self._window_s(group[0]) for group in self.header.groups]
         self._parts: list[_Part] = []
-        self._counts, self._reaches = [0] * len(self._windows), [0] * len(self._windows)
+        self._counts, self._window_bytes = [0] * len(self._windows), 0
+        self._lasts: list[Packet | None] = [None] * len(self._windows)
         self._end: Packet | None = None
         self._lengths: tuple[int, ...] | None = None
-        self._allowance = GapAllowance()
         self._recording, self._skipped = FirstRecording(self.header, self._header_bytes), 0
         self._lock, self._scan = threading.Lock(), self._add_packets()
         self._stamp = self._current_stamp()
         self.settled_s = 0.0
         self._read(FILE_HOLD)
-        reached_s = min(reach * seconds for reach, seconds in zip(self._reaches, self.durations, strict=True))
+        reached_s = min((last.number + 1) * self.durations[last.group] if last else 0 for last in self._lasts)
         self._read(FILE_HOLD)
         self.settled_s = max(self.settled_s, reached_s)
         if not any(self._counts):
@@ -82,19 +84,35 @@ class PacketIndex:
 
     def extents(self) -> list[tuple[int, int]]:
         """Return each channel's samples so far: from 0, unless the gap before the first packet is too long to fill."""
-        channels = self.header.description.channels
         start_s = min(part.earliest_s for part in self._parts)
         if start_s < seconds_of(self.header, limits.GAP_SAMPLES // 2):
             start_s = 0.0
-        extents, cost = [(0, 0)] * len(channels), 0
-        for group, n, count, reach in zip(self.header.groups, self._windows, self._counts, self._reaches, strict=True):
-            first = math.floor(start_s * channels[group[0]].fs / n + 1e-6) * n
-            for c in group:
-                extents[c] = first, max(first, self._lengths[c] if self._lengths else reach * n)
-                cost += max(0, (extents[c][1] - first) // n - count) * lost_window_cost(n)
-        if cost > self._allowance.left:
+        firsts = [math.floor(start_s / seconds + 1e-6) for seconds in self.durations]
+        starts, sizes = [0] * len(self.header.sensings), [0] * len(self.header.sensings)
+        timeline, allowance = Timeline(self.header, firsts, [0] * len(firsts), sizes), GapAllowance()
+        timeline.lengths = self._lengths
+        allowance.earn(self._window_bytes)
+        gaps: list[Gap] = []
+        is_ragged = False
+        # Only each group's last packet is unpacked. The others seem lost, so their cost is given back.
+        for g, (channels, n, last) in enumerate(zip(self.header.groups, self._windows, self._lasts, strict=True)):
+            for c in channels:
+                starts[c] = firsts[g] * n
+            if last:
+                found = self._windows_in(last)
+                gaps += timeline.advance(last, found)[0]
+                allowance.left += len(channels) * (self._counts[g] - 1) * lost_window_cost(n)
+                is_ragged |= len(found) < len(channels)
+        is_read = self.settled_s == math.inf
+        is_allowed = allowance.pay(self.header, gaps)
+        tails = timeline.finish(partial(allowance.covers, self.header)) if self._lengths or is_read else []
+        if not (is_allowed and allowance.covers(self.header, tails)):
             raise TelecsError(f"{self._path}: its gaps pass the limit on lost samples; see `telecs info`")
-        return extents
+        if is_read and is_ragged and not (self._lengths or self.header.lengths or start_s):
+            # A channel has ended before the others of its group, and only its own last packet tells where.
+            with file_errors(self._path, "read"), self._path.open("rb") as file:
+                sizes = StreamContents(file, str(self._path)).lengths
+        return [(start, start + size) for start, size in zip(starts, sizes, strict=True)]
 
     def faults(self) -> list[str]:
         """Return what is wrong with the file, but for lost windows, once all of it is read."""
@@ -115,6 +133,11 @@ class PacketIndex:
         with file_errors(self._path, "read"):
             found = self._path.stat()
         return found.st_size, found.st_mtime_ns
+
+    def _windows_in(self, packet: Packet) -> list[Measured]:
+        with suppress(TelecsError):
+            return unpack(self.header, packet)
+        return []
 
     def _window_s(self, channel: int) -> float:
         return self.header.sensings[channel].window / self.header.description.channels[channel].fs
@@ -156,5 +179,6 @@ class PacketIndex:
         part.earliest_s = min(part.earliest_s, packet.number * seconds)
         part.latest_s = max(part.latest_s, (packet.number + 1) * seconds)
         self._counts[group] += 1
-        self._reaches[group] = max(self._reaches[group], packet.number + 1)
-        self._allowance.earn(packet)
+        self._window_bytes += len(packet.raw)
+        if (last := self._lasts[group]) is None or packet.number > last.number:
+            self._lasts[group] = packet

@@ -24,7 +24,7 @@ class Piece(NamedTuple):
         return Piece(first, self.values[first - self.first : max(stop - self.first, 0)])
 
 
-class Source(Protocol):
+class TraceSource(Protocol):
     """Times are seconds from the start of the stream.
 
     Attributes
@@ -57,13 +57,13 @@ class Source(Protocol):
         """Yield each channel's next piece, which may be empty, up to the end."""
 
 
-def time_span(source: Source) -> tuple[float, float]:
+def time_span(source: TraceSource) -> tuple[float, float]:
     """Return when the first channel begins and the last one ends."""
     pairs = list(zip(source.extents, source.header.description.channels, strict=True))
     return min(first / c.fs for (first, _), c in pairs), max(stop / c.fs for (_, stop), c in pairs)
 
 
-def sample_ranges(source: Source, start_s: float, end_s: float) -> list[tuple[int, int]]:
+def sample_ranges(source: TraceSource, start_s: float, end_s: float) -> list[tuple[int, int]]:
     """Return the samples of each channel that cover the time between two moments, within its extent."""
     ranges = []
     for (first, stop), channel in zip(source.extents, source.header.description.channels, strict=True):

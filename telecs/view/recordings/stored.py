@@ -21,7 +21,7 @@ _ROW_BYTES = 2**18
 
 
 class StoredRecord:
-    """A `Source`, for the receiver's stream at `path`. Raise TelecsError unless the other files are beside it."""
+    """A `TraceSource`, for the receiver's stream at `path`. Raise TelecsError unless the other files are beside it."""
 
     outdated = False
 
@@ -63,8 +63,8 @@ class StoredRecord:
 
     def read(self, start_s: float, end_s: float) -> list[Piece]:
         record, ranges = self._record, sample_ranges(self, start_s, end_s)
-        own = [(first - origin, stop - origin) for (first, stop), origin in zip(ranges, self._origins, strict=True)]
-        found = zip(ranges, record.description.channels, record.read(own), strict=True)
+        shifted = [(first - origin, stop - origin) for (first, stop), origin in zip(ranges, self._origins, strict=True)]
+        found = zip(ranges, record.description.channels, record.read(shifted), strict=True)
         return [Piece(first, channel.physical(digital)) for (first, _), channel, digital in found]
 
     def scan(self, start_s: float) -> Iterator[list[Piece]]:
@@ -97,11 +97,13 @@ class StoredRecord:
     def _take_rows(self, lines: list[bytes]) -> float:
         rows, channels = read_rows(lines), self.header.description.channels
         for c, sensing in enumerate(self.header.sensings):
-            own = rows[rows["channel_number"] == c]
-            firsts = own["window"] * float(sensing.window)
-            if own.size and not self._origins[c] <= firsts.min() <= firsts.max() <= self._most_samples(c):
+            channel_rows = rows[rows["channel_number"] == c]
+            firsts = channel_rows["window"] * float(sensing.window)
+            if channel_rows.size and not self._origins[c] <= firsts.min() <= firsts.max() <= self._most_samples(c):
                 raise ValueError("a window lies outside of the record")
-            self._reaches[c] = int((firsts + own["samples"].clip(0, sensing.window)).max(initial=self._reaches[c]))
+            self._reaches[c] = int(
+                (firsts + channel_rows["samples"].clip(0, sensing.window)).max(initial=self._reaches[c])
+            )
         changes = zip(put_rows(self.figures, rows), self.header.sensings, channels, strict=True)
         return min((numbers.min() * s.window / c.fs for numbers, s, c in changes if numbers.size), default=math.inf)
 

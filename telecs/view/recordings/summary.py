@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from telecs.errors import TelecsError
 from telecs.quality.metrics import Floats
 from telecs.view.recordings.envelope import Envelope
-from telecs.view.recordings.source import Piece, Source, time_span
+from telecs.view.recordings.source import Piece, TraceSource, time_span
 
 Series = Callable[[list[Piece]], list[dict[str, Floats]]]
 """Gives the signals to draw for each channel's piece, by name."""
@@ -22,7 +22,7 @@ _IDLE_S = 5.0
 class Summary:
     """Any thread may use it. `fault` says why it could not be finished."""
 
-    def __init__(self, source: Source, series: Series, names: tuple[str, ...]) -> None:
+    def __init__(self, source: TraceSource, series: Series, names: tuple[str, ...]) -> None:
         self._source, self._series = source, series
         most = _BINS // len(source.extents)
         self.envelopes = [{name: Envelope(first, most) for name in names} for first, _ in source.extents]

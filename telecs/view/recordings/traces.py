@@ -11,8 +11,8 @@ from telecs.api.reference import Reference
 from telecs.quality.metrics import Floats
 from telecs.view.channels import describe, packed
 from telecs.view.recordings.envelope import Bins
-from telecs.view.recordings.figures import Verdict
-from telecs.view.recordings.source import Piece, Source, sample_ranges, time_span
+from telecs.view.recordings.figures import WindowState
+from telecs.view.recordings.source import Piece, TraceSource, sample_ranges, time_span
 from telecs.view.recordings.summary import Summary
 
 MOST_POINTS = 4096
@@ -28,7 +28,7 @@ _OVERVIEW_WAIT_S = 0.05
 class Traces:
     """Used by one thread. Times are seconds from the start of the stream."""
 
-    def __init__(self, name: str, source: Source, reference: Reference | None) -> None:
+    def __init__(self, name: str, source: TraceSource, reference: Reference | None) -> None:
         self._name, self.source, self._reference = name, source, reference
         self._channels = source.header.description.channels
         self._reading = threading.Lock()
@@ -74,8 +74,10 @@ class Traces:
         self._summary.wait(_OVERVIEW_WAIT_S)
         start_s, end_s = time_span(self.source)
         ranges, pending = list(self.source.extents), self._summary.pending(start_s, end_s)
-        bins = [{"rebuilt": own["rebuilt"].between(*r)} for own, r in zip(self._summary.envelopes, ranges, strict=True)]
-        suspect, lost = self._stretches(Verdict.SUSPECT), self._stretches(Verdict.LOST)
+        bins = [
+            {"rebuilt": named["rebuilt"].between(*r)} for named, r in zip(self._summary.envelopes, ranges, strict=True)
+        ]
+        suspect, lost = self._stretches(WindowState.SUSPECT), self._stretches(WindowState.LOST)
         return self._answer(bins, ranges, self._steps(end_s - start_s, points, unbinned=1), pending) | {
             "suspect": len(suspect),
             "lost_s": float(np.diff(lost).sum()),
@@ -86,14 +88,14 @@ class Traces:
     def suspect(self, seconds: float, *, backwards: bool) -> dict[str, Any]:
         """Return the nearest suspect stretch that begins after a moment or before it, with its number."""
         self._refresh(math.inf)
-        stretches = self._stretches(Verdict.SUSPECT)
+        stretches = self._stretches(WindowState.SUSPECT)
         place = int(np.searchsorted(stretches[:, 0], seconds, "left" if backwards else "right")) - backwards
         found = stretches[place].tolist() if 0 <= place < len(stretches) else None
         return {"stretch": found, "number": place + 1, "count": len(stretches), "assessed": self._is_assessed()}
 
     def _is_assessed(self) -> bool:
         """Return whether every window has its verdict."""
-        return not (self._summary.pending(0, math.inf) and self._stretches(Verdict.UNKNOWN).size)
+        return not (self._summary.pending(0, math.inf) and self._stretches(WindowState.UNKNOWN).size)
 
     def _refresh(self, end_s: float) -> None:
         self._summary.redo_from(self.source.refresh(end_s))
@@ -116,11 +118,11 @@ class Traces:
 
     def _bin_steps(self) -> list[int]:
         envelopes = zip(self._summary.envelopes, self.source.extents, strict=True)
-        return [own["rebuilt"].step_for(stop) for own, (_, stop) in envelopes]
+        return [named["rebuilt"].step_for(stop) for named, (_, stop) in envelopes]
 
     def _summarised(self, ranges: list[tuple[int, int]]) -> list[dict[str, Bins]]:
         envelopes = zip(self._summary.envelopes, ranges, strict=True)
-        return [{name: envelope.between(*own) for name, envelope in named.items()} for named, own in envelopes]
+        return [{name: envelope.between(*extent) for name, envelope in named.items()} for named, extent in envelopes]
 
     def _answer(
         self,
@@ -139,7 +141,7 @@ class Traces:
         start, verdicts, errors = figures.between(*samples)
         edges = np.arange(0, verdicts.size, joined := max(step // figures.window, 1))
 
-        def marked(verdict: Verdict) -> list[list[float]]:
+        def marked(verdict: WindowState) -> list[list[float]]:
             flags = np.logical_or.reduceat(verdicts == verdict, edges)
             return (_runs(flags, start, joined * figures.window, end) / fs).tolist()
 
@@ -149,12 +151,12 @@ class Traces:
             "step": step / fs,
             "series": {name: [packed(x) for x in (b.low, b.high)[: 1 + (step > 1)]] for name, b in series.items()},
             "gaps": (_runs(gaps, first, step, end) / fs).tolist(),
-            "lost": marked(Verdict.LOST),
-            "suspect": marked(Verdict.SUSPECT),
+            "lost": marked(WindowState.LOST),
+            "suspect": marked(WindowState.SUSPECT),
             "error": {"start": start / fs, "step": joined * figures.window / fs, "values": packed(highest)},
         }
 
-    def _stretches(self, verdict: Verdict) -> Floats:
+    def _stretches(self, verdict: WindowState) -> Floats:
         """Return the starts and ends (k×2) of the stretches in which any channel has a verdict."""
         found = []
         for channel, figures, extent in zip(self._channels, self.source.figures, self.source.extents, strict=True):

@@ -1,0 +1,23 @@
+"""What a receiver needs of whatever brings it bytes."""
+
+import threading
+from collections.abc import Callable, Iterable
+from typing import Protocol
+
+Store = Callable[[Iterable[tuple[str, float, bytes]], bool], None]
+"""Takes messages, each a topic, its time of arrival and bytes; and whether they hold whole packets."""
+
+
+class ByteSource(Protocol):
+    #: Whether its sensors send by the clock and outlast a receiver, so that each is expected and none should wait.
+    is_standing: bool = False
+
+    def covers(self, topic: str) -> bool:
+        """Return whether a sensor of an earlier run is to be expected from it."""
+        return False
+
+    def run(self) -> bool:
+        """Store what comes, until it is stopped. Return whether its input ended first, so that no more can come."""
+
+    def stop(self, thread: threading.Thread) -> None:
+        """Make sure that `run`, on this thread, stores nothing more."""
