@@ -1,7 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+INSTALL ?= $(BIN)/pip install
 BIOME ?= npx --yes @biomejs/biome@2.6.11
+# One more than the cores, since many tests wait for a server or a browser.
+WORKERS ?= $(shell $(PYTHON) -c 'import os; print(min(os.cpu_count() + 1, 5))')
 
 .PHONY: demo live test lint clean
 
@@ -12,7 +15,7 @@ live: $(VENV)/beats
 	$(BIN)/telecs demo --live
 
 test: $(VENV)/dev
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+	$(BIN)/pytest -n $(WORKERS) --dist worksteal
 
 lint: $(VENV)/dev
 	$(BIN)/ruff check .
@@ -29,13 +32,13 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/user: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable .
+	$(INSTALL) --quiet --editable .
 	touch $@
 
 $(VENV)/beats: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[beats]'
+	$(INSTALL) --quiet --editable '.[beats]'
 	touch $@ $(VENV)/user
 
 $(VENV)/dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(INSTALL) --quiet --editable '.[dev]'
 	touch $@ $(VENV)/user $(VENV)/beats
