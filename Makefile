@@ -15,6 +15,7 @@ live: $(VENV)/beats
 	$(BIN)/telecs demo --live
 
 test: $(VENV)/dev
+	$(BIN)/python -m tests.compile_kernels
 	$(BIN)/pytest -n $(WORKERS) --dist worksteal
 
 lint: $(VENV)/dev

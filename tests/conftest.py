@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -18,6 +19,11 @@ pytest.register_assert_rewrite(
     "tests.stream.streams",
     "tests.view.support",
 )
+
+
+def pytest_collection_finish():
+    # The collector would walk through all of the libraries' objects again and again.
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")
