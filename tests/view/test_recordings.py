@@ -125,6 +125,13 @@ def test_packets_that_are_lost_late_repeated_or_damaged(opened):
     assert overview["faults"] == ["it is cut short, with no end packet", "4 bytes are in no good packet"]
 
 
+def test_a_cut_file_has_the_length_and_the_loss_that_its_header_tells(opened):
+    packets = packets_of([ecg(40 * 512)], known=True)[:11]
+    overview = finished(opened(packets))
+    np.testing.assert_allclose(overview["channels"][0]["lost"], [[10 * WINDOW_S, 40 * WINDOW_S]])
+    assert overview["lost_s"] == pytest.approx(30 * WINDOW_S)
+
+
 def test_suspect_stretches_and_errors_are_the_decoders(opened, demo):
     recording = opened(demo[0])
     recording.between(200, 210, 2000)  # verdicts without the windows before, which must not last
