@@ -23,11 +23,6 @@ class Gap(NamedTuple):
         n = header.sensings[self.channel_number].window
         return range(self.start // n, -(-self.stop // n))
 
-    def cost(self, header: Header) -> int:
-        """Return what it takes from a `GapAllowance`."""
-        n = header.sensings[self.channel_number].window
-        return -(-(self.stop - self.start) // n) * lost_window_cost(n)
-
     def windows(self, header: Header) -> Iterator[Window]:
         """Yield those windows, as lost ones."""
         number = self.channel_number
@@ -42,6 +37,11 @@ def lost_window_cost(window: int) -> int:
     return max(window, limits.GAP_WINDOW_FLOOR)
 
 
+def _cost(header: Header, gaps: Sequence[Gap]) -> int:
+    sizes = [(gap.stop - gap.start, header.sensings[gap.channel_number].window) for gap in gaps]
+    return sum(-(-samples // window) * lost_window_cost(window) for samples, window in sizes)
+
+
 class GapAllowance:
     """The lost samples that may still be made up: a grant, and more for each good packet, up to `ceiling`."""
 
@@ -50,13 +50,15 @@ class GapAllowance:
         self._ceiling = ceiling
 
     def covers(self, header: Header, gaps: Sequence[Gap]) -> bool:
-        return sum(gap.cost(header) for gap in gaps) <= self.left
+        return _cost(header, gaps) <= self.left
 
     def pay(self, header: Header, gaps: Sequence[Gap]) -> bool:
         """Return whether it covers these gaps, and if so, count them."""
-        if is_covered := self.covers(header, gaps):
-            self.left -= sum(gap.cost(header) for gap in gaps)
-        return is_covered
+        cost = _cost(header, gaps)
+        if cost > self.left:
+            return False
+        self.left -= cost
+        return True
 
     def earn(self, size: int) -> None:
         """Count good packets of so many bytes."""

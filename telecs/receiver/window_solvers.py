@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from telecs.receiver.own_solver import OwnSolver, solve_window
+from telecs.receiver.own_solver import Floats, OwnSolver, solve_window
 from telecs.stream import Measured
 from telecs.stream.header import GUIDED, SMOOTH
 
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
     from telecs.solvers.scaled import ScaledProblem
     from telecs.solvers.smooth import Lengths
 
-Floats = NDArray[np.float64]
 #: From measurements (rows), their λ and their windows, to solutions and mean squared leave-one-out errors, or NaN.
 Solve = Callable[[Floats, Floats, Sequence[Measured]], tuple[Floats, Any]]
 

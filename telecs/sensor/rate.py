@@ -55,8 +55,9 @@ class RateControl:
     def __init__(self, header: Header, budget: Budget, settings: EncoderSettings, openings: Sequence[Digital]) -> None:
         self._header, self._budget = header, budget
         codings = {sensing: sensor_coding(sensing, own_of(settings)) for sensing in set(header.sensings)}
+        steadiness = rate_model(settings).steadiness
         self._channels = [
-            _ChannelSteps(codings[sensing], origin, rate_model(settings).steadiness)
+            _ChannelSteps(codings[sensing], origin, steadiness)
             for sensing, origin in zip(header.sensings, header.origins, strict=True)
         ]
         self._sizes = [sum(header.sensings[c].measurements for c in group) for group in header.groups]

@@ -62,11 +62,12 @@ class Codec:
         return [Choice(level, choice.step) for level, choice in zip(levels, choices, strict=True)]
 
     def plan(self, recording: Recording, choices: Sequence[Choice], limits: Sequence[ErrorLimits] = ()) -> SteadyPlan:
-        sensings = [entry[choice.level] for entry, choice in zip(self.sensings(recording), choices, strict=True)]
+        sensings = [levels[choice.level] for levels, choice in zip(self.sensings(recording), choices, strict=True)]
+        is_local = rate_model(self.settings).is_local
         factors = {
-            c: entry.artefacts.step_factors(self.settings.window, rate_model(self.settings).is_local)
-            for c, entry in enumerate(limits)
-            if entry.artefacts
+            c: limit.artefacts.step_factors(self.settings.window, is_local)
+            for c, limit in enumerate(limits)
+            if limit.artefacts
         }
         return SteadyPlan(tuple(sensings), tuple(choice.step for choice in choices), self.solver, factors)
 
@@ -79,17 +80,17 @@ class Codec:
         """
         compression = Compression(recording, recording.name, self.settings, self.plan(recording, choices, limits))
         bits = [0] * len(choices)
-        parts = {c: _PartErrors(entry.parts(self.settings.window)) for c, entry in enumerate(limits) if entry.artefacts}
+        parts = {c: _PartErrors(limit.parts(self.settings.window)) for c, limit in enumerate(limits) if limit.artefacts}
         for windows, energies in compression.checked(self.decoder, self.jobs):
             for window, error, count in zip(windows, energies.error, energies.count, strict=True):
                 bits[window.channel_number] += window.bits
-                if entry := parts.get(window.channel_number):
-                    entry.add(window.index, error * window.channel.gain**2, count)
+                if part_errors := parts.get(window.channel_number):
+                    part_errors.add(window.index, error * window.channel.gain**2, count)
             self.tick()
         assessment = compression.assessment
         errors = [report.measured.rms_error * abs(report.channel.gain) for report in assessment.reports]
-        for c, entry in parts.items():
-            errors[c] = limits[c].error * max(errors[c] / limits[c].whole_error, entry.highest_share())
+        for c, part_errors in parts.items():
+            errors[c] = limits[c].error * max(errors[c] / limits[c].whole_error, part_errors.highest_share())
         trials = [
             Trial(choice, error, channel_bits / max(report.samples, 1))
             for choice, error, report, channel_bits in zip(choices, errors, assessment.reports, bits, strict=True)
