@@ -7,8 +7,8 @@ from telecs.api.encoding import encoded
 from telecs.api.reader import StreamReader
 from telecs.errors import prefix_errors
 from telecs.quality.assessment import Assessment
-from telecs.quality.metrics import Energies
 from telecs.quality.originals import Originals
+from telecs.quality.worst_samples import WindowErrors
 from telecs.receiver.settings import DecoderSettings
 from telecs.receiver.window import Window
 from telecs.records import Recording, RowReader
@@ -55,11 +55,11 @@ class Compression:
 
     def checked(
         self, settings: DecoderSettings, jobs: int | None, *, plotted: bool = False
-    ) -> Iterator[tuple[list[Window], Energies]]:
+    ) -> Iterator[tuple[list[Window], WindowErrors]]:
         """Decode the stream on the way, and yield its windows with their errors."""
         originals = Originals(self._label, self._channels)
         self.assessment = Assessment(self._channels, originals, plotted=plotted)
         for windows in StreamReader(self.pieces(originals), self._label, settings, jobs=jobs).batches():
-            energies = self.assessment.add(windows)
-            assert energies is not None
-            yield windows, energies
+            errors = self.assessment.add(windows)
+            assert errors is not None
+            yield windows, errors

@@ -19,8 +19,8 @@ from telecs.records.strings import clock, count
 Job = Callable[[str, str, console.Bars], summary.Summary]
 
 _WIDEST_NAME = 48
-_HEADINGS = ("duration", "channels", "bytes", "CR", "worst PRDN %")
-_WIDTHS = (10, 8, 11, 6, 14)
+_HEADINGS = ("duration", "channels", "bytes", "CR", "worst PRDN %", "worst sample")
+_WIDTHS = (10, 8, 11, 6, 14, 22)
 
 
 def records_in(named: Sequence[str]) -> Dataset:
@@ -86,10 +86,7 @@ def run(
                 results.append({"input": source, "error": cause})
                 console.error(cause)
             else:
-                say(
-                    _row(name, width, _figures(results[-1])),
-                    *(f"    {line}" for line in summary.reading_lines(results[-1])),
-                )
+                say(*_lines(name, width, results[-1]))
     good = [result for result in results if "error" not in result]
     say(*_totals(good, len(results), folder, limit))
     if as_json:
@@ -112,6 +109,15 @@ def _share(
     yield lambda amount: show(done + (min(amount / total, 1) if total else 0))
 
 
+def _lines(name: str, width: int, result: summary.Summary) -> list[str]:
+    """Return an input's row, a row for the worst sample in each further unit, and how the input was read."""
+    figures = _figures(result)
+    first, *others = _worst_samples(result) or ["-"]
+    lines = [_row(name, width, [*figures, first])]
+    lines += [_row("", width, [*[""] * len(figures), other]) for other in others]
+    return lines + [f"    {line}" for line in summary.reading_lines(result)]
+
+
 def _row(name: str, width: int, cells: Sequence[str]) -> str:
     return "  ".join(["", name.ljust(width), *(cell.rjust(size) for cell, size in zip(cells, _WIDTHS, strict=True))])
 
@@ -123,6 +129,16 @@ def _figures(result: summary.Summary) -> list[str]:
             worst = form.format(max(known))
     size, ratio = (f"{result['bytes']:,}", f"{result['cr']:.2f}") if result["bytes"] else ("-", "-")
     return [clock(result["duration_s"]), str(len(result["channels"])), size, ratio, worst]
+
+
+def _worst_samples(result: summary.Summary) -> list[str]:
+    """Return the worst sample in each of the channels' units, since millivolts and mmHg cannot be compared."""
+    by_units: dict[str, list[summary.Summary]] = {}
+    for entry in result["channels"]:
+        if entry.get("worst_sample"):
+            by_units.setdefault(entry["units"], []).append(entry)
+    worst = [max(entries, key=lambda entry: entry["worst_sample"]["error"]) for entries in by_units.values()]
+    return [console.one_line(summary.worst_sample(entry)) for entry in worst]
 
 
 def _totals(good: Sequence[summary.Summary], inputs: int, folder: str | None, limit: float) -> list[str]:

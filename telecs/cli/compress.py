@@ -184,8 +184,8 @@ def compress(
     assessment = fitted.assessment if check and not outputs.has_reports else None
     with bars("compressing", sum(source.lengths or ())) as show:
         if check and not assessment:
-            for windows, energies in job.checked(check.settings, check.jobs, plotted=outputs.has_plot):
-                outputs.write_metrics(windows, energies)
+            for windows, errors in job.checked(check.settings, check.jobs, plotted=outputs.has_plot):
+                outputs.write_metrics(windows, errors)
                 show(sum(report.samples for report in job.assessment.reports))
             assessment = job.assessment
         else:

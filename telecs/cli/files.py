@@ -16,8 +16,9 @@ from telecs.cli.status import check_stopped
 from telecs.description import Description
 from telecs.errors import TelecsError, file_errors
 from telecs.quality.assessment import Assessment
-from telecs.quality.metrics import Decoded, Energies
+from telecs.quality.metrics import Decoded
 from telecs.quality.metrics_file import MetricsWriter
+from telecs.quality.worst_samples import WindowErrors
 from telecs.receiver.settings import DecoderSettings
 from telecs.records import RecordWriter, RowWriter, atomic_output, create_record
 from telecs.records.wfdb.reader import find_header
@@ -132,11 +133,11 @@ class Outputs(ExitStack):
             self._claim(path)
         return writer
 
-    def write_metrics(self, windows: Sequence[Decoded], energies: Energies | None) -> None:
+    def write_metrics(self, windows: Sequence[Decoded], errors: WindowErrors | None) -> None:
         if self._metrics:
             name, _, writer = self._metrics
             with file_errors(name, "write"):
-                writer.write(windows, energies)
+                writer.write(windows, errors)
 
     def finish(self, assessment: Assessment | None, title: str) -> None:
         """Complete the reports, so that little can fail once the first output has appeared."""

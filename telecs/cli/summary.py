@@ -15,12 +15,13 @@ from telecs.quality.stretches import Stretch
 from telecs.receiver.decoder import Status
 from telecs.records import Recording, RowReader
 from telecs.records.recording import excerpt_phrase, excerpt_start
-from telecs.records.strings import clock, count
+from telecs.records.strings import clock, count, sample_error
 
 Summary = dict[str, Any]
 
 PRDN_LIMIT = PRDN_LIMITS[-1]
 _NAMED_STRETCHES, _NAMED_CHANNELS, _LISTED_CHANNELS = 3, 4, 16
+_WIDEST_TABLE = 110
 _COLUMNS = {
     "prdn": ("PRDN %", ".2f"),
     "prd": ("PRD %", ".2f"),
@@ -73,6 +74,8 @@ def add_quality(summary: Summary, assessment: Assessment) -> None:
         entry["worst_window"] = {"start_s": tally.worst_start_s, "prd": tally.worst_prd} if known else None
         largest = {"start_s": tally.largest_start_s, "rms": tally.largest_error}
         entry["largest_error"] = largest if math.isfinite(tally.largest_error) else None
+        worst = {"error": tally.max_error, "time_s": tally.max_error_s}
+        entry["worst_sample"] = worst if math.isfinite(tally.max_error) else None
         entry |= {"prd_estimate": report.estimated.prd, "prdn_estimate": report.estimated.prdn}
         entry["doubtful"] = {
             "count": report.suspect.count,
@@ -90,6 +93,12 @@ def damage(status: Status, faults: Sequence[str]) -> Summary:
 def label(entry: Summary) -> str:
     """Return what to call a channel of a summary."""
     return console.one_line(entry["name"])[:40] or f"channel {entry['number']}"
+
+
+def worst_sample(entry: Summary) -> str:
+    """Return a channel's cell in the column "worst sample"."""
+    worst = entry["worst_sample"]
+    return sample_error(worst["error"], entry["units"], worst["time_s"]) if worst else "-"
 
 
 def route(source: str, target: str | None) -> str:
@@ -169,14 +178,27 @@ def show(
 
 
 def _quality_table(entries: Sequence[Summary]) -> list[str]:
-    columns = [["channel", *map(label, entries)]]
-    for key, (heading, form) in _COLUMNS.items():
-        columns.append([heading, *(format(e[key], form) if math.isfinite(e[key]) else "-" for e in entries)])
-    columns.append(["largest RMS error", *map(_largest_error, entries)])
-    columns.append(["suspect", *(f"{share:.3g} %" if share else "-" for share in map(_suspect_percent, entries))])
-    columns.append(["lost windows", *(str(entry["windows_lost"] or "-") for entry in entries)])
-    filled = [column for column in columns[1:] if set(column[1:]) - {"-"}]
-    return console.table(list(zip(columns[0], *filled, strict=True))) if filled else []
+    names = ["channel", *map(label, entries)]
+    overall = [
+        [heading, *(format(e[key], form) if math.isfinite(e[key]) else "-" for e in entries)]
+        for key, (heading, form) in _COLUMNS.items()
+    ]
+    local = [
+        ["largest RMS error", *map(_largest_error, entries)],
+        ["worst sample", *map(worst_sample, entries)],
+        ["suspect", *(f"{share:.3g} %" if share else "-" for share in map(_suspect_percent, entries))],
+        ["lost windows", *(str(entry["windows_lost"] or "-") for entry in entries)],
+    ]
+    lines = _table(names, overall + local)
+    if any(len(line) > _WIDEST_TABLE for line in lines):
+        return _table(names, overall) + _table(names, local)
+    return lines
+
+
+def _table(names: list[str], columns: list[list[str]]) -> list[str]:
+    """Return the lines of those columns that have a figure under their heading."""
+    filled = [column for column in columns if set(column[1:]) - {"-"}]
+    return console.table(list(zip(names, *filled, strict=True))) if filled else []
 
 
 def _largest_error(entry: Summary) -> str:

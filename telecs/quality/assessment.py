@@ -11,6 +11,7 @@ from telecs.quality.originals import Originals
 from telecs.quality.plot_data import MOST_CHANNELS, PlotData, WindowFigures
 from telecs.quality.stretches import Stretches
 from telecs.quality.verdicts import MeasuredVerdicts, Verdict
+from telecs.quality.worst_samples import WindowErrors, WorstSamples
 
 
 class ChannelReport:
@@ -41,8 +42,8 @@ class ChannelReport:
         """The receiver's estimates, with the reconstruction in the original's place. Empty if most windows lack one."""
         return self._estimated if 2 * self._not_estimated <= self._varying else Tally()
 
-    def add(self, windows: Sequence[Decoded], originals: Originals | None) -> Energies | None:
-        """Take the channel's next windows, and return their energies if there is an original."""
+    def add(self, windows: Sequence[Decoded], originals: Originals | None) -> WindowErrors | None:
+        """Take the channel's next windows, and return their errors if there is an original."""
         sizes = np.array([w.digital.size for w in windows])
         offsets, first = np.cumsum(sizes) - sizes, windows[0].first_sample
         rebuilt = self.channel.physical(np.concatenate([w.digital for w in windows]))
@@ -55,7 +56,7 @@ class ChannelReport:
         estimates = np.array([w.error_estimate for w in windows], np.float64)
         self._add_estimates(Energies.of(rebuilt, rebuilt, sizes), estimates, starts_s)
 
-        original = energies = None
+        original = measured = None
         verdicts = [Verdict(w.suspect, w.relative_error) for w in windows]
         if originals is not None:
             if lost.all():
@@ -64,14 +65,17 @@ class ChannelReport:
             else:
                 original = originals.take(self.number, first, rebuilt.size)
             energies = Energies.of(original, rebuilt, sizes)
+            worst_samples = WorstSamples.of(original, rebuilt, sizes, self.channel, first)
+            measured = WindowErrors(energies, worst_samples)
             self.measured.add(energies, starts_s)
+            self.measured.add_worst_samples(*worst_samples)
             verdicts = self._judge(original, rebuilt, sizes, energies)
         self.suspect.add(windows, verdicts)
         if self.plot_data is not None:
-            errors = np.full(len(windows), np.nan) if energies is None else energies.rms_error
+            errors = np.full(len(windows), np.nan) if measured is None else measured.energies.rms_error
             suspect = np.array([verdict.suspect for verdict in verdicts])
             self.plot_data.add(first, sizes, rebuilt, original, WindowFigures(errors, estimates, lost, suspect))
-        return energies
+        return measured
 
     def _add_estimates(self, rebuilt: Energies, estimates: Floats, starts_s: Floats) -> None:
         known = np.isfinite(estimates)
@@ -99,13 +103,15 @@ class Assessment:
         self.originals = originals
         self.reports = [ChannelReport(i, c, plotted and i < MOST_CHANNELS) for i, c in enumerate(channels)]
 
-    def add(self, windows: Sequence[Decoded]) -> Energies | None:
-        """Take windows as a decoder gives them, and return their energies in that order if there is an original."""
+    def add(self, windows: Sequence[Decoded]) -> WindowErrors | None:
+        """Take windows as a decoder gives them, and return their errors in that order if there is an original."""
         places: dict[int, list[int]] = {}
         for place, window in enumerate(windows):
             places.setdefault(window.channel_number, []).append(place)
-        table = np.zeros((4, len(windows)))
+        energies = np.zeros((4, len(windows)))
+        worst_samples = np.zeros((2, len(windows)))
         for number, channel_places in places.items():
-            if energies := self.reports[number].add([windows[place] for place in channel_places], self.originals):
-                table[:, channel_places] = energies.table
-        return None if self.originals is None else Energies(*table)
+            if errors := self.reports[number].add([windows[place] for place in channel_places], self.originals):
+                energies[:, channel_places] = errors.energies.table
+                worst_samples[:, channel_places] = errors.worst_samples
+        return None if self.originals is None else WindowErrors(Energies(*energies), WorstSamples(*worst_samples))

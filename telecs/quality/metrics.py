@@ -179,6 +179,8 @@ class Tally:
         The highest PRD of any window, and where that window begins.
     largest_error, largest_start_s : float
         The same for the RMS error.
+    max_error, max_error_s : float
+        The largest error of any one sample, and that sample's time.
 
     Examples
     --------
@@ -190,6 +192,7 @@ class Tally:
 
     def __init__(self) -> None:
         self.worst_prd = self.worst_start_s = self.largest_error = self.largest_start_s = math.nan
+        self.max_error = self.max_error_s = math.nan
         self._sums = Energies(*np.zeros((4, 1)))
 
     def add(self, windows: Energies, starts_s: ArrayLike | None = None) -> None:
@@ -198,6 +201,10 @@ class Tally:
         self.worst_prd, self.worst_start_s = _highest(windows.prd, starts_s, (self.worst_prd, self.worst_start_s))
         largest = self.largest_error, self.largest_start_s
         self.largest_error, self.largest_start_s = _highest(windows.rms_error, starts_s, largest)
+
+    def add_worst_samples(self, errors: Floats, times_s: Floats) -> None:
+        """Take the worst sample of each of the next windows."""
+        self.max_error, self.max_error_s = _highest(errors, times_s, (self.max_error, self.max_error_s))
 
     @property
     def largest_error_percent(self) -> float:
@@ -231,11 +238,11 @@ class Tally:
         return self._sums.snr_db.item()
 
 
-def _highest(figures: Floats, starts_s: ArrayLike | None, so_far: tuple[float, float]) -> tuple[float, float]:
-    """Return the highest figure and its window's start, or the pair `so_far` if that is no lower."""
+def _highest(figures: Floats, times_s: ArrayLike | None, so_far: tuple[float, float]) -> tuple[float, float]:
+    """Return the highest figure and its time, or the pair `so_far` if that is no lower."""
     if np.isnan(figures).all() or figures[place := np.nanargmax(figures)] <= so_far[0]:
         return so_far
-    return float(figures[place]), math.nan if starts_s is None else float(np.ravel(starts_s)[place])
+    return float(figures[place]), math.nan if times_s is None else float(np.ravel(times_s)[place])
 
 
 class Decoded(Protocol):

@@ -10,13 +10,16 @@ from typing import TextIO
 import numpy as np
 from numpy.typing import NDArray
 
-from telecs.quality.metrics import Decoded, Energies
+from telecs.quality.metrics import Decoded
+from telecs.quality.worst_samples import WindowErrors
 from telecs.records.strings import csv_cell
 
-COLUMNS = (
+# The live receiver has no original, and the format of its folder fixes these columns.
+LIVE_COLUMNS = (
     *("channel", "window", "start_s", "bits", "nmse", "prd", "prdn", "snr_db", "prd_estimate"),
     *("channel_number", "samples", "lost", "error_estimate", "suspect"),
 )
+COLUMNS = (*LIVE_COLUMNS, "max_error", "max_error_s")
 _WHOLE_NUMBERS = ("channel_number", "window", "bits", "samples", "lost", "suspect")
 _ROW = np.dtype([*((name, np.int64) for name in _WHOLE_NUMBERS), ("error_estimate", np.float32)])
 
@@ -36,21 +39,25 @@ class MetricsWriter:
         if not (file.seekable() and file.tell()):
             file.write(heading())
 
-    def write(self, windows: Sequence[Decoded], energies: Energies | None = None) -> None:
-        self._file.write(metrics_rows(windows, energies))
+    def write(self, windows: Sequence[Decoded], errors: WindowErrors | None = None) -> None:
+        self._file.write(metrics_rows(windows, errors))
 
 
 def heading(columns: int = len(COLUMNS)) -> str:
     return ",".join(COLUMNS[:columns]) + "\n"
 
 
-def metrics_rows(windows: Sequence[Decoded], energies: Energies | None = None, columns: int = len(COLUMNS)) -> str:
-    """Return rows of the first `columns`. Without `energies`, an element a window, the measured cells are empty."""
+def metrics_rows(windows: Sequence[Decoded], errors: WindowErrors | None = None, columns: int = len(COLUMNS)) -> str:
+    """Return rows of the first `columns`. Without `errors`, the measured cells are empty."""
     measured = [",,,"] * len(windows)
-    if energies is not None:
+    worst = [","] * len(windows)
+    if errors is not None:
+        energies, worst_samples = errors
         figures = np.array([energies.nmse, energies.prd, energies.prdn, energies.snr_db]).T.tolist()
         measured = [f"{a:.6g},{b:.6g},{c:.6g},{d:.6g}".replace("nan", "") for a, b, c, d in figures]
-    return "".join(row.rsplit(",", len(COLUMNS) - columns)[0] + "\n" for row in map(_row, windows, measured))
+        # The error keeps every digit, since rounding could carry it across a bound.
+        worst = [f"{error},{time_s:.6f}".replace("nan", "") for error, time_s in np.transpose(worst_samples).tolist()]
+    return "".join(row.rsplit(",", len(COLUMNS) - columns)[0] + "\n" for row in map(_row, windows, measured, worst))
 
 
 def read_rows(lines: Iterable[bytes]) -> NDArray[np.void]:
@@ -63,11 +70,11 @@ def read_rows(lines: Iterable[bytes]) -> NDArray[np.void]:
         raise ValueError("a line is no row of metrics") from error
 
 
-def _row(w: Decoded, measured: str) -> str:
+def _row(w: Decoded, measured: str, worst: str) -> str:
     prd, error = ("" if figure is None else f"{figure:.4g}" for figure in (w.prd_estimate, w.error_estimate))
     return (
         f"{_name_cell(w.channel.name or str(w.channel_number))},{w.index},{w.first_sample / w.channel.fs:.6f},"
-        f"{w.bits},{measured},{prd},{w.channel_number},{w.digital.size},{w.lost:d},{error},{w.suspect:d}"
+        f"{w.bits},{measured},{prd},{w.channel_number},{w.digital.size},{w.lost:d},{error},{w.suspect:d},{worst}"
     )
 
 

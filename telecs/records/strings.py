@@ -74,8 +74,15 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def clock(seconds: float) -> str:
+def clock(seconds: float, decimals: int = 1) -> str:
     """Return a time as minutes and seconds, with hours if there are any."""
-    minutes, tenths = divmod(round(seconds * 10), 600)
+    ticks_a_second = 10**decimals
+    minutes, ticks = divmod(round(seconds * ticks_a_second), 60 * ticks_a_second)
     head = f"{minutes // 60}:{minutes % 60:02d}" if minutes >= 60 else str(minutes)
-    return f"{head}:{tenths / 10:04.1f}"
+    return f"{head}:{ticks / ticks_a_second:0{3 + decimals}.{decimals}f}"
+
+
+def sample_error(error: float, units: str, time_s: float) -> str:
+    """Return one sample's error and time, such as "0.48 mV at 1:23.456". An exact copy's has no time."""
+    size = f"{error:.4g} {units[:12]}".rstrip()
+    return f"{size} at {clock(time_s, 3)}" if error else size

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from telecs import Channel, TelecsError, Window, nmse, prd, prdn, snr
 from telecs.quality.metrics import Energies, Tally
 from telecs.quality.metrics_file import COLUMNS, MetricsWriter
+from telecs.quality.worst_samples import WindowErrors, WorstSamples
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -57,15 +58,37 @@ def test_shapes_are_not_broadcast_and_channels_not_pooled(shapes):
 
 def test_the_file_can_be_appended_to(tmp_path):
     channel, samples = Channel(fs=100, name='@a,"nan";b'), np.zeros(2, np.int32)
-    for index, energies in enumerate([Energies.of([3, 4], [3, 3]), Energies.of([0, 0], [0, 0]), None]):
+    pairs = np.array([[[3.0, 4], [3, 3]], [[0, 0], [0, 0]]])
+    measured = [
+        WindowErrors(Energies.of(x, y), WorstSamples.of(x, y, np.array([2]), channel, 2 * index))
+        for index, (x, y) in enumerate(pairs)
+    ]
+    for index, errors in enumerate([*measured, None]):
         with (tmp_path / "m.csv").open("a", encoding="utf-8", newline="") as file:
             figures = {"error_estimate": 0.03 if index else None, "suspect": index == 2}
             window = Window(1, channel, index, 2 * index, samples, 80, False, 2.5 if index else None, **figures)
-            MetricsWriter(file).write([window], energies)
+            MetricsWriter(file).write([window], errors)
     name = "'" + channel.name
     assert list(csv.reader(io.StringIO((tmp_path / "m.csv").read_text()))) == [
         list(COLUMNS),
-        [name, "0", "0.000000", "80", "0.04", "20", "141.421", "-3.0103", "", "1", "2", "0", "", "0"],
-        [name, "1", "0.020000", "80", "", "", "", "", "2.5", "1", "2", "0", "0.03", "0"],
-        [name, "2", "0.040000", "80", "", "", "", "", "2.5", "1", "2", "0", "0.03", "1"],
+        [
+            name,
+            "0",
+            "0.000000",
+            "80",
+            "0.04",
+            "20",
+            "141.421",
+            "-3.0103",
+            "",
+            "1",
+            "2",
+            "0",
+            "",
+            "0",
+            "1.0",
+            "0.010000",
+        ],
+        [name, "1", "0.020000", "80", "", "", "", "", "2.5", "1", "2", "0", "0.03", "0", "0.0", "0.020000"],
+        [name, "2", "0.040000", "80", "", "", "", "", "2.5", "1", "2", "0", "0.03", "1", "", ""],
     ]

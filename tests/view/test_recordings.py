@@ -196,6 +196,14 @@ def test_a_metrics_file_gives_the_overview_before_any_decoding(opened, solved, d
     assert recording.suspect(0, backwards=False)["assessed"] and not solved
 
 
+def test_a_metrics_file_without_the_worst_samples_gives_the_overview_too(opened, solved, demo, tmp_path):
+    metrics = tmp_path / "a.csv"
+    path = compress(tmp_path, "--metrics", metrics)
+    metrics.write_text("".join(line.rsplit(",", 2)[0] + "\n" for line in metrics.read_text().splitlines()))
+    assert walk(opened(path)) == suspect_stretches(demo[1].windows)
+    assert not solved
+
+
 @pytest.mark.parametrize(
     "change",
     [

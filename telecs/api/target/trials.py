@@ -81,7 +81,7 @@ class Codec:
         compression = Compression(recording, recording.name, self.settings, self.plan(recording, choices, limits))
         bits = [0] * len(choices)
         parts = {c: _PartErrors(limit.parts(self.settings.window)) for c, limit in enumerate(limits) if limit.artefacts}
-        for windows, energies in compression.checked(self.decoder, self.jobs):
+        for windows, (energies, _) in compression.checked(self.decoder, self.jobs):
             for window, error, count in zip(windows, energies.error, energies.count, strict=True):
                 bits[window.channel_number] += window.bits
                 if part_errors := parts.get(window.channel_number):

@@ -6,7 +6,7 @@ import zlib
 from dataclasses import dataclass, field, fields
 from typing import Self
 
-from telecs.quality.metrics_file import COLUMNS
+from telecs.quality.metrics_file import LIVE_COLUMNS
 from telecs.receiver.suspect import UsualSpread
 
 _COLUMNS_IN_VERSION_1 = 12
@@ -48,7 +48,7 @@ class RecordState:
     bits: list[int] = field(default_factory=list)
     seconds: list[float] = field(default_factory=list)
     spreads: list[UsualSpread] = field(default_factory=list)
-    columns: int = len(COLUMNS)
+    columns: int = len(LIVE_COLUMNS)
     merges: int = 0
     last_id: int = 0
     windows: int = 0
@@ -66,7 +66,7 @@ class RecordState:
         values = json.loads(text)
         values["seen"] = [bytearray(zlib.decompress(base64.b64decode(s))) for s in values["seen"]]
         values["spreads"] = list(map(UsualSpread, values.get("spreads") or [()] * len(values["extents"])))
-        values.setdefault("columns", _COLUMNS_IN_VERSION_1 if values["sizes"] else len(COLUMNS))
+        values.setdefault("columns", _COLUMNS_IN_VERSION_1 if values["sizes"] else len(LIVE_COLUMNS))
         return cls(**values)
 
     def dumps(self) -> str:

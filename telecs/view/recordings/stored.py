@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 from telecs.errors import TelecsError, file_errors
 from telecs.live.store.comments import read_source
-from telecs.quality.metrics_file import heading, read_rows
+from telecs.quality.metrics_file import LIVE_COLUMNS, heading, read_rows
 from telecs.records import open_record
 from telecs.stream import limits
 from telecs.view.recordings.figures import empty_figures, put_rows
@@ -78,8 +78,9 @@ class StoredRecord:
         # The receiver replaces the file to put late windows in their places.
         if found.st_ino != self._inode or not self._follows_last_row(file):
             file.seek(0)
-            self._last_row = file.readline(len(heading()))
-            if self._last_row != heading().encode():
+            expected = heading(len(LIVE_COLUMNS)).encode()
+            self._last_row = file.readline(len(expected))
+            if self._last_row != expected:
                 raise ValueError("it has other columns")
             self._inode, self._read_bytes = found.st_ino, file.tell()
         while lines := [line for line in file.readlines(_ROW_BYTES) if line.endswith(b"\n")]:
