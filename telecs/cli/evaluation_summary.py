@@ -9,7 +9,7 @@ from telecs.cli.summary import count
 from telecs.evaluation import Evaluation
 from telecs.evaluation.report import number
 from telecs.evaluation.sweep import OURS
-from telecs.evaluation.tables import answer_text, worst_beats_text
+from telecs.evaluation.tables import answer_text, worst_beats_text, worst_sample_text
 
 
 def short_form(evaluation: Evaluation) -> Iterator[str]:
@@ -18,7 +18,7 @@ def short_form(evaluation: Evaluation) -> Iterator[str]:
         points, beats = (table[table.kind == kind] for table in (evaluation.curves, evaluation.beats))
         records = count(points.records.max(), "record")
         yield f"{console.one_line(kind)}, {records}: the highest CR tried that keeps PRDN"
-        for lines in (_answers(answers), _points(points, beats), _worst_beats(beats)):
+        for lines in (_answers(answers), _points(points, beats), _worst_samples(points), _worst_beats(beats)):
             yield from [*lines, ""] if lines else []
     if evaluation.prdn_answers.cr_interpolated.notna().any():
         yield '"About" is interpolated between the ratios tried; the other figures are measured.'
@@ -49,6 +49,19 @@ def _points(points: pd.DataFrame, beats: pd.DataFrame) -> list[str]:
             line += [number(b.sensitivity), number(b.predictivity)]
         cells.append(line + [""] * (len(cells[0]) - len(line)))
     return console.table(cells)
+
+
+def _worst_samples(points: pd.DataFrame) -> list[str]:
+    cells = [
+        [
+            p.setting,
+            f"CR {p.cr:.1f}",
+            f"{p.max_error_record}, {p.max_error_channel}" if p.max_error else "",
+            worst_sample_text(p.max_error, p.max_error_units, p.max_error_s),
+        ]
+        for p in points.dropna(subset="max_error").itertuples()
+    ]
+    return ["The worst sample of any record:", *map(str.rstrip, console.table(cells, left=4))] if cells else []
 
 
 def _worst_beats(beats: pd.DataFrame) -> list[str]:

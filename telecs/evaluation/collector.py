@@ -9,17 +9,21 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
+
 from telecs.errors import TelecsError
 from telecs.evaluation import store
 from telecs.evaluation.results import Evaluation
 from telecs.evaluation.store import TrialResult
 from telecs.evaluation.sweep import OURS
+from telecs.quality.metrics import Floats
 from telecs.records import atomic_output, csv_cell
 from telecs.records.strings import printable
 from telecs.sensor.encoder import CR_TOLERANCE
 
 _SETTING = ("record", "channel", "matrix", "solver", "domain", "cr_target")
 _LARGEST = ("largest_error", "largest_error_percent", "largest_start_s")
+_WORST_SAMPLE = ("max_error", "max_error_s")
 COLUMNS = (
     *_SETTING,
     *("cr", "bits_per_sample", "prd", "prdn", "nmse", "snr_db", "worst_prd", "seconds", "coder", "measurements"),
@@ -29,15 +33,18 @@ COLUMNS = (
     *(f"original_{name}" for name in ("found", "false", "sensitivity", "predictivity", "timing_error_ms")),
     *_LARGEST,
     "suspect_percent",
+    *_WORST_SAMPLE,
 )
 _BASELINE_COLUMNS = (
     *("record", "channel", "coder", "cr_target", "cr_matched"),
-    *(name for name in COLUMNS if name not in (*_SETTING, "coder", *_LARGEST, "suspect_percent")),
+    *(name for name in COLUMNS if name not in (*_SETTING, "coder", *_LARGEST, "suspect_percent", *_WORST_SAMPLE)),
     "matrix",
     *_LARGEST,
+    *_WORST_SAMPLE,
 )
 _WINDOW_LABELS = (*_SETTING, "measurements", "channel_number")
-_WINDOW_FIGURES = ("window", "start_s", "bits", "prd", "prdn", "prd_estimate", "error_estimate", "suspect")
+_WINDOW_FIGURES = ("start_s", "bits", "prd", "prdn", "prd_estimate", "error_estimate", "suspect", *_WORST_SAMPLE)
+_WINDOW_FORMAT = "{},{:.4f},{:.0f},{:.5g},{:.5g},{:.4g},{:.4g},{:.0f},{:.8g},{:.6f}"
 WORST_SHOWN = 3
 
 
@@ -54,7 +61,7 @@ class Collector:
             draft = stack.enter_context(atomic_output(self._folder / store.WINDOWS, force=True))
             file = stack.enter_context(draft.open("wb"))
             self._windows = stack.enter_context(gzip.GzipFile("", "wb", 1, file, mtime=0))
-            self._windows.write(_line(_WINDOW_LABELS + _WINDOW_FIGURES).encode())
+            self._windows.write(_line([*_WINDOW_LABELS, "window", *_WINDOW_FIGURES]).encode())
             self._stack = stack.pop_all()
         return self
 
@@ -84,7 +91,7 @@ class Collector:
                 note = f"{record}, channel {row['channel']}: {who} came to CR {row['cr']:.3g}, not {wanted:.3g}"
                 self._notes[note] = None
             if row["coder"] == OURS:
-                self._write_windows(row, windows.tolist())
+                self._write_windows(row, windows)
             if worst.size:
                 rate = row["cr_target"] or row["measurements"]
                 shown = self._worst.setdefault((row["kind"], row["matrix"], row["solver"], row["domain"], rate), [])
@@ -92,12 +99,12 @@ class Collector:
                 shown.sort(key=lambda result: -result.row["largest_error_percent"])
                 del shown[WORST_SHOWN:]
 
-    def _write_windows(self, row: dict[str, Any], windows: list[list[float]]) -> None:
+    def _write_windows(self, row: dict[str, Any], windows: Floats) -> None:
         labels = _line(row[name] for name in _WINDOW_LABELS)[:-1] + ","
-        figures = "\n".join(
-            f"{number},{start:.4f},{bits:.0f},{prd:.5g},{prdn:.5g},{prd_estimate:.4g},{error:.4g},{suspect:.0f}"
-            for number, (start, bits, prd, prdn, prd_estimate, error, suspect) in enumerate(windows)
-        )
+        # A result of an earlier release, which a cluster's worker may run, lacks the last figures.
+        missing = len(_WINDOW_FIGURES) - windows.shape[1]
+        table = np.pad(windows, ((0, 0), (0, missing)), constant_values=np.nan).tolist()
+        figures = "\n".join(_WINDOW_FORMAT.format(number, *window) for number, window in enumerate(table))
         self._windows.write((labels + figures.replace("nan", "").replace("\n", "\n" + labels) + "\n").encode())
 
     def finish(self, run: dict[str, Any]) -> Evaluation:

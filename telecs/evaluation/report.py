@@ -34,6 +34,7 @@ def write_report(evaluation: Evaluation, rows: pd.DataFrame, worst: Sequence[Tri
     )
     pages.filters |= {"number": number, "answer": tables.answer_text, "g": "{:g}".format}
     pages.filters["worst_beats"] = tables.worst_beats_text
+    pages.filters["worst_sample"] = tables.worst_sample_text
     ours = rows[rows.coder == OURS]
     shown = ours.nlargest(_MOST_ROWS, "prdn").sort_index() if len(ours) > _MOST_ROWS else ours
     stream = pages.get_template("report.html").generate(

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from telecs.description import VOLTS
 from telecs.evaluation.sweep import OURS
 from telecs.quality.metrics import PRDN_LIMITS
+from telecs.records.strings import sample_error
 
 _TEXT = ("record", "channel", "matrix", "solver", "domain", "coder", "kind", "units")
 _POINT = ["kind", "setting", "coder", "matrix", "rate"]
@@ -17,6 +19,13 @@ _BEAT_FIGURES = ["beats", "sensitivity", "predictivity", "timing_error_ms", "r_a
 _SPREADS = {
     "prd": ["prd_min", "prd_p10", "prd_p90", "prd_max", "worst_record"],
     "prdn": ["prdn_min", "prdn_p10", "prdn_p90", "prdn_max", "worst_prdn_record"],
+}
+_WORST_SAMPLE = {
+    "max_error": "max_error",
+    "max_error_s": "max_error_s",
+    "max_error_units": "units",
+    "max_error_record": "record",
+    "max_error_channel": "channel",
 }
 _HARMED_POINTS = 5
 _SCORES = ("sensitivity", "predictivity")
@@ -65,9 +74,19 @@ def curves(rows: pd.DataFrame) -> pd.DataFrame:
         point |= {"channels_missing": int(channels[key[0]]) - len(group), **records.mean()}
         for metric, names in _SPREADS.items():
             point |= dict(zip(names, _spread(known.set_index("record")[metric], records[metric]), strict=True))
-        points.append(point)
+        points.append(point | _worst_sample(group))
     columns = [*_POINT, "cr", "records", "channels_missing", *_MEANS, *_SPREADS["prd"], *_SPREADS["prdn"]]
-    return _in_order(pd.DataFrame(points, columns=columns))
+    return _in_order(pd.DataFrame(points, columns=[*columns, *_WORST_SAMPLE]))
+
+
+def _worst_sample(rows: pd.DataFrame) -> dict[str, Any]:
+    """Return the worst sample of any record and channel, or nothing if no row has one."""
+    # One kind of signal may be in millivolts in one record and in microvolts in another.
+    errors = rows.max_error * [VOLTS.get(units, VOLTS["mV"]) / VOLTS["mV"] for units in rows.units]
+    if errors.isna().all():
+        return {}
+    worst = rows.loc[errors.idxmax()]
+    return {name: worst[column] for name, column in _WORST_SAMPLE.items()}
 
 
 def _spread(channels: pd.Series, records: pd.Series) -> tuple[Any, ...]:
@@ -114,6 +133,11 @@ def answer_text(answer: Any) -> tuple[str, str]:
         return f"{answer.cr:.1f}", "or more"
     crossing = answer.cr_interpolated
     return f"{answer.cr:.1f}", f"fails at {answer.cr_failed:.1f}" if math.isnan(crossing) else f"about {crossing:.1f}"
+
+
+def worst_sample_text(error: float, units: str, time_s: float) -> str:
+    """Return a worst sample for a table, or nothing where it is not known."""
+    return "" if math.isnan(error) else sample_error(error, units, time_s)
 
 
 def beats(rows: pd.DataFrame) -> pd.DataFrame:

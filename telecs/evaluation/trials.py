@@ -17,6 +17,7 @@ from telecs.evaluation.streams import ChannelStreams, Encoded
 from telecs.evaluation.sweep import SweepTrial
 from telecs.quality.beats import Annotations, BeatScore, BeatScorer
 from telecs.quality.metrics import Energies, Floats, Tally, compression_ratio
+from telecs.quality.worst_samples import WindowErrors, WorstSamples
 from telecs.receiver.settings import solver_name
 from telecs.sensor import Encoder
 from telecs.sensor.encoder import CR_TOLERANCE
@@ -26,7 +27,7 @@ _NOTHING = np.zeros((0, 0))
 _BATCH_WINDOWS = 64
 _TALLIED = (
     *("prd", "prdn", "nmse", "snr_db", "worst_prd", "worst_start_s"),
-    *("largest_error", "largest_error_percent", "largest_start_s"),
+    *("largest_error", "largest_error_percent", "largest_start_s", "max_error", "max_error_s"),
 )
 
 
@@ -55,12 +56,13 @@ class TrialRunner:
             raise TelecsError(f"{solver} could not solve {lost} of the windows")
         rebuilt = self._channel.physical(np.concatenate([window.digital for window in windows]))
         operations = sensing_operations(sensing, trial.decoder.matrix)
-        row, energies = self._measure(trial, rebuilt, sensing.window, len(stream.data), operations)
+        row, (energies, worst_samples) = self._measure(trial, rebuilt, sensing.window, len(stream.data), operations)
         row |= {"measurements": sensing.measurements, "solver": solver, "domain": trial.decoder.domain}
         row |= {"seconds": stream.seconds + seconds, "encode_seconds": stream.seconds, "decode_seconds": seconds}
         row["suspect_percent"] = 100 * sum(w.digital.size for w in windows if w.suspect) / rebuilt.size
         bits, *estimates = np.array([(w.bits, w.prd_estimate, w.error_estimate, w.suspect) for w in windows], float).T
-        table = np.column_stack([self._starts_s(sensing.window), bits, energies.prd, energies.prdn, *estimates])
+        starts_s = self._starts_s(sensing.window)
+        table = np.column_stack([starts_s, bits, energies.prd, energies.prdn, *estimates, *worst_samples])
         if math.isnan(row["largest_error_percent"]):
             return TrialResult(row, table, _NOTHING)
         first = sensing.window * int(np.nanargmax(energies.rms_error))
@@ -99,14 +101,18 @@ class TrialRunner:
 
     def _measure(
         self, trial: SweepTrial, rebuilt: Floats, n: int, size: int, operations: Operations
-    ) -> tuple[dict[str, Any], Energies]:
+    ) -> tuple[dict[str, Any], WindowErrors]:
         channel, tally = self._channel, Tally()
-        tables = []
+        tables, worst_parts = [], []
         for first in range(0, rebuilt.size, n * _BATCH_WINDOWS):
             x, y = (signal[first : first + n * _BATCH_WINDOWS] for signal in (self._original, rebuilt))
-            tables.append(Energies.of(x, y, np.minimum(x.size - np.arange(0, x.size, n), n)).table)
+            sizes = np.minimum(x.size - np.arange(0, x.size, n), n)
+            tables.append(Energies.of(x, y, sizes).table)
+            worst_parts.append(WorstSamples.of(x, y, sizes, channel, channel.first_sample + first))
         energies = Energies(*np.hstack(tables))
+        worst_samples = WorstSamples(*np.hstack(worst_parts))
         tally.add(energies, self._starts_s(n))
+        tally.add_worst_samples(*worst_samples)
         row: dict[str, Any] = {
             "channel": channel.name or str(channel.source),
             "channel_number": channel.source,
@@ -129,7 +135,7 @@ class TrialRunner:
             phase = "baseline_beat_detection" if trial.decoder is None else "beat_detection"
             row |= {"beats": original.beats} | _cells(self._score(scorer, rebuilt, phase), "")
             row |= _cells(original, "original_")
-        return row, energies
+        return row, WindowErrors(energies, worst_samples)
 
     @cached_property
     def _scoring(self) -> tuple[BeatScorer, BeatScore] | None:
