@@ -4,16 +4,20 @@ Samples travel as one int32 array of digital (ADC) values a channel, with `INVAL
 """
 
 import datetime as dt
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+
+from telecs.errors import TelecsError
 
 INVALID = -(2**31)
 
 Digital = NDArray[np.int32]
 
 VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "µV": 1e-6}
+_VOLTS_IN_ANY_CASE = {units.casefold(): volts for units, volts in VOLTS.items()}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,3 +59,24 @@ class Description:
     start_time: dt.time | None = None
     start_date: dt.date | None = None
     comments: tuple[str, ...] = ()
+
+
+def volts_in(units: str) -> float | None:
+    """Return the size of a unit of voltage, in any case and with either letter for micro; None for other units."""
+    return _VOLTS_IN_ANY_CASE.get(units.casefold())
+
+
+def find_channel(wanted: int | str, names: Mapping[int, str], label: str, option: str) -> int:
+    """Return the number of the channel that has this number or this name."""
+    text = str(wanted).strip()
+    if text.isdecimal() and len(text) < 9 and int(text) in names:
+        return int(text)
+    if isinstance(wanted, str):
+        for same in (str, str.casefold):
+            found = [number for number, name in names.items() if same(name) == same(text)]
+            if len(found) == 1:
+                return found[0]
+            if found:
+                raise TelecsError(f"{label}: channels {found} are all named {text!r}; give {option} a number")
+    listing = [f"{number} {name if name.isprintable() else repr(name)}".strip() for number, name in names.items()]
+    raise TelecsError(f"{label}: there is no channel {wanted!r}; it has {', '.join(listing[:32])}")

@@ -13,6 +13,7 @@ from telecs.sensor import codings as sensor
 from telecs.sensor.codings.base import Projected
 from telecs.sensor.codings.block import BlockRates
 from telecs.stream import codings as stream
+from telecs.stream.codings.base import ReadWindow
 from tests.cli.commands import DEMO
 from tests.live.support import samples
 from tests.stream.streams import ecg
@@ -27,7 +28,7 @@ class PlainFormat(stream.StreamCoding):
     def read_window(self, data, at, q, invalid):
         length, *values = data[at // 8 :].view("<i2")[: 1 + q.size].tolist()
         q[:] = values
-        return at + 16 * (1 + q.size), length, length, 1, 0
+        return ReadWindow(at + 16 * (1 + q.size), length, length, 1, 0)
 
 
 class PlainRates(BlockRates):

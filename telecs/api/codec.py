@@ -15,6 +15,7 @@ from telecs.api.signals import Input, Signals, open_any
 from telecs.api.target.fit import fit
 from telecs.api.target.limits import Target
 from telecs.errors import TelecsWarning, file_errors
+from telecs.planning.bounds import check_bounds
 from telecs.receiver.settings import DecoderSettings
 from telecs.records.calibration import warn_of_rounding
 from telecs.sensor import EncoderSettings
@@ -38,6 +39,7 @@ def encode(
     comments: bool = EncoderSettings.comments,
     best: bool = EncoderSettings.best,
     lossless: bool = EncoderSettings.lossless,
+    max_error: float | str | None = EncoderSettings.max_error,
     prdn: float | None = None,
     prd: float | None = None,
     annotations: str | Sequence[str] | None = None,
@@ -49,8 +51,9 @@ def encode(
     source, fs, channels, start, end, annotations
         As for `read`. Annotations travel only if they are named here, and `cr` is met without their bytes.
         To give an array names, units or an ADC's resolution, pass it through `read` first.
-    cr, window, measurements, matrix, ones, seed, comments, best, lossless
+    cr, window, measurements, matrix, ones, seed, comments, best, lossless, max_error
         As in `EncoderSettings`. With `lossless`, floats that no gain keeps exactly give a `TelecsWarning`.
+        `max_error` covers the rounding of floats too.
     prdn, prd : float, optional
         In place of `cr`: search for the smallest stream in which each channel's figure is at most this many percent,
         and within a tenth of it, when it is decoded with the default settings.
@@ -81,12 +84,15 @@ def encode(
         comments=comments,
         best=best,
         lossless=lossless,
+        max_error=max_error,
     )
     target = Target.of(settings, prdn, prd)
     recording = open_any(source, fs=fs, channels=channels, start=start, end=end)
     annotators = recording.annotations(annotations)
     if lossless:
         warn_of_rounding(recording.description.channels, recording.roundings, recording.name)
+    if max_error is not None:
+        check_bounds(recording, max_error, recording.name)
     settings, plan, _ = fit(recording, settings, target, recording.name)
     return b"".join(data for _, data in encoded(recording, settings, plan, annotators))
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 from telecs.annotations import Annotator
 from telecs.description import Digital
 from telecs.errors import TelecsError
+from telecs.planning.bounds import most_roundings
 from telecs.quality.metrics import compression_ratio
 from telecs.records import Recording, RowReader
 from telecs.sensor import Encoder, EncoderSettings
@@ -30,7 +31,9 @@ def encoded(
     Rows from a pipe warn of a missed ratio. For a recording, that is left to `fit_ratio`.
     """
     if chosen is None:
-        encoder: Encoder = RecordingEncoder(source.description, settings, source.lengths, source.chunks)
+        encoder: Encoder = RecordingEncoder(
+            source.description, settings, source.lengths, source.chunks, most_roundings(source)
+        )
     else:
         encoder = SteadyEncoder(source.description, settings, source.lengths, chosen)
     for chunk, packets in timed_packets(encoder, source.chunks(), annotators, warn=source.lengths is None):

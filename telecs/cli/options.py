@@ -61,6 +61,10 @@ _SOLVER_HELP = (
 _BEST_HELP = (
     "The least error at the size: a block matrix, long windows and the guided solver, unless you say otherwise."
 )
+_MAX_ERROR_HELP = (
+    "Guarantee that no sample is off by more: 50uV for the channels in volts, a number in each channel's units, or "
+    "II=25uV,ABP=0.5. Other channels are kept exactly."
+)
 _PRDN_HELP = "Find the smallest stream in which no channel's PRDN passes this."
 
 Record = Annotated[str, argument("RECORD", _RECORD_HELP)]
@@ -129,6 +133,7 @@ class EncoderOptions(SensingOptions):
         str | None, option("--matrix", "KIND", "sparse (default), gaussian, block, or your own FILE.npy.", _ENCODER)
     ] = None
     lossless: Annotated[bool, option("--lossless", FLAG, "Keep every sample exactly.", _ENCODER)] = False
+    max_error: Annotated[str | None, option("--max-error", "BOUND", _MAX_ERROR_HELP, _ENCODER)] = None
     comments: Annotated[
         bool, option("--comments", FLAG, "Keep the header's comments, which may identify the patient.", _ENCODER)
     ] = False

@@ -2,7 +2,7 @@
 
 import re
 
-from telecs.description import Channel
+from telecs.description import Channel, volts_in
 
 ECG = "ECG"
 _LEAD = r"(lead ?)?(m?l?i{1,3}|av[rlf]|m?v\d?r?|v[xyz]|mcl\d?|ml\d|c[mcs]\d|d[123]|a[is]|es)"
@@ -15,7 +15,6 @@ _NAMED = {
     "EMG": r"emg",
     "EOG": r"eog",
 }
-_VOLTS = ("v", "mv", "uv", "μv")
 
 
 def kind_of(channel: Channel) -> str:
@@ -33,4 +32,4 @@ def kind_of(channel: Channel) -> str:
 def may_be_ecg(channel: Channel) -> bool:
     """Return whether a QRS detector belongs on it: an ECG, or a voltage of no known kind."""
     kind = kind_of(channel)
-    return kind.endswith(ECG) or (kind not in _NAMED and channel.units.casefold() in _VOLTS)
+    return kind.endswith(ECG) or (kind not in _NAMED and volts_in(channel.units) is not None)

@@ -8,6 +8,7 @@ from dataclasses import replace
 from os import PathLike, fspath
 
 from telecs.errors import TelecsError
+from telecs.planning.bounds import check_bounds, most_roundings
 from telecs.records import Recording, RowReader, open_record
 from telecs.records.calibration import warn_of_rounding
 from telecs.sensor import EncoderSettings
@@ -48,10 +49,12 @@ def play(
         settings = replace(settings, stream_id=secrets.randbits(32))
     if settings.lossless:
         warn_of_rounding(source.description.channels, source.roundings, source.name)
+    if settings.max_error is not None:
+        check_bounds(source, settings.max_error, source.name)
     if annotations and source.lengths is None:
         raise TelecsError(f"{source.name}: annotations need a file")
     annotators = [] if source.lengths is None else source.annotations(annotations)
-    encoder = RecordingEncoder(source.description, settings, source.lengths, source.chunks)
+    encoder = RecordingEncoder(source.description, settings, source.lengths, source.chunks, most_roundings(source))
     # Rows from a pipe go out as they come.
     chunks = timed_packets(encoder, source.chunks(), annotators)
     timed = (packet for _, packets in chunks for packet in packets)

@@ -31,6 +31,7 @@ from telecs.receiver.settings import DecoderSettings, solver_of
 from telecs.receiver.window import Window
 from telecs.sensor import Encoder
 from telecs.stream import Header, Kind, Measured, Packet, split_packets, unpack
+from telecs.stream.header import distinct_models
 
 # Work is counted as in `ReceiverCoding.work`.
 _ROUND_WORK = 128
@@ -217,7 +218,7 @@ class Scheduler:
 
 def _packet_work(settings: DecoderSettings, header: Header, group: int) -> float:
     """Return what a window packet costs. Many models cost more, as they drive out the others'."""
-    models = {(s, channel.fs) for s, channel in zip(header.sensings, header.description.channels, strict=True)}
+    models = distinct_models(header)
     solver = solver_of(settings, header)
     work = sum(receiver_coding(header.sensings[c]).work(solver) for c in header.groups[group])
     return work * (_GUIDED_WORK if solver.is_guided else 1) + _MODEL_WORK * max(0, len(models) - 4)

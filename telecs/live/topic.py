@@ -15,6 +15,7 @@ from telecs.receiver.codings import receiver_coding
 from telecs.receiver.timeline import GapAllowance
 from telecs.stream import Header, Kind, Packet, parse_header, unpack
 from telecs.stream import limits as stream_limits
+from telecs.stream.header import distinct_models
 from telecs.stream.payload import max_payloads
 from telecs.stream.scanner import Scanner
 
@@ -46,7 +47,7 @@ class Topic:
         if len(packet.raw) > limits.MAX_HEADER_BYTES:
             raise TelecsError(f"its header is refused, being over {limits.MAX_HEADER_BYTES} bytes")
         header = parse_header(packet.raw)
-        may_be_longer = is_default(max_window) and header.solver is not None
+        may_be_longer = is_default(max_window) and (header.solver is not None or not distinct_models(header))
         windows = [s.window for s in header.sensings if not (may_be_longer and receiver_coding(s).has_linear_memory)]
         if (window := max(windows, default=0)) > max_window:
             raise TelecsError(f"its window of {window} samples is refused; see --max-window")

@@ -69,7 +69,9 @@ class ChannelReport:
             measured = WindowErrors(energies, worst_samples)
             self.measured.add(energies, starts_s)
             self.measured.add_worst_samples(*worst_samples)
-            verdicts = self._judge(original, rebuilt, sizes, energies)
+            # Whoever set a bound has said what error is too large.
+            if windows[0].max_error is None:
+                verdicts = self._judge(original, rebuilt, sizes, energies)
         self.suspect.add(windows, verdicts)
         if self.plot_data is not None:
             errors = np.full(len(windows), np.nan) if measured is None else measured.energies.rms_error

@@ -23,6 +23,8 @@ class Rebuilt(NamedTuple):
         The estimated RMS error, or NaN. Unless `holds`, only its magnitude can be trusted.
     mean, spread : float
         The mean and the standard deviation.
+    is_known : bool
+        Whether the sensor has seen these very samples, and has told their error or bounded it.
     """
 
     item: Measured
@@ -32,6 +34,7 @@ class Rebuilt(NamedTuple):
     holds: bool = False
     mean: float = 0.0
     spread: float = 0.0
+    is_known: bool = False
 
 
 def rounded(batch: list[Measured], x: Floats, error: Floats, holds: bool) -> list[Rebuilt]:

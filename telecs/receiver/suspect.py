@@ -19,7 +19,7 @@ class UsualSpread(RecentSpreads):
 
     def assess(self, rebuilt: Rebuilt) -> Window:
         """Return the channel's next window, with its figures."""
-        item, digital, lost, error, holds, mean, spread = rebuilt
+        item, digital, lost, error, holds, mean, spread, is_known = rebuilt
         channel = item.channel
         first = spread and not self.recent
         is_wide = first or (error and spread > _STEP_SPREAD * self.usual)
@@ -30,15 +30,17 @@ class UsualSpread(RecentSpreads):
         relative = percent(error, self.usual)
         prd = percent(error, math.hypot(spread, mean - channel.baseline))
         # Beside a step the error gathers on one side, and the estimate can miss it.
-        has_step = residual is not None and error > 0
+        has_step = residual is not None and error > 0 and not is_known
         # The sensor saw it vary, nothing of that is left, and so nothing tells the error.
-        is_erased = item.q is not None and not lost and not spread and math.isnan(error)
+        is_erased = item.q is not None and not lost and not spread and math.isnan(error) and not is_known
+        bound = item.sensing.bound
         return Window(
             *(item.channel_number, channel, item.number, item.number * item.sensing.window, digital, item.bits, lost),
             prd if holds and math.isfinite(prd) else None,
             error_estimate=error / abs(channel.gain) if holds and math.isfinite(error) else None,
             relative_error=relative if holds and math.isfinite(relative) else None,
             suspect=self.is_too_large(error, spread, channel, is_rough=not holds) or has_step or is_erased,
+            max_error=bound.physical(channel) if bound else None,
         )
 
 

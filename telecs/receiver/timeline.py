@@ -29,7 +29,8 @@ class Gap(NamedTuple):
         channel, n = header.description.channels[number], header.sensings[number].window
         for index in self.indices(header):
             first, stop = max(index * n, self.start), min((index + 1) * n, self.stop)
-            yield Window(number, channel, index, first, np.full(stop - first, INVALID, np.int32), 0, True, None)
+            digital = np.full(stop - first, INVALID, np.int32)
+            yield Window(number, channel, index, first, digital, 0, True, None, max_error=header.max_errors[number])
 
 
 def lost_window_cost(window: int) -> int:

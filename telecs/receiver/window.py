@@ -35,7 +35,9 @@ class Window:
         127 windows.
     suspect : bool
         Whether that passes 18 %, the error is large enough to have flattened beats, or the window holds a large step,
-        as when an electrode comes off. Where no estimate holds, a rougher one decides.
+        as when an electrode comes off. Where no estimate holds, a rougher one decides. A window with a bound never is.
+    max_error : float or None
+        The most that any valid sample is off, in the channel's units, if the stream guarantees that.
     """
 
     channel_number: int
@@ -49,6 +51,7 @@ class Window:
     error_estimate: float | None = field(default=None, kw_only=True)
     relative_error: float | None = field(default=None, kw_only=True)
     suspect: bool = field(default=False, kw_only=True)
+    max_error: float | None = field(default=None, kw_only=True)
 
     @property
     def start_s(self) -> float:

@@ -49,7 +49,7 @@ def calibrate(values: Values, channel: Channel, gain: float | None, label: str) 
     # Single floats that miss their decimals only by their own precision have found their converter's steps.
     is_on_steps = values.dtype.itemsize < 8 and rounding * gain < 0.01
     if rounding and not (is_given or is_on_steps) and (exact := _exact_gain(values, low, high)):
-        gain, rounding = exact, 0.0
+        gain, rounding = exact, largest_rounding(values, exact)
     middle = round((low + high) / 2 * gain)
     baseline = -middle if reach * abs(gain) >= LARGEST else 0
     return replace(channel, gain=gain, baseline=baseline, resolution=resolution, adc_zero=middle + baseline), rounding
@@ -61,14 +61,28 @@ def digitise(values: np.ndarray, channel: Channel) -> Digital:
     return np.where(np.isfinite(scaled), scaled, INVALID).astype(np.int32)
 
 
+class _Rounding(float):
+    """Single floats may all return to their own type, and still differ from the doubles that a decoder gives."""
+
+    in_doubles = 0.0
+
+
 def largest_rounding(values: Values, gain: float) -> float:
     """Return the most that a float moves on its way to an integer and back to its own type; 0 if they all return."""
-    largest = reach = 0.0
+    largest = as_doubles = reach = 0.0
     for block in finite_blocks(values):
-        returned = (np.rint(block * gain) / gain).astype(values.dtype)
-        largest = max(largest, float(np.abs(returned - block).max()))
+        returned = np.rint(block * gain) / gain
+        largest = max(largest, float(np.abs(returned.astype(values.dtype) - block).max()))
+        as_doubles = max(as_doubles, float(np.abs(returned - block).max()))
         reach = max(reach, float(np.abs(block).max()))
-    return largest if largest > _LAST_BITS * reach else 0.0
+    rounding = _Rounding(largest if largest > _LAST_BITS * reach else 0.0)
+    rounding.in_doubles = as_doubles if as_doubles > _LAST_BITS * reach else 0.0
+    return rounding
+
+
+def in_doubles(rounding: float) -> float:
+    """Return what `largest_rounding` would be if the floats came back as doubles."""
+    return rounding.in_doubles if isinstance(rounding, _Rounding) else rounding
 
 
 def warn_of_rounding(channels: Sequence[Channel], roundings: Sequence[float], label: str) -> None:

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from telecs.annotations import EVENTS, Annotator, is_annotator_name
-from telecs.description import INVALID, Channel, Description, Digital
+from telecs.description import INVALID, Channel, Description, Digital, find_channel
 from telecs.errors import TelecsError, TelecsWarning
-from telecs.records.strings import clock, printable
+from telecs.records.strings import clock
 
 EXCERPT = "excerpt: begins at"
 
@@ -97,7 +97,10 @@ class Recording:
         end: float | None = None,
     ) -> None:
         whole = source.description
-        numbers = range(len(whole.channels)) if channels is None else [_find(source, c) for c in channels]
+        names = dict(enumerate(channel.name for channel in whole.channels))
+        numbers = (
+            list(names) if channels is None else [find_channel(c, names, source.label, "--channels") for c in channels]
+        )
         if not numbers:
             raise TelecsError(f"{source.label}: no channel is chosen")
         if len(set(numbers)) < len(numbers):
@@ -193,22 +196,6 @@ def check_gain(gain: float, label: str) -> float:
     if not 1e-30 <= abs(gain) <= 1e30:
         raise TelecsError(f"{label}: a gain of {gain:g} is impossible")
     return float(gain)
-
-
-def _find(source: Source, wanted: int | str) -> int:
-    names = [channel.name for channel in source.description.channels]
-    text = str(wanted).strip()
-    if text.isdecimal() and len(text) < 9 and int(text) < len(names):
-        return int(text)
-    if isinstance(wanted, str):
-        for same in (str, str.casefold):
-            found = [i for i, name in enumerate(names) if same(name) == same(text)]
-            if len(found) == 1:
-                return found[0]
-            if found:
-                raise TelecsError(f"{source.label}: channels {found} are all named {text!r}; give --channels a number")
-    listing = ", ".join(f"{i} {printable(name)}".strip() for i, name in enumerate(names[:32]))
-    raise TelecsError(f"{source.label}: there is no channel {wanted!r}; it has {listing}")
 
 
 def _spans(source: Source, numbers: Sequence[int], start: float, end: float) -> list[Span]:

@@ -20,6 +20,7 @@ from telecs.sensor.budget import plan, sample_bits
 from telecs.sensor.codings import sensor_coding
 from telecs.sensor.codings.base import Projected
 from telecs.sensor.group import Group
+from telecs.sensor.max_error import error_bounds
 from telecs.sensor.rate import RateControl
 from telecs.sensor.sample import typical_windows
 from telecs.sensor.segments import Floats
@@ -62,6 +63,9 @@ class Encoder:
     >>> stream = encoder.push(np.arange(1000)) + encoder.close()
     """
 
+    # For each channel, the most that a float moved before it was a sample. A bound covers that too.
+    _roundings: Sequence[float] = ()
+
     def __init__(
         self,
         description: Description,
@@ -74,10 +78,10 @@ class Encoder:
             settings = settings.for_length(int(max(lengths, default=0)))
         header = Header(
             description if settings.comments else replace(description, comments=()),
-            first_sensings(description.channels, settings),
+            first_sensings(description.channels, settings, self._roundings),
             settings.stream_id or 0,
             None if lengths is None else tuple(lengths),
-            GUIDED if settings.best and not settings.lossless else None,
+            GUIDED if settings.best and not settings.lossless and settings.max_error is None else None,
         )
         if header.lengths is not None:
             header = replace(header, lengths=tuple(map(int, header.lengths)))
@@ -93,7 +97,7 @@ class Encoder:
 
     def _plan(self, openings: Sequence[Digital]) -> tuple[Header, StepRule]:
         header = self._provisional
-        if self.settings.lossless:
+        if self.settings.lossless or self.settings.max_error is not None:
             return header, SteadySteps(header, [1] * len(header.sensings), {})
         if self.settings.cr is None:
             return header, FollowingSteps(header, rate_model(self.settings))
@@ -246,8 +250,9 @@ class RecordingEncoder(Encoder):
         settings: EncoderSettings,
         lengths: Sequence[int] | None,
         chunks: Callable[[], Iterable[Sequence[Digital]]],
+        roundings: Sequence[float] = (),
     ) -> None:
-        self._chunks = chunks
+        self._chunks, self._roundings = chunks, roundings
         super().__init__(description, settings, lengths=lengths)
 
     def _previewed(self) -> list[Digital] | None:
@@ -302,8 +307,13 @@ def timed_packets(
     yield (), encoder._close(warn)
 
 
-def first_sensings(channels: Sequence[Channel], settings: EncoderSettings) -> tuple[Sensing, ...]:
+def first_sensings(
+    channels: Sequence[Channel], settings: EncoderSettings, roundings: Sequence[float] = ()
+) -> tuple[Sensing, ...]:
     """Return the sensings before any `cr` picks their measurements."""
+    if settings.max_error is not None:
+        bounds = error_bounds(settings.max_error, channels, roundings)
+        return tuple(Sensing("bounded", settings.window, settings.window, 1, bound=bound) for bound in bounds)
     rates = [channel.fs for channel in channels]
     if not has_channel_seeds(settings):
         return tuple(map(settings.default_sensing, rates))

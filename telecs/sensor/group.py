@@ -55,7 +55,5 @@ class Group:
         """Return the payload of one window of each channel."""
         at = 0
         for window, log_step, coding, origin in zip(windows, log_steps, self._codings, self._origins, strict=True):
-            at = coding.put_runs(self._out, at, window)
-            if window.any_valid:
-                at = coding.put_values(self._out, at, window, origin, log_step)
+            at = coding.put_window(self._out, at, window, origin, log_step)
         return self._out[: (at + 7) // 8].tobytes()

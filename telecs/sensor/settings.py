@@ -8,6 +8,7 @@ from telecs.defaults import DefaultInt, DefaultStr, is_default, tells_defaults
 from telecs.errors import TelecsError, check_whole
 from telecs.sensor.codings import CODINGS, SensorCoding
 from telecs.sensor.codings.block import BlockRates
+from telecs.sensor.max_error import MaxError
 from telecs.sensor.rate_model import RateModel
 from telecs.stream.codings import Matrix, Sensing, own_sensing
 from telecs.stream.limits import MAX_MEASUREMENTS, MAX_WINDOW, MIN_WINDOW
@@ -17,6 +18,7 @@ _WINDOW, _BEST_WINDOW = DefaultInt(512), DefaultInt(2048)
 # From this ratio on, a packet's framing would take about a tenth of the bytes, and `best` doubles its window.
 _LONGER_FROM_CR, _LONGER_WINDOW = 20, DefaultInt(4096)
 _MATRIX, _BEST_MATRIX = cast(Matrix, DefaultStr("sparse")), cast(Matrix, DefaultStr("block"))
+_BOUNDED = cast(Matrix, DefaultStr("bounded"))
 # With fewer windows than this, a last one that is mostly empty would waste a share of the bytes that matters.
 _FEW_WINDOWS = 16
 
@@ -60,6 +62,11 @@ class EncoderSettings:
     lossless : bool
         Keep every sample exactly: a block matrix with M = N and a step of 1. The window is 2048 samples, or fewer if
         that suits a short recording. `cr`, `measurements` and `matrix` cannot be chosen with it.
+    max_error : float or str, optional
+        The most that any valid sample may be off, in the bounded coding. A number is in each channel's own units.
+        A text such as "50uV" applies to the channels in volts, and "II=25uV,ABP=0.5" to those that it names. The
+        others are kept exactly. The window is 2048 samples. `cr`, `measurements`, `matrix` and `lossless` cannot be
+        chosen with it.
     """
 
     window: int = _WINDOW
@@ -73,10 +80,15 @@ class EncoderSettings:
     stream_id: int | None = None
     best: bool = False
     lossless: bool = False
+    max_error: float | str | None = None
 
     def __post_init__(self) -> None:
+        if self.max_error is not None:
+            self._check_bounded()
         if is_default(self.matrix):
-            object.__setattr__(self, "matrix", _BEST_MATRIX if self.best or self.lossless else _MATRIX)
+            object.__setattr__(self, "matrix", self._default_matrix)
+        elif isinstance(self.matrix, str) and self.matrix == "multiscale":
+            raise TelecsError("multiscale is no matrix; best picks that coding where it has the least error")
         if is_own(self.matrix):
             self._take_shape(own_matrix(self.matrix))
         if self.lossless and (self.cr is not None or self.measurements is not None or self.matrix != "block"):
@@ -84,13 +96,24 @@ class EncoderSettings:
         if is_default(self.window):
             object.__setattr__(self, "window", self._default_window)
         check_whole("window", self.window, MIN_WINDOW, MAX_MEASUREMENTS if self.lossless else MAX_WINDOW)
-        self.sensing(self.most_measurements if self.measurements is None else self.measurements)
+        if self.max_error is None:
+            self.sensing(self.most_measurements if self.measurements is None else self.measurements)
         if self.cr is not None and not 0 < self.cr < math.inf:
             raise TelecsError(f"cr must be a positive number, not {self.cr}")
         if self.header_every is not None:
             check_whole("header_every", self.header_every, 1, 2**32)
         if self.stream_id is not None:
             check_whole("stream_id", self.stream_id, 0, 2**32 - 1)
+
+    def _check_bounded(self) -> None:
+        assert self.max_error is not None
+        MaxError.parse(self.max_error)
+        if self.cr is not None or self.lossless:
+            raise TelecsError(
+                f"max-error and {'lossless' if self.lossless else 'cr'} each decide the size; give one of them"
+            )
+        if self.measurements is not None or not is_default(self.matrix):
+            raise TelecsError("max-error has a coding of its own, which takes no matrix and no measurements")
 
     def _take_shape(self, own: OwnMatrix) -> None:
         m, n = own.entries.shape
@@ -112,8 +135,14 @@ class EncoderSettings:
         return self.best and self.matrix == "block"
 
     @property
+    def _default_matrix(self) -> Matrix:
+        if self.max_error is not None:
+            return _BOUNDED
+        return _BEST_MATRIX if self.best or self.lossless else _MATRIX
+
+    @property
     def _default_window(self) -> int:
-        if not (self.best_block or self.lossless):
+        if not (self.best_block or self.lossless or self.max_error is not None):
             return _WINDOW
         return _LONGER_WINDOW if not self.measurements and (self.cr or 0) >= _LONGER_FROM_CR else _BEST_WINDOW
 
@@ -156,4 +185,4 @@ def rate_model(settings: EncoderSettings) -> RateModel:
 
 
 def _coding(settings: EncoderSettings) -> type[SensorCoding]:
-    return CODINGS[settings.sensing(settings.most_measurements).matrix]
+    return CODINGS["own" if own_of(settings) else settings.matrix]

@@ -51,7 +51,7 @@ class Header:
             check_whole("a channel's length", length, 0, _BIG)
         if self.solver not in (None, *NAMED_SOLVERS):
             raise TelecsError(f"a stream can name {' or '.join(NAMED_SOLVERS)} as its solver, not {self.solver!r}")
-        models = {(sensing, channel.fs) for sensing, channel in zip(self.sensings, channels, strict=True)}
+        models = distinct_models(self)
         if len(models) > limits.MAX_MODELS or sum(s.window**2 for s, _ in models) > limits.MAX_MODEL_CELLS:
             raise TelecsError(
                 f"{len(models)} different pairs of rate and sensing pass the limit, which is "
@@ -60,8 +60,14 @@ class Header:
 
     @property
     def version(self) -> int:
-        """The oldest format that can hold it: 2 with a user's own matrix, and else 1."""
+        """The oldest format that can hold it: 3 with a coding that has no matrix, 2 with a user's own, and else 1."""
         return max(stream_coding(sensing).version for sensing in self.sensings)
+
+    @cached_property
+    def max_errors(self) -> tuple[float | None, ...]:
+        """For each channel, the most that a valid sample is off, in its units; None where nothing is guaranteed."""
+        pairs = zip(self.sensings, self.description.channels, strict=True)
+        return tuple(sensing.bound.physical(channel) if sensing.bound else None for sensing, channel in pairs)
 
     @cached_property
     def groups(self) -> tuple[tuple[int, ...], ...]:
@@ -105,6 +111,12 @@ class Header:
         if self.solver is not None:
             fields.append((_SOLVER, varint(NAMED_SOLVERS.index(self.solver))))
         return fields
+
+
+def distinct_models(header: Header) -> set[tuple[Sensing, float]]:
+    """Return the pairs of sensing and rate for which a receiver needs a model."""
+    pairs = zip(header.sensings, header.description.channels, strict=True)
+    return {(sensing, channel.fs) for sensing, channel in pairs if stream_coding(sensing).has_model}
 
 
 def check_channels(channels: tuple[Channel, ...]) -> None:

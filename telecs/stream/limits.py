@@ -7,6 +7,8 @@ MAX_MEASUREMENTS = 2048
 MAX_ONES = 32
 # An own matrix's entries, and the sums that the encoder lets it make: far within what a step and a measurement may be.
 MAX_ENTRY, MAX_SUM = 2**15 - 1, 2**44
+# A bound in ADC units. No two samples are further apart.
+MAX_BOUND = 2**32
 MAX_CHANNELS = 512
 MAX_HEADER_BYTES = 2**18
 MIN_FS, MAX_FS = 1e-6, 1e9

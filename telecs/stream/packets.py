@@ -5,7 +5,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 MAGIC = b"\x89TCS"
-LATEST_VERSION = 2
+LATEST_VERSION = 3
 CRC_BYTES = 4
 MAX_VARINT_BYTES = 9
 

@@ -1,6 +1,7 @@
 """What is inside window and end packets."""
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,6 +41,28 @@ class Measured(NamedTuple):
     bits: int
 
 
+class _WithError(Measured):
+    """A window whose sensor has told its RMS error. One more field would break programs that unpack the tuple."""
+
+    error: float
+
+    @classmethod
+    def of(cls, item: Measured, error: float) -> Measured:
+        if math.isnan(error):
+            return item
+        told = cls(*item)
+        told.error = error
+        return told
+
+    def _replace(self, /, **changes: Any) -> Any:
+        return self.of(Measured(*self)._replace(**changes), self.error)
+
+
+def sent_error(item: Measured) -> float:
+    """Return the RMS error in ADC units that came with a window, or NaN."""
+    return item.error if isinstance(item, _WithError) else math.nan
+
+
 def max_payloads(header: Header) -> tuple[int, ...]:
     """Return the most bytes that a window packet of each rate group may hold."""
     sizes = [stream_coding(sensing).most_bytes for sensing in header.sensings]
@@ -62,13 +85,13 @@ def unpack(header: Header, packet: Packet) -> list[Measured]:
     for c in header.groups[packet.group]:
         sensing = header.sensings[c]
         q, invalid = np.empty(sensing.measurements, np.int64), np.zeros(sensing.window, np.bool_)
-        end, length, valid, step, offset = stream_coding(sensing).read_window(data, at, q, invalid)
+        end, length, valid, step, offset, error = stream_coding(sensing).read_window(data, at, q, invalid)
         offset += header.origins[c]
         if end < 0 or (valid and not step and abs(offset) >= 2**31):
             raise TelecsError(f"the packet of window {packet.number} is malformed")
         if length:
             values = length, offset, step, q if step else None, invalid[:length] if valid < length else None
-            found.append((c, values, end - at))
+            found.append((c, values, end - at, error))
             spare -= end - at
         at = end
     if not found or (at + 7) // 8 != data.size:
@@ -76,8 +99,10 @@ def unpack(header: Header, packet: Packet) -> list[Measured]:
     share, odd = divmod(spare, len(found))
     channels = header.description.channels
     return [
-        Measured(c, channels[c], header.sensings[c], packet.number, *values, bits + share + (i < odd))
-        for i, (c, values, bits) in enumerate(found)
+        _WithError.of(
+            Measured(c, channels[c], header.sensings[c], packet.number, *values, bits + share + (i < odd)), error
+        )
+        for i, (c, values, bits, error) in enumerate(found)
     ]
 
 

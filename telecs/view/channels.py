@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from telecs.description import Channel
+from telecs.description import Channel, volts_in
 from telecs.records.strings import printable
 
-_MILLIVOLTS = {"v": 1e3, "mv": 1.0, "uv": 1e-3, "µv": 1e-3, "μv": 1e-3}
 _ECG = re.compile(r"ecg|ekg|^(lead[ _]?|ml|d)?(i{1,3}|av[rlf]|v\d?r?|mcl\d?)$", re.IGNORECASE)
 _OTHER = re.compile(r"e[emog]g|resp|pleth|ppg|pcg|pulse|abp|art|pap|cvp|press|acc|eda|gsr|temp|flow", re.IGNORECASE)
 
@@ -22,11 +21,12 @@ def is_ecg(channel: Channel) -> bool:
 
 def describe(channel: Channel) -> dict[str, Any]:
     """`millivolts` is the size of an ECG's unit, and None for a signal that has no standard scale."""
+    volts = volts_in(channel.units) if is_ecg(channel) else None
     return {
         "name": printable(channel.name),
         "units": "" if channel.units == "NU" else printable(channel.units),
         "fs": channel.fs,
-        "millivolts": _MILLIVOLTS.get(channel.units.lower()) if is_ecg(channel) else None,
+        "millivolts": volts and 1000 * volts,
     }
 
 

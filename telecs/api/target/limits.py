@@ -24,6 +24,8 @@ class Target:
         asked = {name: value for name, value in (("prdn", prdn), ("prd", prd)) if value is not None}
         if not asked:
             return None
+        if settings.max_error is not None:
+            raise TelecsError(f"max-error and {next(iter(asked))} each decide the size; give one of them")
         if len(asked) + (settings.cr is not None) + settings.lossless > 1:
             raise TelecsError("cr, prdn, prd and lossless each decide the size; give one of them")
         ((metric, percent),) = asked.items()

@@ -4,6 +4,7 @@ from functools import lru_cache
 
 from telecs.receiver.codings.base import ReceiverCoding
 from telecs.receiver.codings.block import BlockReceiver
+from telecs.receiver.codings.multiscale import MultiscaleReceiver
 from telecs.receiver.codings.own import OwnReceiver
 from telecs.receiver.codings.seeded import GaussianReceiver, SparseReceiver
 from telecs.stream import Sensing
@@ -13,6 +14,8 @@ CODINGS: dict[str, type[ReceiverCoding]] = {
     "gaussian": GaussianReceiver,
     "block": BlockReceiver,
     "own": OwnReceiver,
+    "multiscale": MultiscaleReceiver,
+    "bounded": MultiscaleReceiver,
 }
 
 

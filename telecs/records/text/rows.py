@@ -110,6 +110,8 @@ class RowReader:
         self.description = Recording(outline, channels).description
         self._columns = [signals[channel.source or 0] for channel in self.description.channels]
         self.roundings = (0.0,) * len(self._columns)
+        # A bound must allow for the rows that are yet to come.
+        self._most_rounding = 0.0 if self._whole_only else 0.5 / abs(gain)
 
     def chunks(self) -> Iterator[list[Digital]]:
         """Yield the rows that have arrived, an array a channel, until the stream ends."""

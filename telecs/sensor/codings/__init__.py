@@ -2,6 +2,7 @@
 
 from telecs.sensor.codings.base import SensorCoding
 from telecs.sensor.codings.block import BlockSensor
+from telecs.sensor.codings.multiscale import BoundedSensor, MultiscaleSensor
 from telecs.sensor.codings.own import OwnSensor
 from telecs.sensor.codings.seeded import GaussianSensor, SparseSensor
 from telecs.stream import Sensing
@@ -12,6 +13,8 @@ CODINGS: dict[str, type[SensorCoding]] = {
     "gaussian": GaussianSensor,
     "block": BlockSensor,
     "own": OwnSensor,
+    "multiscale": MultiscaleSensor,
+    "bounded": BoundedSensor,
 }
 
 

@@ -92,12 +92,17 @@ class SensorCoding(ABC):
         windows = self.project(samples[: count * self.sensing.window], count) if count else []
         return [window for window in windows if window.spread]
 
+    def put_window(self, out: Bytes, at: int, window: Projected, origin: int, log_step: int) -> int:
+        """Write a window at the bit `at`, and return the bit after."""
+        at = self.put_runs(out, at, window)
+        return self.put_values(out, at, window, origin, log_step) if window.any_valid else at
+
     def put_runs(self, out: Bytes, at: int, window: Projected) -> int:
-        """Write which of a window's samples are valid at the bit `at`, and return the bit after."""
+        """Do as `put_window`, with only which of its samples are valid."""
         return at if window.runs is None else put_runs(out, at, self.sensing.window - window.length, window.runs)
 
     def put_values(self, out: Bytes, at: int, window: Projected, origin: int, log_step: int) -> int:
-        """Do as `put_runs`, with the rest of a window that has valid samples."""
+        """Do as `put_window`, with the rest of a window that has valid samples."""
         index = step_index(log_step) if window.spread else 0
         return put_values(out, at, window.y, window.centre - origin, index, *self._code, self._q)
 

@@ -10,18 +10,21 @@ from numpy.typing import NDArray
 from telecs.errors import TelecsError, check_whole
 from telecs.stream.codings.base import StreamCoding
 from telecs.stream.codings.block import BlockFormat
+from telecs.stream.codings.multiscale import BoundedFormat, ErrorBound, MultiscaleFormat
 from telecs.stream.codings.own import OwnFormat, OwnSensing
 from telecs.stream.codings.seeded import GaussianFormat, SparseFormat
-from telecs.stream.limits import MAX_MEASUREMENTS, MAX_WINDOW, MIN_WINDOW
+from telecs.stream.limits import MAX_WINDOW, MIN_WINDOW
 from telecs.stream.own_matrix import OwnMatrix
 
-Matrix = Literal["sparse", "gaussian", "block", "own"]
+Matrix = Literal["sparse", "gaussian", "block", "own", "multiscale", "bounded"]
 # A coding's place here is its code in the header.
 CODINGS: dict[str, type[StreamCoding]] = {
     "sparse": SparseFormat,
     "gaussian": GaussianFormat,
     "block": BlockFormat,
     "own": OwnFormat,
+    "multiscale": MultiscaleFormat,
+    "bounded": BoundedFormat,
 }
 
 
@@ -31,7 +34,8 @@ class Sensing:
 
     Attributes
     ----------
-    matrix : {"sparse", "gaussian", "block", "own"}
+    matrix : {"sparse", "gaussian", "block", "own", "multiscale", "bounded"}
+        The last two are codings without a matrix, in which M = N.
     window, measurements : int
         N and M.
     ones : int
@@ -40,6 +44,8 @@ class Sensing:
         32 bits. A block matrix does not use it.
     own : OwnSensing or None
         For a user's own matrix, which uses neither `ones` nor `seed`.
+    bound : ErrorBound or None
+        For the bounded coding. `Header.max_errors` has it in the channel's units.
     """
 
     matrix: Matrix
@@ -48,14 +54,15 @@ class Sensing:
     ones: int = 2
     seed: int = 0
     own: OwnSensing | None = None
+    bound: ErrorBound | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.matrix, str) or self.matrix not in CODINGS or (self.matrix == "own") != bool(self.own):
+        is_known = isinstance(self.matrix, str) and self.matrix in CODINGS
+        if not is_known or (self.matrix == "own") != bool(self.own) or (self.matrix == "bounded") != bool(self.bound):
             raise TelecsError(
                 f"matrix must be sparse, gaussian or block, or an array or .npy file, not {self.matrix!r}"
             )
         check_whole("window", self.window, MIN_WINDOW, MAX_WINDOW)
-        check_whole("measurements", self.measurements, 1, min(self.window, MAX_MEASUREMENTS))
         CODINGS[self.matrix](self).check()
         for name in ("window", "measurements", "ones", "seed"):
             object.__setattr__(self, name, int(getattr(self, name)))

@@ -1,21 +1,33 @@
 """What the format needs of a coding. The defaults are those of a matrix whose measurements are Rice coded."""
 
+import math
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from telecs.errors import check_whole
 from telecs.stream.fields import Cursor, varints
-from telecs.stream.limits import MAX_ONES
+from telecs.stream.limits import MAX_MEASUREMENTS, MAX_ONES
 from telecs.stream.own_matrix import OwnMatrix
 
 if TYPE_CHECKING:
     from telecs.stream.codings import Sensing
 
 Integers = NDArray[np.int64]
+
+
+class ReadWindow(NamedTuple):
+    """The bit after a window or -1, its samples, the valid ones, its step and offset, and any RMS error told."""
+
+    end: int
+    length: int
+    valid: int
+    step: int
+    offset: int
+    error: float = math.nan
 
 
 class StreamCoding(ABC):
@@ -25,6 +37,8 @@ class StreamCoding(ABC):
     version = 1
     #: Whether each measurement is coded as its difference from the last.
     is_predicted = False
+    #: Whether a solver rebuilds its windows, which costs the receiver a model.
+    has_model = True
 
     def __init__(self, sensing: "Sensing") -> None:
         self.sensing = sensing
@@ -41,9 +55,13 @@ class StreamCoding(ABC):
         return varints(self.sensing.ones, self.sensing.seed)
 
     def check(self) -> None:
-        """Refuse such fields if they pass their limits."""
+        """Refuse M or such fields if they pass their limits."""
+        self._check_measurements()
         check_whole("ones", self.sensing.ones, 1, MAX_ONES)
         check_whole("seed", self.sensing.seed, 0, 2**32 - 1)
+
+    def _check_measurements(self) -> None:
+        check_whole("measurements", self.sensing.measurements, 1, min(self.sensing.window, MAX_MEASUREMENTS))
 
     def check_matrix(self, own: OwnMatrix | None) -> None:  # noqa: B027 (most codings need none)
         """Raise TelecsError if it needs a user's matrix, and `own` is not that."""
@@ -72,14 +90,12 @@ class StreamCoding(ABC):
         """What a window may take in a packet."""
         return 16 * self.sensing.measurements + self.sensing.window + 32
 
-    def read_window(
-        self, data: NDArray[np.uint8], at: int, q: Integers, invalid: NDArray[np.bool_]
-    ) -> tuple[int, int, int, int, int]:
+    def read_window(self, data: NDArray[np.uint8], at: int, q: Integers, invalid: NDArray[np.bool_]) -> ReadWindow:
         """Do as `rice.get_window`."""
         # Numba is slow to import, and reading a header does not need it.
         from telecs.stream.rice import get_window
 
-        return get_window(data, at, self.weights, self.offset_weight, self.is_predicted, q, invalid)
+        return ReadWindow(*get_window(data, at, self.weights, self.offset_weight, self.is_predicted, q, invalid))
 
 
 class BinaryFormat(StreamCoding):

@@ -17,6 +17,7 @@ class SparseFormat(BinaryFormat):
         return f"{super().__str__()}, {self.sensing.ones} ones"
 
     def check(self) -> None:
+        self._check_measurements()
         check_whole("ones", self.sensing.ones, 1, min(MAX_ONES, self.sensing.measurements))
         super().check()
 
