@@ -12,6 +12,7 @@ from telecs.cli.options import argument, option
 from telecs.cli.status import Exit
 
 _FAILURES_PRINTED = 20
+_BOUNDS_HELP = "Bounds as in compress, alone or beside --cr: 25uV,50uV, or II=25uV,II=50uV,ABP=0.5."
 
 
 def _list(name: str, text: str) -> Any:
@@ -22,6 +23,7 @@ def _list(name: str, text: str) -> Any:
 class SweepOptions(options.OptionGroup):
     cr: Annotated[str | None, _list("--cr", "Compression ratios. Default: 3,4,6,8,12.")] = None
     measurements: Annotated[str | None, _list("--measurements", "In a window, in place of --cr.")] = None
+    max_error: Annotated[str | None, _list("--max-error", _BOUNDS_HELP)] = None
     matrix: Annotated[str | None, _list("--matrix", "Of sparse (default), gaussian, block and FILE.npy.")] = None
     solver: Annotated[str | None, _list("--solver", "As in reconstruct, module:function too.")] = None
     domain: Annotated[str | None, _list("--domain", "Of time (the default), dct and wavelet.")] = None
@@ -78,6 +80,8 @@ def command(
 def _values(context: typer.Context, name: str, text: str) -> list[Any]:
     if (name, text) == ("baselines", "none"):
         return []
+    if name == "max_error":
+        return [text]
     kind, what = {"cr": (float, "numbers"), "measurements": (int, "whole numbers")}.get(name, (str, "names"))
     with suppress(ValueError):
         if values := [kind(part) for item in text.split(",") for part in _words(item.strip())]:

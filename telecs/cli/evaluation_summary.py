@@ -9,7 +9,7 @@ from telecs.cli.summary import count
 from telecs.evaluation import Evaluation
 from telecs.evaluation.report import number
 from telecs.evaluation.sweep import OURS
-from telecs.evaluation.tables import answer_text, worst_beats_text, worst_sample_text
+from telecs.evaluation.tables import answer_text, point_name, worst_beats_text, worst_sample_text
 
 
 def short_form(evaluation: Evaluation) -> Iterator[str]:
@@ -44,7 +44,7 @@ def _points(points: pd.DataFrame, beats: pd.DataFrame) -> list[str]:
         cells[0] += ["beats Se", "+P"]
         cells.append(["original", *[""] * 5, number(whole.original_sensitivity), number(whole.original_predictivity)])
     for p in points.itertuples():
-        line = [console.one_line(p.setting), *map(number, (p.cr, p.prdn, p.prdn_max, p.prd, p.prd_max))]
+        line = [console.one_line(point_name(p)), *map(number, (p.cr, p.prdn, p.prdn_max, p.prd, p.prd_max))]
         if b := scores.get((p.setting, p.matrix, p.rate)):
             line += [number(b.sensitivity), number(b.predictivity)]
         cells.append(line + [""] * (len(cells[0]) - len(line)))
@@ -54,7 +54,7 @@ def _points(points: pd.DataFrame, beats: pd.DataFrame) -> list[str]:
 def _worst_samples(points: pd.DataFrame) -> list[str]:
     cells = [
         [
-            p.setting,
+            point_name(p),
             f"CR {p.cr:.1f}",
             f"{p.max_error_record}, {p.max_error_channel}" if p.max_error else "",
             worst_sample_text(p.max_error, p.max_error_units, p.max_error_s),
@@ -66,7 +66,7 @@ def _worst_samples(points: pd.DataFrame) -> list[str]:
 
 def _worst_beats(beats: pd.DataFrame) -> list[str]:
     cells = [
-        [*map(console.one_line, (b.setting, f"CR {b.cr:.1f}", f"{b.worst_record}, {b.worst_channel}")), text]
+        [*map(console.one_line, (point_name(b), f"CR {b.cr:.1f}", f"{b.worst_record}, {b.worst_channel}")), text]
         for b in beats[beats.coder == OURS].itertuples()
         if (text := worst_beats_text(b))
     ]

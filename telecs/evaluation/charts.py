@@ -10,7 +10,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from telecs.evaluation.sweep import OURS
+from telecs.evaluation.sweep import BOUNDED, OURS
 from telecs.quality.metrics import PRDN_LIMITS, Floats
 
 # Okabe and Ito's colours, which most colour-blind readers can tell apart.
@@ -35,6 +35,8 @@ def rate_distortion(points: pd.DataFrame) -> str:
         styles = zip(cycle(_COLOURS), cycle("-"), cycle(_MARKERS))
         for (setting, coder), curve in points.groupby(["setting", "coder"], sort=False):
             colour, line, marker = next(styles) if coder == OURS else _BASELINE_STYLES[coder]
+            if coder != OURS and (curve.matrix == BOUNDED).all():
+                marker = "."
             errors = curve[["prdn", "prdn_max", "prdn_p10", "prdn_p90"]].clip(lower=_LEAST_PRDN)
             for axes, values in ((mean, errors.prdn), (worst, errors.prdn_max)):
                 axes.plot(curve.cr, values, color=colour, ls=line, marker=marker, ms=5, label=_label(setting))

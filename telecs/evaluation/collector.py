@@ -14,7 +14,7 @@ import numpy as np
 from telecs.errors import TelecsError
 from telecs.evaluation import store
 from telecs.evaluation.results import Evaluation
-from telecs.evaluation.store import TrialResult
+from telecs.evaluation.store import TrialResult, rate_of
 from telecs.evaluation.sweep import OURS
 from telecs.quality.metrics import Floats
 from telecs.records import atomic_output, csv_cell
@@ -24,6 +24,8 @@ from telecs.sensor.encoder import CR_TOLERANCE
 _SETTING = ("record", "channel", "matrix", "solver", "domain", "cr_target")
 _LARGEST = ("largest_error", "largest_error_percent", "largest_start_s")
 _WORST_SAMPLE = ("max_error", "max_error_s")
+_OURS_ALONE = ("suspect_percent", "coding", "bound")
+_LAST = ("max_error_target", *_WORST_SAMPLE)
 COLUMNS = (
     *_SETTING,
     *("cr", "bits_per_sample", "prd", "prdn", "nmse", "snr_db", "worst_prd", "seconds", "coder", "measurements"),
@@ -32,19 +34,20 @@ COLUMNS = (
     *("beats", "found", "false", "sensitivity", "predictivity", "timing_error_ms", "r_amplitude_error"),
     *(f"original_{name}" for name in ("found", "false", "sensitivity", "predictivity", "timing_error_ms")),
     *_LARGEST,
-    "suspect_percent",
-    *_WORST_SAMPLE,
+    *_OURS_ALONE,
+    *_LAST,
 )
 _BASELINE_COLUMNS = (
     *("record", "channel", "coder", "cr_target", "cr_matched"),
-    *(name for name in COLUMNS if name not in (*_SETTING, "coder", *_LARGEST, "suspect_percent", *_WORST_SAMPLE)),
+    *(name for name in COLUMNS if name not in (*_SETTING, "coder", *_LARGEST, *_OURS_ALONE, *_LAST)),
     "matrix",
     *_LARGEST,
-    *_WORST_SAMPLE,
+    *_LAST,
 )
 _WINDOW_LABELS = (*_SETTING, "measurements", "channel_number")
-_WINDOW_FIGURES = ("start_s", "bits", "prd", "prdn", "prd_estimate", "error_estimate", "suspect", *_WORST_SAMPLE)
-_WINDOW_FORMAT = "{},{:.4f},{:.0f},{:.5g},{:.5g},{:.4g},{:.4g},{:.0f},{:.8g},{:.6f}"
+_WINDOW_FIGURES = ("start_s", "bits", "prd", "prdn", "prd_estimate", "error_estimate", "suspect")
+_FIGURES_FORMAT = "{},{:.4f},{:.0f},{:.5g},{:.5g},{:.4g},{:.4g},{:.0f}"
+_WORST_FORMAT = "{:.8g},{:.6f}"
 WORST_SHOWN = 3
 
 
@@ -61,7 +64,7 @@ class Collector:
             draft = stack.enter_context(atomic_output(self._folder / store.WINDOWS, force=True))
             file = stack.enter_context(draft.open("wb"))
             self._windows = stack.enter_context(gzip.GzipFile("", "wb", 1, file, mtime=0))
-            self._windows.write(_line([*_WINDOW_LABELS, "window", *_WINDOW_FIGURES]).encode())
+            self._windows.write(_line([*_WINDOW_LABELS, "window", *_WINDOW_FIGURES, *_LAST]).encode())
             self._stack = stack.pop_all()
         return self
 
@@ -93,19 +96,24 @@ class Collector:
             if row["coder"] == OURS:
                 self._write_windows(row, windows)
             if worst.size:
-                rate = row["cr_target"] or row["measurements"]
-                shown = self._worst.setdefault((row["kind"], row["matrix"], row["solver"], row["domain"], rate), [])
+                point = row["kind"], row["matrix"], row["solver"], row["domain"], rate_of(row)
+                shown = self._worst.setdefault(point, [])
                 shown.append(TrialResult(row, worst[:0], worst))
                 shown.sort(key=lambda result: -result.row["largest_error_percent"])
                 del shown[WORST_SHOWN:]
 
     def _write_windows(self, row: dict[str, Any], windows: Floats) -> None:
         labels = _line(row[name] for name in _WINDOW_LABELS)[:-1] + ","
-        # A result of an earlier release, which a cluster's worker may run, lacks the last figures.
-        missing = len(_WINDOW_FIGURES) - windows.shape[1]
+        # A result of an earlier release, which a cluster's worker may run, lacks the bound and the last figures.
+        bound = _line(["", row.get("max_error_target"), ""])[:-1]
+        missing = len(_WINDOW_FIGURES) + len(_WORST_SAMPLE) - windows.shape[1]
         table = np.pad(windows, ((0, 0), (0, missing)), constant_values=np.nan).tolist()
-        figures = "\n".join(_WINDOW_FORMAT.format(number, *window) for number, window in enumerate(table))
-        self._windows.write((labels + figures.replace("nan", "").replace("\n", "\n" + labels) + "\n").encode())
+        lines = []
+        for number, (*figures, error, time_s) in enumerate(table):
+            measured = _FIGURES_FORMAT.format(number, *figures).replace("nan", "")
+            worst = _WORST_FORMAT.format(error, time_s).replace("nan", "")
+            lines.append(f"{labels}{measured}{bound}{worst}\n")
+        self._windows.write("".join(lines).encode())
 
     def finish(self, run: dict[str, Any]) -> Evaluation:
         """Write the other tables and the report."""

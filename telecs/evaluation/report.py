@@ -9,13 +9,14 @@ import pandas as pd
 
 from telecs.evaluation import charts, tables
 from telecs.evaluation.results import Evaluation
-from telecs.evaluation.store import TrialResult
-from telecs.evaluation.sweep import OURS
+from telecs.evaluation.store import TrialResult, rate_of
+from telecs.evaluation.sweep import BOUNDED, OURS
 from telecs.quality.metrics import PRDN_LIMITS
 from telecs.records import atomic_output
 
 # A browser labours over a longer table. summary.csv has every row.
 _MOST_ROWS = 5000
+_RATE_NAMES = {"max_error": "Bound", "cr": "CR asked", "measurements": "Measurements"}
 
 
 def number(value: float, digits: int = 2, sign: str = "") -> str:
@@ -35,14 +36,17 @@ def write_report(evaluation: Evaluation, rows: pd.DataFrame, worst: Sequence[Tri
     pages.filters |= {"number": number, "answer": tables.answer_text, "g": "{:g}".format}
     pages.filters["worst_beats"] = tables.worst_beats_text
     pages.filters["worst_sample"] = tables.worst_sample_text
+    pages.filters |= {"rate": tables.rate_text, "point_name": tables.point_name}
     ours = rows[rows.coder == OURS]
+    settings = evaluation.run["settings"]
     shown = ours.nlargest(_MOST_ROWS, "prdn").sort_index() if len(ours) > _MOST_ROWS else ours
     stream = pages.get_template("report.html").generate(
         evaluation=evaluation,
         run=evaluation.run,
         ours=OURS,
         limits=PRDN_LIMITS,
-        rate_name="CR asked" if evaluation.run["settings"]["cr"] else "Measurements",
+        rate_name=" or ".join(name for key, name in _RATE_NAMES.items() if settings[key]),
+        bounded_window=ours[ours.matrix == BOUNDED].measurements.max(),
         kinds=[_kind(kind, evaluation, ours, worst) for kind in evaluation.curves.kind.unique()],
         records=ours.record.nunique(),
         rows=list(shown.itertuples()),
@@ -60,13 +64,13 @@ def _kind(kind: str, evaluation: Evaluation, ours: pd.DataFrame, worst: Sequence
     points, beats = (table[table.kind == kind] for table in (evaluation.curves, evaluation.beats))
     answers, prd_answers = (table[table.kind == kind] for table in (evaluation.prdn_answers, evaluation.answers))
     channels = ours[ours.kind == kind].drop_duplicates(["record", "channel_number"])
-    windows: dict[tuple[str, float], list[dict[str, Any]]] = {}
+    windows: dict[tuple[str, float | str], list[dict[str, Any]]] = {}
     for row, _, pair in worst:
         if row["kind"] == kind:
             setting = tables.setting_name(OURS, row["matrix"], row["solver"], row["domain"])
             paths, span = charts.traces(pair)
             drawn = row | {"paths": paths, "span": span, "duration": pair.shape[1] / row["fs"]}
-            windows.setdefault((setting, row["cr_target"] or row["measurements"]), []).append(drawn)
+            windows.setdefault((setting, rate_of(row)), []).append(drawn)
     return {
         "name": kind,
         "records": channels.record.nunique(),

@@ -46,6 +46,12 @@ class TrialResult(NamedTuple):
     worst: NDArray[np.float64]
 
 
+def rate_of(row: dict[str, Any]) -> float | str:
+    """Return the bound, the ratio or the number of measurements that a result's row was asked for."""
+    rate: float | str = row.get("max_error_target") or row["cr_target"] or row["measurements"]
+    return rate
+
+
 def digest(*parts: object) -> str:
     """Return a hash of arrays, bytes, and the text of anything else."""
     whole = hashlib.sha256()

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from telecs.api.encoding import encoded, fit_ratio
 from telecs.api.signals import Signals, part_of
 from telecs.errors import TelecsError
+from telecs.evaluation.bounds import channel_bound
 from telecs.evaluation.outcome import Outcome
 from telecs.evaluation.sweep import SweepTrial
 from telecs.quality.metrics import compression_ratio
@@ -37,13 +38,17 @@ class ChannelStreams:
         self._decoded: dict[tuple[int, SweepTrial], TimedWindows] = {}
 
     def recording(self, place: int) -> Recording:
-        return part_of("", self.signals.description, self.signals.lengths, self.signals.digital, [place])
+        signals = self.signals
+        return part_of("", signals.description, signals.lengths, signals.digital, [place], roundings=signals._roundings)
 
     def encoded(self, place: int, trial: SweepTrial) -> Encoded | TelecsError:
         """Return a channel's stream, or why there is none."""
         settings = trial.encoder
         if trial.mixes_channels:
             settings = replace(settings, seed=self._whole_header(settings).sensings[place].seed)
+        if settings.max_error is not None:
+            bound = channel_bound(settings.max_error, self.signals.description.channels, place)
+            settings = replace(settings, max_error=bound)
         if (key := (place, settings)) not in self._encoded:
             try:
                 with self._outcome.noting(), self._outcome.timing("encoding") as taken:

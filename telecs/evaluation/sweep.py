@@ -10,6 +10,7 @@ import numpy as np
 
 from telecs.defaults import DefaultInt, is_default, tells_defaults
 from telecs.errors import TelecsError, TelecsWarning
+from telecs.evaluation.bounds import listed_bounds
 from telecs.receiver.own_solver import OwnSolver, own_solver
 from telecs.receiver.settings import DecoderSettings
 from telecs.sensor import EncoderSettings
@@ -17,6 +18,7 @@ from telecs.sensor.settings import has_channel_seeds, own_of
 from telecs.stream.own_matrix import OwnMatrix, is_own, own_matrix
 
 OURS = "telecs"
+BOUNDED = "bounded"
 BASELINES = ("wavelet", "decimation")
 _DEFAULT_CR = (3, 4, 6, 8, 12)
 
@@ -46,7 +48,7 @@ class Sweep:
     Attributes
     ----------
     cr : sequence of float
-        Compression ratios. By default 3, 4, 6, 8 and 12.
+        Compression ratios. By default 3, 4, 6, 8 and 12, unless `measurements` or `max_error` is given.
     measurements : sequence of int
         Measurements in a window, in place of `cr`.
     matrix, solver, domain : sequence
@@ -60,11 +62,17 @@ class Sweep:
         The conventional coders to run at the same real ratios.
     annotator : str or None
         The extension of the beat annotations. None skips the beat scores.
+    max_error : sequence of float or str
+        Bounds as in `EncoderSettings`, alone or beside `cr` or `measurements`. Of the other settings they take only
+        `window` and `baselines`. Within one text, amounts for the same channels are alternatives, so
+        "25uV,50uV,ABP=0.5" is two bounds.
 
     Examples
     --------
     >>> Sweep(cr=[8, 4], matrix="block").cr
     (4.0, 8.0)
+    >>> Sweep(max_error="25uV,50uV,ABP=0.5").max_error
+    ('25uV,ABP=0.5', '50uV,ABP=0.5')
     """
 
     cr: Sequence[float] = ()
@@ -81,6 +89,7 @@ class Sweep:
     baselines: Sequence[str] = BASELINES
     annotator: str | None = "atr"
     best: bool = False
+    max_error: Sequence[float | str] = ()
 
     def __post_init__(self) -> None:
         lists = {
@@ -88,6 +97,8 @@ class Sweep:
         }
         lists["matrix"] = _told_apart(own_matrix(m) if is_own(m) else m for m in _listed(self.matrix))
         lists["solver"] = _told_apart(own_solver(s) if callable(s) else s for s in _listed(self.solver))
+        lists["max_error"] = listed_bounds(_listed(self.max_error))
+        has_rates = lists["cr"] or lists["measurements"]
         if lists["cr"] and lists["measurements"]:
             raise TelecsError("give a list of ratios (cr) or a list of measurements, not both")
         if not lists["matrix"] or not lists["domain"]:
@@ -97,11 +108,18 @@ class Sweep:
         if self.annotator is not None and not self.annotator.replace("_", "").isalnum():
             raise TelecsError(f"the annotator must be an extension such as atr, not {self.annotator!r}")
         lists["matrix"] = tuple(EncoderSettings(matrix=matrix, best=self.best).matrix for matrix in lists["matrix"])
+        if lists["max_error"] and not has_rates:
+            self._check_bounds_alone()
+            first = EncoderSettings(max_error=lists["max_error"][0])
+        else:
+            matrix = min(lists["matrix"], key=lambda matrix: isinstance(matrix, OwnMatrix))
+            first = EncoderSettings(matrix=matrix, best=self.best)
         if is_default(self.window):
-            first = min(lists["matrix"], key=lambda matrix: isinstance(matrix, OwnMatrix))
-            object.__setattr__(self, "window", DefaultInt(EncoderSettings(matrix=first, best=self.best).window))
+            object.__setattr__(self, "window", DefaultInt(first.window))
+        if not (has_rates or lists["max_error"]):
+            lists["cr"] = _DEFAULT_CR
         lists["measurements"] = tuple(sorted(lists["measurements"], reverse=True))
-        lists["cr"] = tuple(sorted(map(float, lists["cr"] or (() if lists["measurements"] else _DEFAULT_CR))))
+        lists["cr"] = tuple(sorted(map(float, lists["cr"])))
         for name, values in lists.items():
             object.__setattr__(self, name, values)
         for own in own_matrices(self):
@@ -110,6 +128,16 @@ class Sweep:
         self.trials()
         for reason in self._decoders()[1]:
             warnings.warn(f"one pair of solver and domain is left out: {reason}", TelecsWarning, stacklevel=3)
+
+    def _check_bounds_alone(self) -> None:
+        chosen = {
+            "matrix": not is_default(self.matrix),
+            "solver": bool(_listed(self.solver)),
+            "domain": _listed(self.domain) != [DecoderSettings.domain],
+        }
+        for name, is_chosen in chosen.items():
+            if is_chosen:
+                raise TelecsError(f"max-error needs no {name}; give ratios (cr) too, to try one beside the bounds")
 
     def _decoders(self) -> tuple[list[DecoderSettings], list[str]]:
         """Return the pairs of solver and domain that exist, and why each of the others does not."""
@@ -129,7 +157,7 @@ class Sweep:
         return decoders, reasons
 
     def trials(self) -> list[tuple[SweepTrial, ...]]:
-        """Return the trials at each ratio or number of measurements, from the least compression to the most."""
+        """Return the trials at each ratio or number of measurements, by rising compression, and then at each bound."""
         decoders, groups = self._decoders()[0], []
         for rate in self.cr or self.measurements:
             shared: dict[str, Any] = {"cr" if self.cr else "measurements": rate}
@@ -140,7 +168,13 @@ class Sweep:
             # At one asked ratio all matrices give the same size. At one number of measurements they do not.
             matched = product(self.baselines, [max(encoders, key=lambda e: e.window)] if self.cr else encoders)
             groups.append((*ours, *(SweepTrial(name, encoder, None) for name, encoder in matched)))
+        groups += map(self._trials_within, self.max_error)
         return [group for group in groups if group]
+
+    def _trials_within(self, bound: float | str) -> tuple[SweepTrial, ...]:
+        encoder = EncoderSettings(max_error=bound, window=self.window)
+        baselines = (SweepTrial(name, encoder, None) for name in self.baselines)
+        return SweepTrial(OURS, encoder, DecoderSettings()), *baselines
 
 
 def own_matrices(sweep: Sweep) -> list[OwnMatrix]:

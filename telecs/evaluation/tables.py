@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from telecs.description import VOLTS
-from telecs.evaluation.sweep import OURS
+from telecs.evaluation.sweep import BOUNDED, OURS
 from telecs.quality.metrics import PRDN_LIMITS
 from telecs.records.strings import sample_error
 
-_TEXT = ("record", "channel", "matrix", "solver", "domain", "coder", "kind", "units")
+_TEXT = ("record", "channel", "matrix", "solver", "domain", "coder", "kind", "units", "coding", "max_error_target")
 _POINT = ["kind", "setting", "coder", "matrix", "rate"]
 _MEANS = ["prd", "prdn", "snr_db", "additions", "multiplications", "values_coded"]
 _BEAT_FIGURES = ["beats", "sensitivity", "predictivity", "timing_error_ms", "r_amplitude_error"]
@@ -41,14 +41,32 @@ def frame(rows: Sequence[dict[str, Any]], columns: Sequence[str]) -> pd.DataFram
 def setting_name(coder: str, matrix: str, solver: str, domain: str) -> str:
     """Return what a curve is called, such as "sparse, bsbl-bo, dct" or "wavelet coder"."""
     if coder != OURS:
-        return "wavelet coder" if coder == "wavelet" else coder
+        name = "wavelet coder" if coder == "wavelet" else coder
+        # At the size of a bounded stream it has that stream's windows, and so a curve of its own.
+        return f"{name}, same size" if matrix == BOUNDED else name
+    if matrix == BOUNDED:
+        return BOUNDED
     return ", ".join([matrix, solver, *([] if domain == "time" else [domain])])
 
 
 def labelled(rows: pd.DataFrame) -> pd.DataFrame:
-    """Add `setting`, and `rate`: the ratio or the number of measurements that was asked for."""
+    """Add `setting`, and `rate`: the ratio, the number of measurements or the bound that was asked for."""
     names = map(setting_name, rows.coder, rows.matrix, rows.solver, rows.domain)
-    return rows.assign(setting=list(names), rate=rows.cr_target.fillna(rows.measurements))
+    rates = rows.cr_target.fillna(rows.measurements)
+    if (is_bounded := rows.max_error_target.notna()).any():
+        rates = rates.astype(object).mask(is_bounded, rows.max_error_target)
+    return rows.assign(setting=list(names), rate=rates)
+
+
+def point_name(point: Any) -> str:
+    """Return the setting of a row of `curves` or `beats`, with its bound if it has one."""
+    if point.matrix != BOUNDED:
+        return str(point.setting)
+    return f"within {point.rate}" if point.coder == OURS else f"{point.setting} as {point.rate}"
+
+
+def rate_text(rate: float | str) -> str:
+    return rate if isinstance(rate, str) else f"{rate:g}"
 
 
 def _in_order(points: pd.DataFrame) -> pd.DataFrame:

@@ -6,16 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from telecs.api.signals import Signals, read
+from telecs.api.signals import Signals, open_any, read
 from telecs.description import Channel
 from telecs.errors import TelecsError
 from telecs.evaluation.kinds import may_be_ecg
 from telecs.evaluation.outcome import Outcome
 from telecs.evaluation.store import digest, versions
 from telecs.evaluation.sweep import OURS, SweepTrial
+from telecs.planning.bounds import check_bounds
 from telecs.quality import beats, detector
 from telecs.records import fetch_annotations
 from telecs.records.annotation_files import annotation_file
+from telecs.records.calibration import in_doubles
 from telecs.records.formats import header_of
 from telecs.records.physionet import PHYSIONET
 from telecs.records.wfdb.header import read_header
@@ -37,9 +39,8 @@ class Task:
     def name(self) -> str:
         """The name of its file in the store."""
         encoder = self.trials[0].encoder
-        return digest(
-            self.source, sorted(self.reading.items()), encoder.cr, None if encoder.cr else encoder.measurements
-        )
+        rate = encoder.max_error or encoder.cr, None if encoder.cr else encoder.measurements
+        return digest(self.source, sorted(self.reading.items()), *rate)
 
 
 def run_task(task: Task) -> Outcome:
@@ -48,6 +49,8 @@ def run_task(task: Task) -> Outcome:
     with outcome.timing("task"), outcome.guarding():
         with outcome.noting():
             signals = read(task.source, **task.reading)
+            if (bound := task.trials[0].encoder.max_error) is not None:
+                check_bounds(open_any(signals, fs=None, channels=None), bound, task.source)
         _run_channels(task, signals, _annotations(task, signals, outcome), outcome)
     return outcome
 
@@ -58,7 +61,8 @@ def _run_channels(task: Task, signals: Signals, annotations: beats.Annotations |
     for place, (channel, samples) in enumerate(zip(whole.channels, signals.digital, strict=True)):
         reference = annotations if _scorable(channel) else None
         runner = None
-        basis = digest(versions(), channel, whole.start_time, whole.start_date, samples, *(reference or ()))
+        rounding = in_doubles(signals._roundings[place])
+        basis = digest(versions(), channel, whole.start_time, whole.start_date, samples, rounding, *(reference or ()))
         for trial in task.trials:
             key = f"{basis}/{digest(_identity(trial), everything * trial.mixes_channels)}"
             setting = trial.encoder.matrix if trial.coder == OURS else trial.coder

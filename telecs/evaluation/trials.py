@@ -58,6 +58,9 @@ class TrialRunner:
         operations = sensing_operations(sensing, trial.decoder.matrix)
         row, (energies, worst_samples) = self._measure(trial, rebuilt, sensing.window, len(stream.data), operations)
         row |= {"measurements": sensing.measurements, "solver": solver, "domain": trial.decoder.domain}
+        row |= {"coding": sensing.matrix, "bound": header.max_errors[0]}
+        if sensing.bound:
+            row |= {"solver": None, "domain": None}
         row |= {"seconds": stream.seconds + seconds, "encode_seconds": stream.seconds, "decode_seconds": seconds}
         row["suspect_percent"] = 100 * sum(w.digital.size for w in windows if w.suspect) / rebuilt.size
         bits, *estimates = np.array([(w.bits, w.prd_estimate, w.error_estimate, w.suspect) for w in windows], float).T
@@ -123,6 +126,7 @@ class TrialRunner:
             "coder": trial.coder,
             "matrix": str(trial.encoder.matrix),
             "cr_target": trial.encoder.cr,
+            "max_error_target": trial.encoder.max_error,
             "measurements": trial.encoder.measurements,
             "bytes": size,
             "cr": self._ratio(size),
