@@ -47,6 +47,10 @@ typedef char a_shift_keeps_the_sign[(-1 >> 1) == -1 ? 1 : -1];
 
 static INLINED bool is_sparse(const telecs_encoder *encoder) { return encoder->settings->matrix == TELECS_SPARSE; }
 
+static INLINED bool is_bounded(const telecs_settings *settings) {
+    return TELECS_HAS_BOUNDED && settings->matrix == TELECS_BOUNDED;
+}
+
 static INLINED uint32_t *light_rows(const telecs_encoder *encoder) { return (uint32_t *)encoder->sums_end; }
 
 /* Make a channel the one that is worked on: channel 0, or the one after the last that was. */
@@ -247,17 +251,25 @@ LOOP static uint32_t move_with_crc(uint8_t *to, const uint8_t *from, const uint8
 /* Return where the next packet's payload begins. */
 static INLINED uint8_t *payload_of(const telecs_encoder *encoder) { return encoder->output_end + FRAME_ROOM; }
 
+/* Write the start of a packet, up to its size. The header has two more bytes of magic, and its version as address. */
+static INLINED uint8_t *open_packet(const telecs_encoder *encoder, uint32_t kind, uint32_t address) {
+    return put_varint(put_u32(encoder->output_end, 0x53430089 | kind << 8) - (kind == HEADER ? 0 : 2), address);
+}
+
+/* End a packet with its CRC, and put it out. */
+static INLINED void close_packet(telecs_encoder *encoder, uint8_t *end, uint32_t crc) {
+    const uint8_t *start = encoder->output_end;
+    encoder->output_end = put_u32(end, crc);
+    if (encoder->callback) encoder->callback(encoder->user, start, (size_t)(encoder->output_end - start));
+}
+
 /* Frame that payload, and put the packet out. Return its CRC. */
 SMALL static uint32_t put_packet(telecs_encoder *encoder, const uint8_t *end, uint32_t kind, uint32_t address) {
-    /* The header has two more bytes of magic, and its version in the place of an address. */
-    uint8_t *at = put_u32(encoder->output_end, 0x53430089 | kind << 8) - (kind == HEADER ? 0 : 2);
-    at = put_varint(at, address);
+    uint8_t *at = open_packet(encoder, kind, address);
     at = put_varint(at, (uint32_t)(end - payload_of(encoder)));
     uint32_t crc = move_with_crc(encoder->output_end, encoder->output_end, at, ~encoder->header_crc);
     crc = ~move_with_crc(at, payload_of(encoder), end, crc);
-    const uint8_t *start = encoder->output_end;
-    encoder->output_end = put_u32(at + (end - payload_of(encoder)), crc);
-    if (encoder->callback) encoder->callback(encoder->user, start, (size_t)(encoder->output_end - start));
+    close_packet(encoder, at + (end - payload_of(encoder)), crc);
     return crc;
 }
 
@@ -271,6 +283,13 @@ SMALL static uint8_t *put_channel(uint8_t *at, const telecs_settings *settings, 
     at = put_varint(at, fold(channel->baseline)); /* stands for the ADC's zero */
     at = put_u32(at, settings->matrix << 16) - 1; /* three bytes: no source recording, no place in it, the matrix */
     at = put_varint(at, settings->window);
+#if TELECS_HAS_BOUNDED
+    if (is_bounded(settings)) {
+        at = put_varint(at, settings->window);
+        at = put_varint(at, channel->max_error);
+        return put_varint(at, 1); /* the real 0: no floats were rounded */
+    }
+#endif
     at = put_varint(at, settings->measurements);
     at = put_varint(at, settings->ones);
     return put_varint(at, settings->matrix == TELECS_SPARSE ? channel->seed : 0);
@@ -283,7 +302,13 @@ SMALL static void put_header(telecs_encoder *encoder) {
     for (uint32_t i = 0; i < settings->channel_count; i++) at = put_channel(at, settings, &settings->channels[i]);
     if (settings->guided) at = put_u32(at, 0x010106) - 1; /* three bytes: field 6, of size 1, names solver 1 */
     encoder->windows_since_header = encoder->header_crc = 0;
-    encoder->header_crc = put_packet(encoder, at, HEADER, 1);
+    encoder->header_crc = put_packet(encoder, at, HEADER, is_bounded(settings) ? 3 : 1);
+}
+
+/* Call this after each window. After a packet that nearly fills the buffer, the header waits for the next. */
+static INLINED void repeat_header(telecs_encoder *encoder) {
+    const bool is_due = encoder->windows_since_header++ >= encoder->settings->header_every - 1;
+    if (is_due && encoder->output_end <= encoder->last_header_start) put_header(encoder);
 }
 
 /* ---- The step. Its log is that of the mean size of what a window codes, less a log fineness. ---- */
@@ -572,10 +597,7 @@ static void end_window(telecs_encoder *encoder) {
     put_words(encoder, 0, -1, encoder->word.bits);
     put_packet(encoder, encoder->payload_end - (encoder->word.room >> 3), WINDOW, encoder->windows++);
     const int32_t frame_bits = 8 * (int32_t)(encoder->output_end - encoder->output) - bits;
-
-    /* After a packet that nearly fills the buffer, the header waits for the next. */
-    const bool is_due = encoder->windows_since_header++ >= encoder->settings->header_every - 1;
-    if (is_due && encoder->output_end <= encoder->last_header_start) put_header(encoder);
+    repeat_header(encoder);
     if (encoder->measurements_coded) hold_bit_rate(encoder, frame_bits);
 }
 
@@ -673,21 +695,7 @@ SMALL static int32_t open_queue(telecs_encoder *encoder) {
     return size;
 }
 
-SMALL int32_t telecs_push_last_(telecs_encoder *encoder, int32_t sample) {
-    if (!encoder->at) return TELECS_ERROR_STOPPED;
-    *encoder->last = sample;
-    for (uint32_t number = 0; number < encoder->settings->channel_count; number++) {
-        select_channel(encoder, number);
-        encoder->last[1 + number] = TELECS_INVALID; /* so that the loops need no other test */
-        add_queued(encoder, encoder->queue + number);
-    }
-    encoder->output_end = encoder->output;
-    encoder->column = column_at(encoder, encoder->last + 1);
-    if (encoder->column == encoder->settings->window) end_window(encoder);
-    return open_queue(encoder);
-}
-
-/* ---- Starting and finishing ---- */
+/* ---- Settings ---- */
 
 /* Return 0 if `value` is from 1 to 2^power. */
 static INLINED uint32_t is_outside(uint32_t value, uint32_t power) { return (value - 1) >> power; }
@@ -706,6 +714,10 @@ static int32_t check_settings(const telecs_settings *settings) {
     const uint32_t bad_fs = is_outside((uint32_t)fs.numerator, 28) | is_outside((uint32_t)fs.denominator, 19);
     if (bad_fs | is_outside(settings->channel_count, 5)) return TELECS_ERROR_CHANNELS;
     if (settings->bits - 1 >= 24 || !settings->channels) return TELECS_ERROR_CHANNELS;
+    if (is_bounded(settings)) {
+        if (is_outside(settings->window, 12) || settings->window < 16) return TELECS_ERROR_MATRIX;
+        return settings->fineness | settings->window_bits | settings->step ? TELECS_ERROR_STEP : 0;
+    }
     if (is_bad_matrix(settings)) return TELECS_ERROR_MATRIX;
     if (is_outside(settings->fineness | settings->step, 28) | settings->window_bits >> 22) return TELECS_ERROR_STEP;
     return settings->step && settings->fineness | settings->window_bits ? TELECS_ERROR_STEP : 0;
@@ -742,6 +754,29 @@ SMALL static uint32_t memory_needed(const telecs_settings *settings) {
     return TELECS_MEMORY(settings->channel_count, settings->window, settings->measurements, settings->bits);
 }
 
+#if TELECS_HAS_BOUNDED
+#include "telecs_bounded.h"
+#endif
+
+/* ---- The functions of telecs.h ---- */
+
+SMALL int32_t telecs_push_last_(telecs_encoder *encoder, int32_t sample) {
+    if (!encoder->at) return TELECS_ERROR_STOPPED;
+    *encoder->last = sample;
+#if TELECS_HAS_BOUNDED
+    if (is_bounded(encoder->settings)) return take_round(encoder);
+#endif
+    for (uint32_t number = 0; number < encoder->settings->channel_count; number++) {
+        select_channel(encoder, number);
+        encoder->last[1 + number] = TELECS_INVALID; /* so that the loops need no other test */
+        add_queued(encoder, encoder->queue + number);
+    }
+    encoder->output_end = encoder->output;
+    encoder->column = column_at(encoder, encoder->last + 1);
+    if (encoder->column == encoder->settings->window) end_window(encoder);
+    return open_queue(encoder);
+}
+
 SMALL int32_t telecs_start(telecs_encoder *encoder, const telecs_settings *settings, void *memory, size_t memory_bytes,
                            uint32_t stream_id, telecs_callback callback, void *user) {
     clear(encoder, sizeof *encoder);
@@ -754,6 +789,9 @@ SMALL int32_t telecs_start(telecs_encoder *encoder, const telecs_settings *setti
     encoder->log_fineness = log_of(settings->fineness) - LOG_100;
     const int32_t error = check_settings(settings);
     if (error) return error;
+#if TELECS_HAS_BOUNDED
+    if (is_bounded(settings)) return start_bounded(encoder, memory, memory_bytes);
+#endif
     const uint32_t needed = memory_needed(settings);
     if (!memory || memory_bytes < needed) return TELECS_ERROR_MEMORY;
     clear(memory, (size_t)needed);

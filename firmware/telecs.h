@@ -32,6 +32,14 @@
  *     };
  *     static uint8_t memory[TELECS_MEMORY(1, 512, 128, 16)];
  *
+ * So are those of the bounded coding, which keeps every valid sample within `max_error`. It needs TELECS_HAS_BOUNDED.
+ *
+ *     static const telecs_channel lead = {.name = "II", .units = "mV", .gain = {200, 1}, .max_error = 10};
+ *     static const telecs_settings settings = {
+ *         .channels = &lead, .channel_count = 1, .fs = {360, 1}, .bits = 16, .matrix = TELECS_BOUNDED, .window = 2048,
+ *     };
+ *     static uint8_t memory[TELECS_BOUNDED_MEMORY(1, 2048, 16, 10)];
+ *
  *
  * OUTPUT
  *
@@ -51,6 +59,9 @@
  * that longest call takes more than your ADC can wait, let the interrupt store its samples, and push them from the
  * main loop.
  *
+ * The bounded coding spreads its work: it codes every 32 samples of each channel as they come. Its time and its bit
+ * rate follow the signal.
+ *
  * Calls for one encoder must not interrupt each other. Different encoders share nothing.
  */
 #ifndef TELECS_H
@@ -60,6 +71,15 @@
 #include <stddef.h>
 #include <stdint.h>
 
+/* 1 adds the bounded coding. Every file must see the same value. `telecs firmware --max-error` sets it here. */
+#ifndef TELECS_HAS_BOUNDED
+#define TELECS_HAS_BOUNDED 0
+#endif
+
+#if TELECS_HAS_BOUNDED
+#define telecs_start telecs_start_with_bounded /* so that files which disagree do not link */
+#endif
+
 #ifdef __cplusplus
 extern "C" {
 #endif
@@ -68,14 +88,14 @@ extern "C" {
 #define TELECS_INVALID INT32_MIN
 
 typedef enum {
-    TELECS_ERROR_MEMORY = -1,   /* The memory is smaller than TELECS_MEMORY. */
+    TELECS_ERROR_MEMORY = -1,   /* The memory is smaller than TELECS_MEMORY, or TELECS_BOUNDED_MEMORY. */
     TELECS_ERROR_CHANNELS = -2, /* A channel, `channel_count`, `fs` or `bits` is outside of its limits. */
     TELECS_ERROR_MATRIX = -3,   /* So is `matrix`, `window`, `measurements` or `ones`; or a table does not fit them. */
     TELECS_ERROR_STEP = -4,     /* So is `fineness`, `step` or `window_bits`. */
     TELECS_ERROR_STOPPED = -5   /* The encoder has not been started, or has been finished. */
 } telecs_error;
 
-enum { TELECS_SPARSE = 0, TELECS_BLOCK = 2 };
+enum { TELECS_SPARSE = 0, TELECS_BLOCK = 2, TELECS_BOUNDED = 5 };
 
 /* The numerator is not 0, the denominator is positive, and neither passes 2^30 in size. */
 typedef struct {
@@ -89,6 +109,9 @@ typedef struct {
     int32_t baseline;         /* under 2^25 in size */
     uint32_t seed;            /* of a sparse matrix */
     const uint16_t *rows;     /* that seed's matrix: for each column in turn, the rows of its ones; NULL for block */
+#if TELECS_HAS_BOUNDED
+    uint32_t max_error;       /* of the bounded coding, in ADC units: 0, which loses nothing, to 2^20 - 1 */
+#endif
 } telecs_channel;
 
 /* All channels share these. Signals at another rate need an encoder and a stream of their own. */
@@ -98,7 +121,7 @@ typedef struct {
     telecs_fraction fs;     /* samples a second: 1 to 2^28, over 1 to 2^19 */
     uint32_t bits;          /* the ADC's resolution, 1 to 24 */
 
-    uint32_t matrix;        /* TELECS_SPARSE or TELECS_BLOCK */
+    uint32_t matrix;        /* TELECS_SPARSE, TELECS_BLOCK, or TELECS_BOUNDED, which has no M, no ones and no step */
     uint32_t window;        /* N, 16 to 4096 */
     uint32_t measurements;  /* M, 1 to N, and at most 2048; with over 16 bits, one may sum at most 32 samples */
     uint32_t ones;          /* in each column: 1 for block; for sparse 1 to 32, and at most M */
@@ -128,6 +151,10 @@ typedef struct {
 /* The bytes of memory for an encoder with these N and M. They hold the longest packet that any signal can cause. */
 #define TELECS_MEMORY(channel_count, n, m, bits) \
     (40 + (uint32_t)(channel_count) * (TELECS_STATE_(n, m) + TELECS_OUTPUT_(n, m, bits)))
+
+/* The same for the bounded coding. If the channels' bounds differ, give the least. */
+#define TELECS_BOUNDED_MEMORY(channel_count, n, bits, max_error) \
+    TELECS_BOUNDED_MEMORY_(channel_count, n, TELECS_PLAIN_BITS_(bits, (uint32_t)(max_error)))
 
 /* `packet` is whole, and lies in the buffer. `user` is what telecs_start() was given. */
 typedef void (*telecs_callback)(void *user, const uint8_t *packet, size_t size);
@@ -210,6 +237,18 @@ static inline const uint8_t *telecs_output(const telecs_encoder *encoder) { retu
  * sample. The rest is for a window's other fields and the end packet, and with short windows also for the header. */
 #define TELECS_OUTPUT_(n, m, bits) \
     (((TELECS_WIDTH_(bits) + 6) * (uint32_t)(m) + 5 * (uint32_t)(n)) / 8 + ((n) < 256 ? 160u : 28u))
+
+/* A bounded window that would outgrow its room ends in plain codes, each of so many bits. */
+#define TELECS_PLAIN_BITS_(bits, e) TELECS_DIGITS_(((UINT32_C(3) << (TELECS_WIDTH_(bits) - 1)) + (e)) / (2 * (e) + 1) + 2)
+#define TELECS_DIGITS_(x) (TELECS_9_DIGITS_(x) + TELECS_9_DIGITS_((x) >> 9) + TELECS_9_DIGITS_((x) >> 18))
+#define TELECS_9_DIGITS_(x) (TELECS_3_DIGITS_(x) + TELECS_3_DIGITS_((x) >> 3) + TELECS_3_DIGITS_((x) >> 6))
+#define TELECS_3_DIGITS_(x) ((x) > 3 ? 3u : (x) > 1 ? 2u : (x))
+/* The rest of the room lets a window begin with a jump and not turn plain. */
+#define TELECS_ROOM_(n, plain_bits) ((uint32_t)(n) * (plain_bits) / 64 * 8 + 144)
+/* Each channel has its state, room for its window, as much again in the buffer, and a queue. */
+#define TELECS_BOUNDED_STATE_ (928 + 3 * (uint32_t)sizeof(void *))
+#define TELECS_BOUNDED_MEMORY_(channel_count, n, plain_bits) \
+    (24 + (uint32_t)(channel_count) * (TELECS_BOUNDED_STATE_ + 2 * TELECS_ROOM_(n, plain_bits) + 128))
 
 #ifdef __cplusplus
 }

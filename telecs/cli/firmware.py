@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from telecs.sensor import EncoderSettings
     from telecs.sensor.firmware import FirmwareSettings
 
-_LIBRARY = ("telecs.h", "telecs.c", "CMakeLists.txt", "library.json")
+_LIBRARY, _BOUNDED = ("telecs.h", "telecs.c", "CMakeLists.txt", "library.json"), "telecs_bounded.h"
 _CONFIG = "telecs_config.h"
 _SENSOR, _ENCODER = "Sensor", "Encoder"
 
@@ -77,20 +77,27 @@ def command(
     firmware = firmware_settings(channels, settings, step, header_every)
     facts = {"output": output} | _facts(firmware, settings)
     expected = _expected(facts)
-    _write(Path(output), config_header(firmware, expected), force)
+    _write(Path(output), firmware, config_header(firmware, expected), force)
     if as_json:
         console.print_json(facts)
     elif not quiet:
         console.print_lines([f"{console.one_line(output)}: {', '.join(facts['files'])}", *expected])
 
 
-def _write(folder: Path, config: str, force: bool) -> None:
+def _library(firmware: "FirmwareSettings") -> tuple[str, ...]:
+    return (*_LIBRARY, _BOUNDED) if firmware.bounds else _LIBRARY
+
+
+def _write(folder: Path, firmware: "FirmwareSettings", config: str, force: bool) -> None:
     from telecs.api.signals import bundled_file
     from telecs.records.output import atomic_outputs
+    from telecs.sensor.firmware import library_header
 
-    sources = [bundled_file("firmware", name) for name in _LIBRARY]
-    contents = [*(source.read_bytes() for source in sources), config.encode()]
-    with atomic_outputs([folder / name for name in (*_LIBRARY, _CONFIG)], force=force, protect=sources) as drafts:
+    names = _library(firmware)
+    sources = [bundled_file("firmware", name) for name in names]
+    header, *others = (source.read_bytes() for source in sources)
+    contents = [library_header(firmware, header), *others, config.encode()]
+    with atomic_outputs([folder / name for name in (*names, _CONFIG)], force=force, protect=sources) as drafts:
         for draft, content in zip(drafts, contents, strict=True):
             draft.write_bytes(content)
 
@@ -105,7 +112,7 @@ def _facts(firmware: "FirmwareSettings", settings: "EncoderSettings") -> dict[st
     else:
         bit_rate = expected_bit_rate(firmware, settings, read(demo_record()).digital[0])
     return {
-        "files": [*_LIBRARY, _CONFIG],
+        "files": [*_library(firmware), _CONFIG],
         "channels": len(firmware.channels),
         "fs": channel.fs,
         "bits": channel.resolution,

@@ -17,11 +17,12 @@ from telecs.stream.header import check_channels
 from telecs.stream.limits import most_models
 
 MOST_CHANNELS = 32
-_MOST_TEXT_BYTES, _MOST_WIDE_WEIGHT = 31, 32
+_MOST_TEXT_BYTES, _MOST_WIDE_WEIGHT, _MOST_BOUND = 31, 32, 2**20 - 1
 # The matrices of the C encoder, and whether each needs a table of its rows.
-_HAS_TABLE = {"sparse": True, "block": False}
+_HAS_TABLE = {"sparse": True, "block": False, "bounded": False}
 _FS_LIMITS, _GAIN_LIMITS = (2**28, 2**19), (2**30, 2**30)
-_ENCODER_BYTES = 148  # of the struct, on a 32-bit processor
+# On a 32-bit processor: the encoder's struct, and a bounded channel's state with its queue.
+_ENCODER_BYTES, _BOUNDED_CHANNEL_BYTES = 148, 940 + 128
 # A packet's framing, and about how many bits a measurement takes beyond the log of its mean size in steps.
 _FRAME_BITS, _CODE_BITS = 96, 2.3
 
@@ -32,19 +33,26 @@ class FirmwareSettings:
 
     channels: tuple[Channel, ...]
     sensings: tuple[Sensing, ...]
-    fineness: int
-    window_bits: int
-    step: int
     header_every: int
-    guided: bool
+    fineness: int = 0
+    window_bits: int = 0
+    step: int = 0
+    guided: bool = False
 
     @property
     def window_s(self) -> float:
         return self.sensings[0].window / self.channels[0].fs
 
     @property
+    def bounds(self) -> list[int]:
+        """Each channel's in ADC units, if the coding is the bounded one."""
+        return [sensing.bound.digital for sensing in self.sensings if sensing.bound]
+
+    @property
     def buffer_bytes(self) -> int:
-        """What TELECS_MEMORY allows for the output."""
+        """What the memory allows for the output."""
+        if self.bounds:
+            return 24 + len(self.channels) * self._bounded_room
         n, m = self.sensings[0].window, self.sensings[0].measurements
         code_bits = 30 if self.channels[0].resolution > 16 else 22
         return 40 + len(self.channels) * ((code_bits * m + 5 * n) // 8 + (160 if n < 256 else 28))
@@ -52,9 +60,19 @@ class FirmwareSettings:
     @property
     def ram_bytes(self) -> int:
         """The encoder and its memory, without the stack."""
+        if self.bounds:
+            channel_bytes = _BOUNDED_CHANNEL_BYTES + self._bounded_room
+            return _ENCODER_BYTES + len(self.channels) * channel_bytes + self.buffer_bytes
         n, m = self.sensings[0].window, self.sensings[0].measurements
         words = 5 + m + -(-m // 32) + -(-n // 32)
         return _ENCODER_BYTES + 4 * words * len(self.channels) + self.buffer_bytes
+
+    @property
+    def _bounded_room(self) -> int:
+        """The bytes of TELECS_ROOM_."""
+        samples, bound = 3 << (23 if self.channels[0].resolution > 16 else 15), min(self.bounds)
+        plain_bits = ((samples + bound) // (2 * bound + 1) + 2).bit_length()
+        return self.sensings[0].window * plain_bits // 64 * 8 + 144
 
     @property
     def tables(self) -> list[Sensing]:
@@ -89,6 +107,8 @@ def firmware_settings(
         raise TelecsError("the firmware has sparse and block matrices; a Gaussian one would need multiplications")
     if step is not None and (settings.cr or settings.lossless):
         raise TelecsError("a fixed step goes with no ratio, no bit rate and not with lossless, whose step is 1")
+    if step is not None and settings.max_error is not None:
+        raise TelecsError("max-error picks its own step, so it takes no other")
     if step is not None:
         _check_step(step)
     if not 0 <= (windows := header_every_s * channels[0].fs / settings.window) < 2**31:
@@ -96,6 +116,10 @@ def firmware_settings(
     header_every = max(round(windows), 1) if header_every_s else 0
     header = Encoder(Description(channels=channels), replace(settings, header_every=header_every or None)).header
     sensing, bits = header.sensings[0], channels[0].resolution
+    if sensing.bound:
+        firmware = FirmwareSettings(channels=channels, sensings=header.sensings, header_every=header_every)
+        check_whole("the firmware's bound in ADC units", max(firmware.bounds), 0, _MOST_BOUND)
+        return firmware
     if bits > 16 and (weight := stream_coding(sensing).offset_weight) > _MOST_WIDE_WEIGHT:
         raise TelecsError(f"with over 16 bits, a measurement may sum {_MOST_WIDE_WEIGHT} samples, not {weight}")
     if _HAS_TABLE[sensing.matrix] and len(channels) > (most := most_models(sensing.window)):
@@ -183,6 +207,8 @@ def config_header(firmware: FirmwareSettings, summary: Sequence[str]) -> str:
         "guided": str(firmware.guided).lower(),
     }
     memory = f"TELECS_MEMORY({count}, {sensing.window}, {sensing.measurements}, {first.resolution})"
+    if firmware.bounds:
+        memory = f"TELECS_BOUNDED_MEMORY({count}, {sensing.window}, {first.resolution}, {min(firmware.bounds)})"
     parts = [
         "/* Written by `telecs firmware`. Include it in one source file. telecs.h explains the fields.\n *\n"
         + "".join(f" * {line}\n" for line in summary)
@@ -190,7 +216,7 @@ def config_header(firmware: FirmwareSettings, summary: Sequence[str]) -> str:
         '#include "telecs.h"',
         f"#define TELECS_CONFIG_MEMORY {memory}",
         *map(_c_table, firmware.tables),
-        "/* name, units, gain, baseline, seed, rows */\n"
+        f"/* name, units, gain, baseline, seed, rows{', max_error' * bool(firmware.bounds)} */\n"
         f"static const telecs_channel telecs_config_channels[{count}] = {{\n"
         + "".join(map(_c_channel, firmware.channels, firmware.sensings))
         + "};",
@@ -200,6 +226,11 @@ def config_header(firmware: FirmwareSettings, summary: Sequence[str]) -> str:
         "#endif\n",
     ]
     return "\n\n".join(parts)
+
+
+def library_header(firmware: FirmwareSettings, text: bytes) -> bytes:
+    """Return telecs.h with the bounded coding turned on if it is used."""
+    return text.replace(b"define TELECS_HAS_BOUNDED 0", b"define TELECS_HAS_BOUNDED 1") if firmware.bounds else text
 
 
 def _table_name(sensing: Sensing) -> str:
@@ -216,7 +247,8 @@ def _c_channel(channel: Channel, sensing: Sensing) -> str:
     gain = _c_fraction(_fraction("gain", channel.gain, _GAIN_LIMITS))
     rows = _table_name(sensing) if _HAS_TABLE[sensing.matrix] else "NULL"
     name, units = _c_text(channel.name), _c_text(channel.units)
-    return f"    {{{name}, {units}, {gain}, {channel.baseline}, {sensing.seed}u, {rows}}},\n"
+    bound = f", {sensing.bound.digital}" if sensing.bound else ""
+    return f"    {{{name}, {units}, {gain}, {channel.baseline}, {sensing.seed}u, {rows}{bound}}},\n"
 
 
 def _c_fraction(value: Fraction) -> str:

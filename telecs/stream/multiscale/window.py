@@ -136,7 +136,8 @@ def _read_plain(
     coder: Integers, data: Bytes, samples: Integers, invalid: Mask, first: int, told: int, most: int, bound: int
 ) -> int:
     """Read samples of one width up to `most`, and return the length. Only a sensor with little memory writes them."""
-    width, lowest = code_bits(coder, data, 0, _WIDTH_BITS), -code_number(coder, data, 0)
+    width, folded = code_bits(coder, data, 0, _WIDTH_BITS), code_number(coder, data, 0)
+    lowest = (folded + 1) // 2 if folded % 2 else -folded // 2
     if not 2 <= width <= _MOST_WIDTH:
         coder[HAS_FAILED] = True
         return 0
