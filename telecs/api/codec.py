@@ -19,8 +19,8 @@ from telecs.planning.bounds import check_bounds
 from telecs.receiver.settings import DecoderSettings
 from telecs.records.calibration import warn_of_rounding
 from telecs.sensor import EncoderSettings
-from telecs.stream import Header
-from telecs.stream.codings import Matrix, stream_coding
+from telecs.sensor.max_error import MATRIX_CHOICES, refuse_unused
+from telecs.stream.codings import Matrix
 
 
 def encode(
@@ -86,6 +86,8 @@ def encode(
         lossless=lossless,
         max_error=max_error,
     )
+    if max_error is not None:
+        refuse_unused(name for name in MATRIX_CHOICES if getattr(settings, name) != getattr(EncoderSettings, name))
     target = Target.of(settings, prdn, prd)
     recording = open_any(source, fs=fs, channels=channels, start=start, end=end)
     annotators = recording.annotations(annotations)
@@ -158,10 +160,12 @@ def decode(
         warnings.warn(f"{label}: {'; '.join(faults)}", TelecsWarning, stacklevel=2)
     joined = by_channel(windows)
     digital = tuple(joined.get(number, np.empty(0, np.int32)) for number in range(len(reader.lengths)))
-    annotators, exact = tuple(reader.annotators), sends_samples(reader.header)
-    return Signals(reader.description, digital, windows, reader.status, _annotators=annotators, _exact=exact)
-
-
-def sends_samples(header: Header) -> bool:
-    """Whether a stream's measurements are its samples, as those of a lossless one are."""
-    return all(stream_coding(sensing).sends_samples for sensing in header.sensings)
+    return Signals(
+        reader.description,
+        digital,
+        windows,
+        reader.status,
+        _annotators=tuple(reader.annotators),
+        _exact=reader.needs_every_digit,
+        _max_errors=reader.header.max_errors,
+    )

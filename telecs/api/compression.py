@@ -3,6 +3,7 @@
 from collections.abc import Callable, Generator, Iterator, Sequence
 
 from telecs.annotations import Annotator
+from telecs.api.busiest_minute import BusiestMinute
 from telecs.api.encoding import encoded
 from telecs.api.reader import StreamReader
 from telecs.errors import prefix_errors
@@ -14,7 +15,7 @@ from telecs.receiver.window import Window
 from telecs.records import Recording, RowReader
 from telecs.sensor import EncoderSettings
 from telecs.sensor.encoder import SteadyPlan
-from telecs.stream import annotations
+from telecs.stream import Header, annotations
 
 
 class Compression:
@@ -24,6 +25,7 @@ class Compression:
     ----------
     lengths, size
         The samples of each channel and the bytes so far. `annotation_bytes` are among those.
+    busiest : BusiestMinute
     assessment : Assessment
         Once `checked` has begun.
     """
@@ -40,13 +42,21 @@ class Compression:
         self._label, self._channels, self._write = label, source.description.channels, write
         self._encoded = encoded(source, settings, plan, annotators)
         self.lengths, self.size = [0] * len(self._channels), 0
+        self.busiest = BusiestMinute()
         with prefix_errors(label):
             self.annotation_bytes = sum(map(len, annotations.pack(annotators, 0)))
+
+    @property
+    def header(self) -> Header:
+        """Once the stream has begun."""
+        assert self.busiest.header is not None
+        return self.busiest.header
 
     def pieces(self, originals: Originals | None = None) -> Generator[bytes, None, None]:
         for chunk, data in self._encoded:
             self._write(data)
             self.size += len(data)
+            self.busiest.push(data)
             for number, samples in enumerate(chunk):
                 self.lengths[number] += samples.size
             if originals is not None:

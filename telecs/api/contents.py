@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Callable, Iterable
 from typing import BinaryIO
 
+from telecs.api.busiest_minute import BusiestMinute
 from telecs.api.reader import FILE_HOLD, blocks
 from telecs.errors import TelecsError, prefix_errors
 from telecs.receiver.decoder import Status
@@ -29,6 +30,7 @@ class StreamContents:
         For each channel: its samples, its windows, those of them that are lost, and the samples sent as invalid.
     gaps : list of list of (int, int)
         Each channel's first `GAPS_KEPT` stretches of lost samples.
+    busiest : BusiestMinute
     refusal : str or None
         Why the decoder would stop before the end. The counts go as far as it would.
     """
@@ -38,6 +40,7 @@ class StreamContents:
         parser, self.size = sequencer.parser, 0
         self.refusal: str | None = None
         self.lengths: list[int] = []
+        self.busiest = BusiestMinute()
         for data in itertools.chain(blocks(file, label), [None]):
             self.size += len(data or b"")
             progress(self.size)
@@ -46,6 +49,7 @@ class StreamContents:
                 continue
             with prefix_errors(label):
                 items = sequencer.push(data)
+                self.busiest.push(data)
             if parser.header is not None and not self.lengths:
                 self._begin(parser.header)
             try:

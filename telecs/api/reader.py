@@ -14,6 +14,7 @@ from telecs.errors import TelecsError, TelecsWarning, file_errors, prefix_errors
 from telecs.receiver.decoder import Decoder, Status, Window, metadata_of
 from telecs.receiver.sequencer import HOLD, NO_END, sample_spans
 from telecs.receiver.settings import DecoderSettings
+from telecs.stream.codings import stream_coding
 
 # The threads idle at the end of each read, so reads are long.
 READ_BYTES = 2**19
@@ -129,6 +130,12 @@ class StreamReader:
     @property
     def solver(self) -> str | None:
         return self._decoder.solver
+
+    @property
+    def needs_every_digit(self) -> bool:
+        """Whether it has a bound, or its measurements are its samples, as those of a lossless stream are."""
+        sensings = self.header.sensings
+        return any(s.bound for s in sensings) or all(stream_coding(s).sends_samples for s in sensings)
 
     def batches(self, inspect: Callable[[bytes | None], None] = lambda data: None) -> Iterator[list[Window]]:
         """Yield the windows, none of them later than its packet allows. `inspect` sees the bytes first."""

@@ -20,9 +20,13 @@ from telecs.records import Recording, open_record
 from telecs.records.paths import TABLES
 from telecs.records.strings import plain
 from telecs.stream import Measured, sensing_matrix
+from telecs.stream.codings import stream_coding
+from telecs.stream.payload import sent_error
 
 # Windows of each channel that are compared with the stream's measurements, and that may be searched for them.
 _CHECKS, _TRIES = 4, 256
+# A window's RMS error is sent to within 2.2 %.
+_SENT_ERROR_MARGIN = 1.05
 
 
 class Reference:
@@ -121,6 +125,10 @@ class Reference:
         slack = max(1.0, abs(channel.gain / self._recording.description.channels[number].gain))
         if item.q is None:
             agrees, telling = bool((np.abs(x[known]) <= slack).all()), False
+        elif not stream_coding(item.sensing).has_model:
+            rebuilt = item.q[known]
+            agrees = _is_within_stated_error(item, np.abs(x[known] - rebuilt), slack)
+            telling = bool(np.diff(rebuilt).any())
         else:
             phi = sensing_matrix(item.sensing, self._stream.settings.matrix)
             rows = ~phi[:, ~known].any(axis=1)
@@ -149,6 +157,14 @@ class Reference:
 
     def _refusal(self, why: str) -> TelecsError:
         return TelecsError(f"{self._label}: it does not match the stream: {why}")
+
+
+def _is_within_stated_error(item: Measured, errors: Floats, slack: float) -> bool:
+    """Whether some of a window's errors, in ADC units, agree with its bound or with the RMS error that it carries."""
+    errors = np.maximum(errors - slack, 0)
+    if bound := item.sensing.bound:
+        return bool((errors <= bound.digital).all())
+    return bool(errors @ errors <= item.length * (_SENT_ERROR_MARGIN * sent_error(item)) ** 2)
 
 
 def _same(a: str, b: str, letters: int) -> bool:

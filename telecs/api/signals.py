@@ -47,6 +47,7 @@ class Signals:
     _annotators: tuple[Annotator, ...] = field(default=(), repr=False, kw_only=True)
     _roundings: tuple[float, ...] = field(default=(), repr=False, kw_only=True)
     _exact: bool = field(default=False, repr=False, kw_only=True)
+    _max_errors: tuple[float | None, ...] = field(default=(), repr=False, kw_only=True)
 
     @property
     def physical(self) -> tuple[NDArray[np.float64], ...]:
@@ -167,7 +168,11 @@ def write(path: str | PathLike[str], signals: Signals, *, force: bool = False) -
     whole = [Span(number, 0, length) for number, length in enumerate(signals.lengths)]
     path = path if isinstance(path, str) else Path(path)
     description, annotators = signals.description, signals._annotators
-    with create_record(path, description, force=force, annotators=annotators, exact=signals._exact) as writer:
+    # Signals that were given other channels by `dataclasses.replace` still carry the old ones' bounds.
+    max_errors = signals._max_errors if len(signals._max_errors) == len(description.channels) else ()
+    with create_record(
+        path, description, force=force, annotators=annotators, exact=signals._exact, max_errors=max_errors
+    ) as writer:
         for spans in in_step(whole, [channel.fs for channel in description.channels]):
             for number, first, stop in spans:
                 writer.write(number, signals.digital[number][first:stop])

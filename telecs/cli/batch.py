@@ -9,6 +9,7 @@ from pathlib import Path
 
 from telecs.api.reader import streams_under
 from telecs.cli import console, summary
+from telecs.cli.bound_summary import largest_bound_lines
 from telecs.cli.status import Exit
 from telecs.errors import TelecsError, file_errors
 from telecs.records.dataset import Dataset, Search, find_records, unique_names
@@ -110,12 +111,13 @@ def _share(
 
 
 def _lines(name: str, width: int, result: summary.Summary) -> list[str]:
-    """Return an input's row, a row for the worst sample in each further unit, and how the input was read."""
+    """Return an input's row, a row for the worst sample in each further unit, how it was read, and its bound."""
     figures = _figures(result)
     first, *others = _worst_samples(result) or ["-"]
     lines = [_row(name, width, [*figures, first])]
     lines += [_row("", width, [*[""] * len(figures), other]) for other in others]
-    return lines + [f"    {line}" for line in summary.reading_lines(result)]
+    remarks = [*summary.reading_lines(result), *largest_bound_lines(result), *summary.bound_lines(result)]
+    return lines + [f"    {line}" for line in remarks]
 
 
 def _row(name: str, width: int, cells: Sequence[str]) -> str:

@@ -51,6 +51,8 @@ def command(
     """Compress recordings into .tcs streams, and check what comes back from them."""
     from telecs.api.target.limits import Target
     from telecs.cli import batch, files, summary
+    from telecs.planning.bounds import check_bounds
+    from telecs.sensor.max_error import refuse_unused
     from telecs.sensor.settings import own_of
 
     first = record[0]
@@ -69,6 +71,8 @@ def command(
     is_checked = (reports or output != PIPE) if check is None else check
     # Impossible settings are refused before a pipe or a download is waited for.
     settings = encoder.settings()
+    if settings.max_error is not None:
+        refuse_unused(name.replace("_", "-") for name in decoder.given("jobs"))
     decoding = Decoding(replace(decoder.settings(), matrix=own_of(settings)), decoder.jobs)
     checker = decoding if is_checked else None
     target = Target.of(settings, **quality.given())
@@ -81,6 +85,8 @@ def command(
         return save(options.open_input(name, part, table), name, stem, bars)
 
     def save(source: "Recording | RowReader", name: str, stem: str | None, bars: console.Bars) -> summary.Summary:
+        if settings.max_error is not None:
+            check_bounds(source, settings.max_error, _label(name))
         annotators, left = _annotations(source, annotations, required=not several)
         stream = f"{stem}.tcs" if stem else _stream_name(output, source.name)
         inputs = [*source.files, *files.input_files(name), *files.matrix_files(decoding.settings)]
@@ -112,6 +118,10 @@ def command(
     if source.lengths is None and source.error:
         raise source.error
     return Exit.OK
+
+
+def _label(record: str) -> str:
+    return "standard input" if record == PIPE else record
 
 
 def _stream_name(output: str | None, record: str) -> str:
@@ -175,7 +185,7 @@ def compress(
 ) -> dict[str, Any]:
     """Write the stream, decode it on the way if there is a `check`, and return the summary."""
     from telecs.api.compression import Compression
-    from telecs.cli import summary
+    from telecs.cli import bound_summary, summary
     from telecs.records.calibration import warn_of_rounding
 
     channels = source.description.channels
@@ -194,8 +204,10 @@ def compress(
 
     result = summary.describe(channels, job.lengths, job.size)
     result |= summary.describe_annotations(annotators, job.annotation_bytes)
+    bound_summary.add_bounds(result, job.header.max_errors)
+    bound_summary.add_busiest_minute(result, job.busiest)
     if fitted.settings.lossless:
-        warn_of_rounding(channels, source.roundings, "standard input" if record == PIPE else record)
+        warn_of_rounding(channels, source.roundings, _label(record))
         for entry, rounding in zip(result["channels"], source.roundings, strict=True):
             entry["largest_rounding"] = rounding
     if assessment is not None:

@@ -9,11 +9,10 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from telecs.annotations import Annotator
+from telecs.api.reader import StreamReader
 from telecs.cli import console
 from telecs.cli.options import PIPE
 from telecs.cli.status import check_stopped
-from telecs.description import Description
 from telecs.errors import TelecsError, file_errors
 from telecs.quality.assessment import Assessment
 from telecs.quality.metrics import Decoded
@@ -114,10 +113,9 @@ class Outputs(ExitStack):
 
         return write
 
-    def record(
-        self, name: str, description: Description, annotators: Sequence[Annotator], exact: bool
-    ) -> RecordWriter | RowWriter:
-        """Begin a record, or rows on standard output."""
+    def record(self, name: str, stream: StreamReader) -> RecordWriter | RowWriter:
+        """Begin a record of a stream's samples, or rows on standard output."""
+        description, annotators, exact = stream.description, stream.annotators, stream.needs_every_digit
         if name == PIPE:
             if not isinstance(sys.stdout, io.TextIOWrapper):
                 raise TelecsError(f"{_STDOUT}: it is closed")
@@ -126,9 +124,16 @@ class Outputs(ExitStack):
             sys.stdout.reconfigure(encoding="utf-8", newline="")
             self.enter_context(file_errors(_STDOUT, "write"))
             return self.enter_context(RowWriter(sys.stdout, description, exact=exact))
-        writer = self.enter_context(
-            create_record(name, description, force=self._force, protect=self.inputs, annotators=annotators, exact=exact)
+        writer = create_record(
+            name,
+            description,
+            force=self._force,
+            protect=self.inputs,
+            annotators=annotators,
+            exact=exact,
+            max_errors=stream.header.max_errors,
         )
+        self.enter_context(writer)
         for path in writer.files:
             self._claim(path)
         return writer

@@ -68,7 +68,7 @@ def _facts(contents: "StreamContents") -> dict[str, Any]:
     from dataclasses import asdict
 
     from telecs.api.reader import faults
-    from telecs.cli import summary
+    from telecs.cli import bound_summary, summary
 
     header, description = contents.header, contents.header.description
     found = [*faults(contents.status, contents.annotation_packets_lost), *filter(None, [contents.refusal])]
@@ -85,15 +85,18 @@ def _facts(contents: "StreamContents") -> dict[str, Any]:
     }
     for number, (entry, channel) in enumerate(zip(facts["channels"], description.channels, strict=True)):
         entry |= asdict(channel) | asdict(header.sensings[number])
+        del entry["bound"]
         entry["digest"] = (own := entry.pop("own")) and own.digest
         entry |= {"windows": contents.windows[number], "windows_lost": contents.lost[number]}
         entry["invalid_samples"] = contents.invalid[number]
         entry["gaps"] = [{"start_s": a / channel.fs, "end_s": b / channel.fs} for a, b in contents.gaps[number]]
+    bound_summary.add_bounds(facts, header.max_errors)
+    bound_summary.add_busiest_minute(facts, contents.busiest)
     return facts
 
 
 def _lines(label: str, facts: dict[str, Any], header: "Header") -> list[str]:
-    from telecs.cli import summary
+    from telecs.cli import bound_summary, summary
     from telecs.records.recording import excerpt_phrase
     from telecs.records.strings import clock, count
     from telecs.stream.codings import stream_coding
@@ -112,7 +115,11 @@ def _lines(label: str, facts: dict[str, Any], header: "Header") -> list[str]:
     for c, sensing in zip(facts["channels"], header.sensings, strict=True):
         numbers = c["seed"], f"{c['fs']:g}", f"{c['gain']:g}", c["resolution"], c["samples"], c["invalid_samples"]
         rows.append([summary.label(c), c["units"][:16], str(stream_coding(sensing)), *map(str, numbers)])
+    if any(map(bound_summary.is_bounded, facts["channels"])):
+        bounds = ["max error", *map(bound_summary.bound_cell, facts["channels"])]
+        rows = [[*row, cell] for row, cell in zip(rows, bounds, strict=True)]
     lines += console.table(rows, left=3)
+    lines += [f"  {line}" for line in bound_summary.rate_lines(facts)]
     digests = dict.fromkeys(c["digest"] for c in facts["channels"] if c["digest"])
     lines += [f"  it needs --matrix FILE.npy, whose digest is {digest}" for digest in digests]
     for c in facts["channels"]:

@@ -140,7 +140,10 @@ class EncoderOptions(SensingOptions):
 
     def settings(self) -> "EncoderSettings":
         from telecs.sensor import EncoderSettings
+        from telecs.sensor.max_error import MATRIX_CHOICES, refuse_unused
 
+        if self.max_error is not None:
+            refuse_unused(name for name in self.given() if name in MATRIX_CHOICES)
         return EncoderSettings(**self.given())
 
 

@@ -112,14 +112,12 @@ def reconstruct(
     reader: "StreamReader", original: "Reference | None", output: str | None, outputs: "Outputs", bars: console.Bars
 ) -> dict[str, Any]:
     """Decode to the end, into the outputs, and return the summary."""
-    from telecs.api.codec import sends_samples
     from telecs.api.reader import by_channel
-    from telecs.cli import summary
+    from telecs.cli import bound_summary, summary
     from telecs.quality.assessment import Assessment
 
     channels = reader.description.channels
-    exact = sends_samples(reader.header)
-    writer = None if output is None else outputs.record(output, reader.description, reader.annotators, exact)
+    writer = None if output is None else outputs.record(output, reader)
     assessment = Assessment(channels, original.originals() if original else None, plotted=outputs.has_plot)
     total = sum(reader.expected or ())
     with bars("reconstructing", total) as show:
@@ -134,6 +132,7 @@ def reconstruct(
     whole = not (faults or reader.start or reader.end)
     result = summary.describe(channels, reader.lengths, reader.size if whole else None)
     result |= summary.describe_annotations(reader.annotators, reader.annotation_bytes)
+    bound_summary.add_bounds(result, reader.header.max_errors)
     summary.add_quality(result, assessment)
     outputs.finish(assessment, Path(reader.label).name + (f" at CR {result['cr']:.1f}" if whole else ""))
     return summary.damage(reader.status, faults) | result

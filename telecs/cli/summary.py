@@ -7,6 +7,7 @@ from typing import Any
 
 from telecs.annotations import Annotator
 from telecs.cli import console
+from telecs.cli.bound_summary import bound_cell, is_bounded, passes_bound, rate_lines
 from telecs.cli.options import PIPE
 from telecs.description import Channel, Description
 from telecs.quality.assessment import Assessment
@@ -156,8 +157,17 @@ def annotations_left(names: Sequence[str]) -> str:
 
 def findings(summary: Summary, limit: float = PRDN_LIMIT) -> list[str]:
     """Return a line for a PRDN over `limit`, and one for suspect windows."""
-    entries = [entry for entry in summary["channels"] if "prd" in entry]
+    entries = _judged(summary)
     return [*_over_limit(entries, limit), *_suspect(entries)]
+
+
+def bound_lines(summary: Summary) -> list[str]:
+    """Return what there is to say of a stream with a bound: its bit rate, and a reference that lies outside it."""
+    lines = rate_lines(summary)
+    if summary.get("reference") and (passed := list(filter(passes_bound, summary["channels"]))):
+        which = _which(passed, summary["channels"])
+        lines.append(f"Warning: the error passes the bound on {which}, so the reference is not the exact original.")
+    return lines
 
 
 def show(
@@ -167,18 +177,28 @@ def show(
     if as_json:
         console.print_json(summary)
     elif not quiet:
-        entries = [entry for entry in summary["channels"] if "prd" in entry]
+        entries = _judged(summary)
         excerpt = [excerpt_phrase(summary["excerpt_start_s"])] if summary["excerpt_start_s"] else []
         remarks = (f"  {line}" for line in [*reading_lines(summary), *excerpt, *annotation_lines(summary)])
-        console.message(f"{headline}: {size_phrase(summary)}", *remarks, *_quality_table(entries))
+        of_bounds = (f"  {line}" for line in bound_lines(summary))
+        table = _quality_table(summary["channels"])
+        console.message(f"{headline}: {size_phrase(summary)}", *remarks, *table, *of_bounds)
         if found := findings(summary, limit):
             console.message(*(f"  {line}" for line in [*found, advice] if line))
         elif entries and not any(entry["largest_error"] or math.isfinite(entry["prd_estimate"]) for entry in entries):
             console.message("  The receiver has no estimate of its error here. --reference measures it.")
 
 
+def _judged(summary: Summary) -> list[Summary]:
+    """Return the channels that were decoded and have no bound. Whoever set one has said what error is too large."""
+    return [entry for entry in summary["channels"] if "prd" in entry and not is_bounded(entry)]
+
+
 def _quality_table(entries: Sequence[Summary]) -> list[str]:
     names = ["channel", *map(label, entries)]
+    bounds = ["max error", *map(bound_cell, entries)]
+    if "prd" not in entries[0]:
+        return _table(names, [bounds])
     overall = [
         [heading, *(format(e[key], form) if math.isfinite(e[key]) else "-" for e in entries)]
         for key, (heading, form) in _COLUMNS.items()
@@ -186,6 +206,7 @@ def _quality_table(entries: Sequence[Summary]) -> list[str]:
     local = [
         ["largest RMS error", *map(_largest_error, entries)],
         ["worst sample", *map(worst_sample, entries)],
+        bounds,
         ["suspect", *(f"{share:.3g} %" if share else "-" for share in map(_suspect_percent, entries))],
         ["lost windows", *(str(entry["windows_lost"] or "-") for entry in entries)],
     ]
@@ -215,10 +236,16 @@ def _is_measured(entries: Sequence[Summary]) -> bool:
     return any(entry["largest_error"] for entry in entries)
 
 
+def _which(some: Sequence[Summary], entries: Sequence[Summary]) -> str:
+    if len(some) <= _NAMED_CHANNELS:
+        return ", ".join(map(label, some))
+    return f"{len(some)} of the {len(entries)} channels"
+
+
 def _over_limit(entries: Sequence[Summary], limit: float) -> list[str]:
     measured = _is_measured(entries)
-    poor = [label(entry) for entry in entries if entry["prdn" if measured else "prdn_estimate"] > limit]
-    which = ", ".join(poor) if len(poor) <= _NAMED_CHANNELS else f"{len(poor)} of the {len(entries)} channels"
+    poor = [entry for entry in entries if entry["prdn" if measured else "prdn_estimate"] > limit]
+    which = _which(poor, entries)
     return [f"Warning: the {'' if measured else 'estimated '}PRDN passes {limit:g} % on {which}."] if poor else []
 
 

@@ -12,13 +12,15 @@ from telecs.sensor.max_error import MaxError
 def most_roundings(source: Recording | RowReader) -> list[float]:
     """Return the most that each channel's values can move on their way to integers."""
     if isinstance(source, RowReader):
-        return [source._most_rounding] * len(source.roundings)
+        return [source.most_rounding] * len(source.roundings)
     return list(map(in_doubles, source.roundings))
 
 
 def check_bounds(source: Recording | RowReader, max_error: float | str, label: str) -> None:
     """Refuse a bound that the rounding alone would break. Warn of one that suits no channel, or keeps none exactly."""
     channels = source.description.channels
+    if isinstance(source, RowReader):
+        source.is_bounded = True  # the rows that are yet to come are checked as they do
     try:
         sizes = MaxError.parse(max_error).asked(channels)
     except TelecsError as error:

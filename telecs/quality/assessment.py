@@ -25,6 +25,8 @@ class ChannelReport:
         Empty if there is no original.
     suspect : Stretches
         By the measured error if there is an original, and otherwise by the receiver's verdicts.
+    max_error : float or None
+        The bound that its windows state.
     plot_data : PlotData or None
         What a plot needs, if one is wanted.
     """
@@ -33,6 +35,7 @@ class ChannelReport:
         self.number, self.channel = number, channel
         self.samples = self.windows = self.lost = 0
         self.measured, self.suspect = Tally(), Stretches()
+        self.max_error: float | None = None
         self.plot_data = PlotData(channel) if plotted else None
         self._estimated, self._judge = Tally(), MeasuredVerdicts(channel)
         self._varying = self._not_estimated = 0
@@ -51,6 +54,7 @@ class ChannelReport:
         self.samples += rebuilt.size
         self.windows += len(windows)
         self.lost += int(lost.sum())
+        self.max_error = windows[0].max_error
 
         starts_s = (first + offsets) / self.channel.fs
         estimates = np.array([w.error_estimate for w in windows], np.float64)
@@ -70,7 +74,7 @@ class ChannelReport:
             self.measured.add(energies, starts_s)
             self.measured.add_worst_samples(*worst_samples)
             # Whoever set a bound has said what error is too large.
-            if windows[0].max_error is None:
+            if self.max_error is None:
                 verdicts = self._judge(original, rebuilt, sizes, energies)
         self.suspect.add(windows, verdicts)
         if self.plot_data is not None:

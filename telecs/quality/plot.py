@@ -16,7 +16,7 @@ from matplotlib.patches import Patch
 from telecs.description import Channel
 from telecs.quality.assessment import Assessment, ChannelReport
 from telecs.quality.plot_data import SQUARES, WORST_SQUARES, PlotData, Strip, WindowFigures, round_seconds, round_step
-from telecs.records.strings import printable
+from telecs.records.strings import error_bound, printable
 
 _PAPER, _FINE, _BOLD = "#fffafa", "#fbe3e3", "#efb3b3"
 _ORIGINAL, _REBUILT, _ESTIMATE, _LOST, _NOTE = "#22252a", "#1273de", "#e8890c", "#c9ccd1", "#5c636e"
@@ -120,6 +120,10 @@ def _channel(figure: Figure, layout: _Layout, down: float, report: ChannelReport
     figures = (("PRDN", report.measured.prdn), ("PRD", report.measured.prd), ("estimated PRDN", report.estimated.prdn))
     heading = [_short(channel.name, 16 if layout.beside else 50) or f"channel {report.number}"]
     heading += [f"{name} {value:.1f} %" for name, value in figures if math.isfinite(value)]
+    unmeasured = "no error is known"
+    if report.max_error is not None:
+        unmeasured = f"max error: {error_bound(report.max_error, printable(channel.units))}"
+        heading.append(unmeasured)
     baseline, size, between = (0.16, 8.5, " · ") if layout.beside else (0.22, 10.5, "   ·   ")
     _text(figure, _LEFT, down + baseline, between.join(heading), size=size, weight="bold", color=_ORIGINAL)
     down += layout.heading
@@ -129,7 +133,7 @@ def _channel(figure: Figure, layout: _Layout, down: float, report: ChannelReport
         trend.locator_params(nbins=4)
     else:
         trend = _axes(figure, _LEFT, down + layout.paper + layout.ticks, _WIDTH - _LEFT - _RIGHT, _TREND)
-    _trend(trend, plot_data, channel)
+    _trend(trend, plot_data, channel, unmeasured)
     if plot_data.opening is None:
         _text(figure, _LEFT, down + layout.paper / 2, "no valid samples", color=_NOTE)
     else:
@@ -207,7 +211,8 @@ def _moment(seconds: float) -> str:
     return f"{head}:{rest:09.6f}".rstrip("0").rstrip(".")
 
 
-def _trend(axes: Axes, plot_data: PlotData, channel: Channel) -> None:
+def _trend(axes: Axes, plot_data: PlotData, channel: Channel, unmeasured: str) -> None:
+    """Draw the error over time, or write `unmeasured` if no window has a figure."""
     duration = (plot_data.stop - plot_data.first) / channel.fs
     unit, seconds = ("h", 3600) if duration > 4 * 3600 else ("min", 60) if duration > 4 * 60 else ("s", 1)
     bins = np.flatnonzero(np.isfinite(plot_data.highest[2]))
@@ -222,7 +227,7 @@ def _trend(axes: Axes, plot_data: PlotData, channel: Channel) -> None:
     if (figures.estimate > 0).any():
         axes.stairs(figures.estimate, edges, baseline=None, color=_ESTIMATE, linewidth=0.7)
     if np.isnan(plot_data.highest[:2]).all():
-        axes.text(0.5, 0.5, "no error is known", color=_NOTE, ha="center", va="center", transform=axes.transAxes)
+        axes.text(0.5, 0.5, unmeasured, color=_NOTE, ha="center", va="center", transform=axes.transAxes)
         axes.set_yticks([])
     if bins.size:
         axes.set_xlim(edges[0], edges[-1])

@@ -203,6 +203,7 @@ def create_record(
     protect: Iterable[Path] = (),
     annotators: Sequence[Annotator] = (),
     exact: bool = False,
+    max_errors: Sequence[float | None] = (),
 ) -> RecordWriter:
     """Begin a record that appears, whole, when its ``with`` block ends without an exception.
 
@@ -219,6 +220,8 @@ def create_record(
         Each is written beside the record, but for events, which an .edf or .bdf file holds itself.
     exact : bool
         Whether a table has every digit of its values, even past a hundredth of a step.
+    max_errors : sequence of float or None
+        The bound that each channel's samples keep, in its units. A format that breaks one gives a warning.
 
     Raises
     ------
@@ -229,10 +232,10 @@ def create_record(
         raise TelecsError(f"{path}: it is a folder, where the name of a record is needed")
     path = Path(path)
     if writer := _WRITERS.get(path.suffix.lower()):
-        return writer([path], description, force, protect, annotators, exact)
+        return writer([path], description, force, protect, annotators, exact, max_errors)
     data, header = record_files(path)
     # A number after a dot, as in a date, is part of a name.
     if header.stem == path.name and re.fullmatch(r"\.\d?[A-Za-z]\w*", path.suffix):
         cause = f"{path.suffix} is none of {', '.join(_WRITERS)}"
         warnings.warn(f"{path}: {cause}, so the output is the WFDB record {header.name}", TelecsWarning, 2)
-    return WfdbWriter([data, header], description, force, protect, annotators)
+    return WfdbWriter([data, header], description, force, protect, annotators, max_errors=max_errors)

@@ -3,6 +3,7 @@
 import codecs
 import io
 import unicodedata
+from decimal import ROUND_CEILING, Context
 from typing import BinaryIO
 
 _MARKS = (
@@ -80,6 +81,21 @@ def clock(seconds: float, decimals: int = 1) -> str:
     minutes, ticks = divmod(round(seconds * ticks_a_second), 60 * ticks_a_second)
     head = f"{minutes // 60}:{minutes % 60:02d}" if minutes >= 60 else str(minutes)
     return f"{head}:{ticks / ticks_a_second:0{3 + decimals}.{decimals}f}"
+
+
+def error_bound(max_error: float, units: str) -> str:
+    """Return a bound in four digits, which are never less than it.
+
+    Examples
+    --------
+    >>> error_bound(1 / 30, "mV"), error_bound(0.1 + 0.05, "mV"), error_bound(0, "mV")
+    ('0.03334 mV', '0.15 mV', 'exact')
+    """
+    if not max_error:
+        return "exact"
+    # Fifteen digits leave out the last bits of a double.
+    rounded_up = Context(prec=4, rounding=ROUND_CEILING).create_decimal(f"{max_error:.15g}")
+    return f"{float(rounded_up):.4g} {units[:12]}".rstrip()
 
 
 def sample_error(error: float, units: str, time_s: float) -> str:

@@ -19,6 +19,7 @@ import numpy as np
 from telecs.annotations import Annotator
 from telecs.description import INVALID, Description, Digital
 from telecs.errors import TelecsError, TelecsWarning, file_errors
+from telecs.records.added_error import AddedError, warn_of_broken_bounds
 from telecs.records.annotation_files import annotation_bytes, annotation_files
 from telecs.records.disk_array import DiskArray
 from telecs.records.output import atomic_outputs, backup_of, is_one_of
@@ -138,6 +139,7 @@ class RecordWriter:
         protect: Iterable[Path],
         annotators: Sequence[Annotator] = (),
         exact: bool = False,
+        max_errors: Sequence[float | None] = (),
     ) -> None:
         self._label = str(files[-1])
         self._events = [annotator for annotator in annotators if annotator.events and self._holds_events]
@@ -147,6 +149,7 @@ class RecordWriter:
         self._targets = tuple(files)
         self.files = files = (*self._beside, *files)
         self._description, self._protect, self._exact = description, tuple(protect), exact
+        self._max_errors = tuple(max_errors) or (None,) * len(description.channels)
         self._backups: dict[Path, Path] = {}
         self._frame = Frame(description, self._label)
         self._prepare()
@@ -204,6 +207,9 @@ class RecordWriter:
             # Beside both 100.edf and 100.csv, 100.atr may be the other's.
             left = [path for path in left if path.stem == record.name]
         return overwritten + left
+
+    def _warn_of_broken_bounds(self, added: Sequence[AddedError]) -> None:
+        warn_of_broken_bounds(self._label, self._description.channels, self._max_errors, added)
 
     def _prepare(self) -> None:
         """Refuse a description that the format cannot hold."""

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from numbers import Real
 from typing import NamedTuple
@@ -12,7 +12,12 @@ from telecs.errors import TelecsError
 from telecs.stream.codings.multiscale import ErrorBound
 from telecs.stream.limits import MAX_BOUND
 
+MATRIX_CHOICES = ("best", "ones", "seed")
+"""The encoder's settings that only shape a matrix."""
+
 _AMOUNT = re.compile(r"((?:[0-9]{1,30}\.?[0-9]{0,30}|\.[0-9]{1,30})(?:[eE][-+]?[0-9]{1,3})?)\s*([^\d\s.=+-].*)?")
+# With a decimal comma, "II=0,05mV" would give the other channels 5 mV.
+_DECIMAL_COMMA = re.compile(r"[0-9],[0-9][^,=]*(,|$)")
 # A gain such as 1 / 0.005 may fall short of its whole number in the last bits, and must not cost an ADC unit for that.
 _LAST_BITS = 1 + Fraction(1, 2**50)
 
@@ -41,6 +46,8 @@ class MaxError(NamedTuple):
     def parse(cls, given: float | str) -> "MaxError":
         if isinstance(given, bool) or not isinstance(given, Real | str):
             raise _refusal(given)
+        if _DECIMAL_COMMA.search(str(given)):
+            raise TelecsError(f"max-error takes a decimal point, and any bound without a name first; not {given!r}")
         amounts: dict[str, Amount] = {}
         for item in str(given).split(","):
             name, _, text = map(str.strip, item.rpartition("="))
@@ -78,6 +85,12 @@ def error_bounds(given: float | str, channels: Sequence[Channel], roundings: Seq
         steps = ((size or 0) - Fraction(rounding)) * Fraction(abs(channel.gain)) * _LAST_BITS
         bounds.append(ErrorBound(min(max(math.floor(steps), 0), MAX_BOUND), float(rounding)))
     return bounds
+
+
+def refuse_unused(options: Iterable[str]) -> None:
+    """Refuse options that were given with a bound, and would do nothing."""
+    for name in options:
+        raise TelecsError(f"max-error has a coding of its own, with no matrix or solver, so it takes no {name}")
 
 
 def _place_of(name: str, channels: Sequence[Channel]) -> int:

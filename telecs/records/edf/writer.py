@@ -19,6 +19,7 @@ import numpy as np
 
 from telecs.description import INVALID, Channel, Digital
 from telecs.errors import TelecsError, TelecsWarning
+from telecs.records.added_error import EXACT_STEPS, AddedError
 from telecs.records.edf.reader import END_TEXT, EQUIPMENT, EXCERPT_FIELD, INVALID_TEXT
 from telecs.records.recording import CHUNK, excerpt_start
 from telecs.records.strings import decode, plain
@@ -37,6 +38,7 @@ class _Scale:
     digital: tuple[int, int]
     physical: tuple[str, str]
     filler: int
+    added: AddedError
 
     def store(self, samples: Digital) -> Digital:
         stored = np.rint((samples - float(self.shift)) / self.divisor).clip(*self.digital)
@@ -55,29 +57,34 @@ def _limit(start: int, stop: int, gain: float, baseline: float) -> tuple[int, st
     scale = 10.0 ** np.maximum(7 - digits, 0)
     rounded = np.rint(physical * scale) / scale
     errors = np.where(digits > 8, np.inf, np.abs(rounded - physical) * abs(gain))
-    best = int(np.argmin(np.maximum(errors, 1e-6)))
+    best = int(np.argmin(np.maximum(errors, EXACT_STEPS)))
     text = np.format_float_positional(rounded[best] + 0.0, trim="-")
     return int(digital[best]), text, float(errors[best]) if len(text) <= 8 else math.inf
 
 
-def _scale(channel: Channel, extremes: tuple[int, int] | None, bits: int, label: str) -> _Scale:
+def _scale(
+    channel: Channel, extremes: tuple[int, int] | None, bits: int, label: str, exact: bool, max_error: float | None
+) -> _Scale:
     top = 2 ** (bits - 1)
     half = 2 ** (min(max(channel.resolution, 1), 32) - 1)
     adc = channel.adc_zero - half, channel.adc_zero + half - 1
     low, high = extremes or (channel.adc_zero, channel.adc_zero)
-    if high - low >= 2 * top and half == top and adc[0] - top <= low and high <= adc[1] + top:
+    overshoot = max(adc[0] - low, high - adc[1])
+    # Floats can pass the bits that their channel states. What lies further out than a codec can put it is signal.
+    most_overshoot = min(math.ceil((max_error or 0) * abs(channel.gain)), top) if exact else top
+    added = AddedError(0, "has a calibration that the header cannot state exactly")
+    if high - low >= 2 * top and half == top and overshoot <= most_overshoot:
         low, high = adc  # An overshoot of a converter as wide as the format saturates, as the converter would.
+        added = AddedError(overshoot, f"is clipped to its ADC's {bits} bits, which its original may have passed")
     shift, divisor = 0, 1
     if low < -top or high >= top:
         shift = (low + high + 1) // 2
         if high - low >= 2 * top:
             divisor = math.ceil((high - low) / (2 * top - 4))
-            warnings.warn(
-                f"{label}: channel {channel.name!r} needs more than {bits} bits, so its steps are {divisor} "
-                "times as large here; a WFDB record keeps them",
-                TelecsWarning,
-                2,
-            )
+            added = AddedError(divisor // 2, f"needs more than {bits} bits")
+    if divisor > 1 and max_error is None:
+        effect = f"so its steps are {divisor} times as large here; a WFDB record keeps them"
+        warnings.warn(f"{label}: channel {channel.name!r} {added.cause}, {effect}", TelecsWarning, 2)
     low = max(-top, min(top - 2, (min(low, adc[0]) - shift) // divisor))
     high = min(top - 1, max(low + 1, -((shift - max(high, adc[1])) // divisor)))
     gain, baseline = channel.gain / divisor, (channel.baseline - shift) / divisor
@@ -88,7 +95,8 @@ def _scale(channel: Channel, extremes: tuple[int, int] | None, bits: int, label:
     if least == most or max(error, other) > max(0.5, 1e-5 * (high - low)):
         raise TelecsError(f"{label}: the range of channel {channel.name!r} does not fit this format's header")
     filler = min(max(round(baseline), low), high)
-    return _Scale(shift=shift, divisor=divisor, digital=(low, high), physical=(least, most), filler=filler)
+    added = added._replace(steps=added.steps + divisor * max(error, other))
+    return _Scale(shift=shift, divisor=divisor, digital=(low, high), physical=(least, most), filler=filler, added=added)
 
 
 def _seconds(value: Fraction | float) -> str:
@@ -130,8 +138,9 @@ class EdfWriter(RecordWriter):
         counts = [size * count for count in self._frame.counts]
         if records >= 10**8:
             raise TelecsError(f"{self._label}: the recording is too long for this format")
-        pairs = zip(self._description.channels, buffer.ranges, strict=True)
-        scales = [_scale(channel, extremes, self._bits, self._label) for channel, extremes in pairs]
+        triples = zip(self._description.channels, buffer.ranges, self._max_errors, strict=True)
+        scales = [_scale(c, extremes, self._bits, self._label, self._exact, bound) for c, extremes, bound in triples]
+        self._warn_of_broken_bounds([scale.added for scale in scales])
         origin = Fraction((self._description.start_time or dt.time()).microsecond, 10**6)
         marks = list(self._marks(counts, records, float(duration), float(origin)))
         marks += self._event_marks(float(origin))

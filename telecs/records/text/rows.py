@@ -50,13 +50,14 @@ class RowReader:
 
     It has the `description`, `name`, `files`, `roundings` and `chunks` of a `Recording`, but `lengths` is None, and
     `chunks` goes through the rows only once. With `holds_errors`, an error or an interruption after the first row
-    ends `chunks` as the end of the input would, and is kept in `error`.
+    ends `chunks` as the end of the input would, and is kept in `error`. `most_rounding` is the most that a value
+    of any row can move on its way to an integer. With `is_bounded`, that holds even for the smallest fractions.
     """
 
     name = "stdin"
     files: tuple[Path, ...] = ()
     lengths = reading = None
-    holds_errors = False
+    holds_errors = is_bounded = False
     error: BaseException | None = None
 
     def __init__(
@@ -110,8 +111,7 @@ class RowReader:
         self.description = Recording(outline, channels).description
         self._columns = [signals[channel.source or 0] for channel in self.description.channels]
         self.roundings = (0.0,) * len(self._columns)
-        # A bound must allow for the rows that are yet to come.
-        self._most_rounding = 0.0 if self._whole_only else 0.5 / abs(gain)
+        self.most_rounding = 0.0 if self._whole_only else 0.5 / abs(gain)
 
     def chunks(self) -> Iterator[list[Digital]]:
         """Yield the rows that have arrived, an array a channel, until the stream ends."""
@@ -194,7 +194,8 @@ class RowReader:
         with np.errstate(all="ignore"):
             scaled = values * channel.gain
             large = (np.abs(scaled) > 2**31 - 1).any(axis=1)
-            rounded = (np.abs(scaled - np.rint(scaled)) > 1e-4).any(axis=1)
+            harmless = 0 if self.is_bounded and self._whole_only else 1e-4
+            rounded = (np.abs(scaled - np.rint(scaled)) > harmless).any(axis=1)
         fatal = large | (rounded & self._whole_only)
         good = int(np.argmax(fatal)) if fatal.any() else len(values)
         if rounded[:good].any():

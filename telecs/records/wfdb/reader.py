@@ -3,6 +3,7 @@
 import bisect
 import contextlib
 import itertools
+import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,7 +15,7 @@ from telecs.description import INVALID, VOLTS, Channel, Digital
 from telecs.errors import TelecsError, TelecsWarning
 from telecs.records.paths import beside, with_suffix
 from telecs.records.recording import CHUNK, Source, Span, invalid
-from telecs.records.wfdb.header import WfdbHeader, read_header
+from telecs.records.wfdb.header import Signal, WfdbHeader, read_header
 from telecs.records.wfdb.samples import WIDTHS, SignalFile
 from telecs.records.wfdb.scaling import shifted
 
@@ -124,9 +125,17 @@ class _Segments:
         self.frames = self._edges[-1]
         self.counts = [signal.count for signal in signals]
         self.channels = [self._common(c, signal.channel, path) for c, signal in enumerate(signals)]
+        self.roundings = tuple(
+            max((_most_rounding(signal.channel, common) for signal in self._signals(c)), default=0.0)
+            for c, common in enumerate(self.channels)
+        )
+
+    def _signals(self, number: int) -> list[Signal]:
+        """Return a channel's signal in each segment that has it."""
+        return [part[0].signals[part[1][number]] for part in self._parts if part and number in part[1]]
 
     def _common(self, number: int, declared: Channel, path: Path) -> Channel:
-        signals = [part[0].signals[part[1][number]] for part in self._parts if part and number in part[1]]
+        signals = self._signals(number)
         if not signals:
             return declared
         first = replace(signals[0].channel, resolution=max(s.channel.resolution for s in signals))
@@ -185,6 +194,14 @@ def _gain_in(channel: Channel, units: str) -> float:
     return channel.gain if channel.units == units else channel.gain * VOLTS[units] / VOLTS[channel.units]
 
 
+def _most_rounding(old: Channel, new: Channel) -> float:
+    """Return the most that `_rescale` moves a physical value."""
+    ratio = new.gain / _gain_in(old, new.units)
+    terms = ratio, new.baseline - old.baseline * ratio
+    is_whole = all(math.isclose(term, round(term), rel_tol=1e-12) for term in terms)
+    return 0.0 if is_whole else 0.5 / abs(new.gain)
+
+
 def _rescale(samples: Digital, old: Channel, new: Channel) -> Digital:
     if (old.gain, old.baseline, old.units) == (new.gain, new.baseline, new.units):
         return samples
@@ -218,4 +235,5 @@ def open_wfdb(path: Path) -> Source:
         files=tuple(dict.fromkeys(record.files)),
         read=record.read,
         frame_fs=header.fs,
+        roundings=record.roundings if isinstance(record, _Segments) else (),
     )
