@@ -17,12 +17,18 @@ def listed_bounds(items: Iterable[float | str]) -> tuple[str, ...]:
 def _combinations(text: str) -> list[str]:
     """Amounts for the same channels are alternatives: "25uV,50uV,ABP=1" gives "25uV,ABP=1" and "50uV,ABP=1"."""
     alternatives: dict[tuple[str, ...], list[str]] = {}
+    units: set[str] = set()
     for part in map(str.strip, text.split(",")):
         try:
-            names = tuple(MaxError.parse(part).named)
+            others, named = MaxError.parse(part)
         except TelecsError:
             raise TelecsError(f"max-error takes bounds such as 25uV,50uV or II=25uV,ABP=0.5, not {text!r}") from None
-        alternatives.setdefault(names, []).append(part)
+        alternatives.setdefault(tuple(named), []).append(part)
+        if others and others.size:
+            units.add(others.units)
+    # In "10,25uV", the 10 would be in each channel's units, which are mostly millivolts.
+    if "" in units and len(units) > 1:
+        raise TelecsError(f"max-error: give each bound of {text!r} its unit, or none of them")
     return list(map(",".join, product(*alternatives.values())))
 
 

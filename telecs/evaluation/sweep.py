@@ -21,6 +21,7 @@ OURS = "telecs"
 BOUNDED = "bounded"
 BASELINES = ("wavelet", "decimation")
 _DEFAULT_CR = (3, 4, 6, 8, 12)
+_UNUSED_BY_BOUNDS = ("solver", "domain", "wavelet", "block_size", "max_iter", "best", "ones", "seed")
 
 
 class SweepTrial(NamedTuple):
@@ -130,14 +131,12 @@ class Sweep:
             warnings.warn(f"one pair of solver and domain is left out: {reason}", TelecsWarning, stacklevel=3)
 
     def _check_bounds_alone(self) -> None:
-        chosen = {
-            "matrix": not is_default(self.matrix),
-            "solver": bool(_listed(self.solver)),
-            "domain": _listed(self.domain) != [DecoderSettings.domain],
-        }
-        for name, is_chosen in chosen.items():
-            if is_chosen:
-                raise TelecsError(f"max-error needs no {name}; give ratios (cr) too, to try one beside the bounds")
+        chosen = [name for name in _UNUSED_BY_BOUNDS if _listed(getattr(self, name)) != _listed(getattr(Sweep, name))]
+        if not is_default(self.matrix):
+            chosen.append("matrix")
+        if chosen:
+            name = chosen[0].replace("_", "-")
+            raise TelecsError(f"max-error takes no {name}; give ratios (cr) too, to try that beside the bounds")
 
     def _decoders(self) -> tuple[list[DecoderSettings], list[str]]:
         """Return the pairs of solver and domain that exist, and why each of the others does not."""

@@ -19,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:some workers ran other code")
 # No worker could import this solver, so it has to travel.
 SOLVERS = ["ebsbl-smooth", lambda phi, y, noise: ridge(phi, y, noise, 2)]
 MATRICES = ["sparse", np.random.default_rng(0).integers(-1, 2, (72, 256))]
-SWEEP = Sweep(cr=[4, 8], matrix=MATRICES, solver=SOLVERS, baselines="wavelet")
+SWEEP = Sweep(cr=[4, 8], max_error="50uV", matrix=MATRICES, solver=SOLVERS, baselines="wavelet")
 
 # A scheduler, or with its address a worker. Dask looks for its own address by connecting to a public one unless
 # every listener is given a host, so anything but loopback ends the process before the socket is used.
@@ -111,7 +111,7 @@ def test_dask_gives_the_same_numbers_though_a_worker_is_killed(serial, tmp_path)
         assert (scheduler.poll(), survivor.poll(), result.run["workers"]) == (None, None, 2)
         assert_same_numbers(serial / "serial", tmp_path / "out")
         again = evaluate(serial / "data", tmp_path / "out", SWEEP, scheduler=address)
-        assert again.run["results"] == {"computed": 16, "reused": 24}  # the lambda's are computed again
+        assert again.run["results"] == {"computed": 16, "reused": 28}  # the lambda's are computed again
         assert_same_numbers(serial / "serial", tmp_path / "out")
 
 
