@@ -31,7 +31,8 @@ _URL_HELP = (
 class LimitOptions(options.OptionGroup):
     max_sensors: Annotated[int | None, option("--max-sensors", "N", "Served at once. Default: 4096.", "Limits")] = None
     max_window: Annotated[
-        int | None, option("--max-window", "N", "In samples. Default: 2048, or 4096 for --best.", "Limits")
+        int | None,
+        option("--max-window", "N", "In samples. Default: 2048, or 4096 for --best and --max-error.", "Limits"),
     ] = None
     max_backlog_mb: Annotated[
         int | None, option("--max-backlog-mb", "MB", "One sensor's undecoded packets. Default: 256.", "Limits")

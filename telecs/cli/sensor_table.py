@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 _TABLE_EVERY_S, _LINE_EVERY_S = 0.5, 10.0
 _COLOURS = {"behind": "yellow", "silent": "yellow", "suspect": "red"}
 _LINES_AROUND_THE_ROWS = 6
+_BOUND_WIDTH = 18
 _ERASE_LINE, _ERASE_BELOW = "\x1b[K", "\x1b[J"
 
 
@@ -51,7 +52,7 @@ def table(sensors: Sequence["SensorStatus"], dropped: int, height: int) -> "Tabl
     caption = summary(sensors, dropped) + (f"; {len(sensors) - room} not shown" if len(sensors) > room else "")
     result = Table(box=box.SIMPLE_HEAD, show_edge=False, caption=Text(caption), caption_justify="left")
     result.add_column("sensor", no_wrap=True, overflow="ellipsis")
-    for heading in ("windows", "lost", "bit/s", "est. error", "lag"):
+    for heading in ("windows", "lost", "bit/s", _error_heading(urgent), "lag"):
         result.add_column(heading, justify="right", no_wrap=True)
     result.add_column("state", no_wrap=True)
     for s in sorted(urgent, key=lambda s: s.sensor):
@@ -61,11 +62,23 @@ def table(sensors: Sequence["SensorStatus"], dropped: int, height: int) -> "Tabl
             str(s.windows),
             Text(str(s.lost), "red" if s.lost else ""),
             f"{s.bits_per_second:.0f}",
-            "-" if s.relative_error is None else f"{min(s.relative_error, 999):.1f} %",
+            Text(_error(s)),
             _duration(s.lag_s),
             Text(*_state(s)),
         )
     return result
+
+
+def _error_heading(sensors: Sequence["SensorStatus"]) -> str:
+    if not any(s.bound for s in sensors):
+        return "est. error"
+    return "max error" if all(s.bound for s in sensors) else "est./max error"
+
+
+def _error(sensor: "SensorStatus") -> str:
+    if bound := sensor.bound:
+        return bound if len(bound) <= _BOUND_WIDTH else bound.partition(", ")[0] + ", …"
+    return "-" if sensor.relative_error is None else f"{min(sensor.relative_error, 999):.1f} %"
 
 
 def _state(sensor: "SensorStatus") -> tuple[str, str]:

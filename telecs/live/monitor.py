@@ -93,6 +93,7 @@ class SensorMonitor:
             lag_s=lag_s,
             heard=heard,
             ended=state.ended,
+            bound=record.bound.text,
         )
         if latest:
             status = replace(

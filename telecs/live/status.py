@@ -53,6 +53,9 @@ class SensorStatus:
         Whether the stream's end packet has come.
     silent : bool
         Whether it has not ended, and nothing has come from it for 30 s, or for three windows if that is longer.
+    bound : str or None
+        The largest `Window.max_error` in each of the channels' units, as a text such as "0.05 mV". It is "exact" for
+        a bound of 0, and for a lossless stream.
     """
 
     sensor: str
@@ -68,6 +71,7 @@ class SensorStatus:
     silent: bool = False
     relative_error: float | None = None
     suspect: bool = False
+    bound: str | None = None
 
 
 def state_of(sensor: SensorStatus) -> str:

@@ -53,6 +53,7 @@ class Tile:
 
     def _choose(self, window: LiveWindow, now: float) -> None:
         self._number, self._channel, self._is_ecg = window.channel_number, window.channel, is_ecg(window.channel)
+        self._max_error = window.max_error
         self._sweep_s = max(_SWEEP_S, _FEWEST_SAMPLES_A_SWEEP / self._channel.fs)
         self._kept: deque[_Kept] = deque()
         self._samples = self._stop = self._window = self.serial = 0
@@ -121,7 +122,7 @@ class Tile:
         return {
             "recording": record_key(self.record),
             "number": self._number,
-            "channel": describe(self._channel),
+            "channel": describe(self._channel, self._max_error),
             "sweep": self._sweep_s,
             "burst": self._burst_s,
             "end": self._stop / fs,

@@ -128,4 +128,5 @@ class Ward:
             "bits": round(status.bits_per_second),
             "lag": round(status.lag_s, 3),
             "lost": status.lost,
+            "bound": status.bound,
         }

@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 import wfdb
 
+from telecs import Description, EncoderSettings
 from telecs.cli import run
 from telecs.live import Limits, subscribe
 from telecs.live.log import SensorWarnings
@@ -22,9 +23,10 @@ from telecs.live.store.backlog import Backlog
 from telecs.live.store.spool import FILE, Spool
 from telecs.receiver.decoder import Decoder
 from telecs.records import open_record
-from telecs.stream import Kind, split_packets
+from telecs.sensor.encoder import SteadyEncoder, SteadyPlan
+from telecs.stream import Kind, Sensing, split_packets
 from telecs.stream.packets import as_packet
-from tests.stream.streams import ecg, forge, packets_of
+from tests.stream.streams import LEAD, ecg, forge, packets_of
 
 DEMO = str(Path(__file__).parents[2] / "data" / "208_excerpt")
 TELECS = [sys.executable, "-c", "from telecs.cli import main; main()"]
@@ -38,6 +40,13 @@ def stream(windows, *, window=512, skip=0, **settings):
     """The packets of a live stream of the demo record: a header, `windows` windows (the last short), and the end."""
     samples = ecg()[skip : skip + windows * window - 5]
     return packets_of([samples], window=window, **{"stream_id": next(_ids)} | settings)
+
+
+def mixed_packets(x):
+    """The packets of a guided stream that has the same samples as a multiscale channel and as a block one."""
+    plan = SteadyPlan((Sensing("multiscale", 512, 512, 1), Sensing("block", 512, 128)), (12, 12), "ebsbl-guided")
+    encoder = SteadyEncoder(Description(channels=(LEAD, LEAD)), EncoderSettings(best=True, window=512), None, plan)
+    return encoder.push_packets([x, x]) + encoder.close_packets()
 
 
 def until(condition, what=""):

@@ -219,6 +219,24 @@ def view(start, page):
     return view
 
 
+def test_a_bound_stands_in_place_of_the_estimate(page, ward):
+    ward.send("bounded", packets_of([ecg(2000)], [replace(LEAD, gain=30)], max_error="34uV", window=512))
+    page.goto(ward.url)
+    shows(page, "[title=bounded] .figures", "MLII · ±0.03334 mV")
+    shows(page, "footer", "shows samples within 0.03334 mV of the original. It is not a medical device")
+    ward.send("lossless", stream(2, lossless=True))
+    shows(page, "footer", "within each sensor's max error")
+    ward.send("lossy", stream(2))
+    shows(page, "footer", "a lossy reconstruction")
+    for name, key, foot in ("bounded", "max error 0.03334 mV", "within 0.03334 mV"), ("lossless", "exact", "the exact"):
+        tile(page, name).click()
+        shows(page, "#error-key", key)
+        shows(page, "footer", foot)
+        assert "lossy" not in page.inner_text("body") and "estimate" not in page.inner_text("body")
+        page.click("#to-ward")
+        shows(page, "footer", "a lossy reconstruction")
+
+
 def pulse_size(canvas):
     """The width and the height of the one pulse on a strip."""
     marks = ink(canvas)

@@ -15,7 +15,7 @@ from telecs.live import subscribe
 from telecs.stream import split_packets
 from telecs.view.recordings import decoded, index, summary, traces
 from telecs.view.recordings.catalogue import Catalogue, OpeningSettings
-from tests.live.support import DEMO, stream, until
+from tests.live.support import DEMO, mixed_packets, receive, stream, until
 from tests.stream.streams import LEAD, ecg, forge, packets_of, wave
 from tests.view.support import WINDOW_S, unpacked
 
@@ -314,3 +314,40 @@ def test_what_earlier_releases_stored_is_shown_whole(opened, tmp_path, golden):
     answer = finished(opened(path), 4096)
     for channel, signal, own in zip(answer["channels"], rebuilt.physical, rebuilt.description.channels, strict=True):
         np.testing.assert_allclose(unpacked(channel["series"]["rebuilt"][0]), signal, atol=1.01 / abs(own.gain))
+
+
+@pytest.mark.parametrize("is_received", [False, True])
+@pytest.mark.parametrize(
+    ("settings", "stated", "found"),
+    [
+        ({"max_error": "52uV"}, "0.05 mV", "0.05 mV"),
+        ({"max_error": "4uV"}, "exact", "exact"),
+        ({"lossless": True}, None, "exact"),
+        # These two have the header of a lossless stream. The second has too few valid samples for an estimate.
+        ({"matrix": "block", "measurements": 512, "cr": 6}, None, None),
+        ({"matrix": "block", "measurements": 512, "is_short": True}, None, None),
+    ],
+)
+def test_a_bound_is_told_and_only_exact_samples_read_as_exact(opened, tmp_path, is_received, settings, stated, found):
+    x, settings = ecg(3000), dict(settings)
+    x[1000:1600] = telecs.INVALID
+    if settings.pop("is_short", False):
+        x = np.r_[np.full(512, 1024), 100 * x[:60]]
+    packets = packets_of([x], window=512, **settings)
+    if is_received:
+        receive(tmp_path / "ward", packets)
+    recording = opened(tmp_path / "ward" if is_received else packets)
+    about, overview = recording.describe(), finished(recording)
+    assert (about["bound"], about["channels"][0]["bound"], overview["bound"]) == (stated, stated, found)
+    assert np.array_equal(telecs.decode(b"".join(packets)).digital[0], x) == (found == "exact")
+
+
+def test_a_multiscale_channel_shows_its_true_error_beside_a_block_one(opened):
+    x = ecg(3000)
+    data = b"".join(mixed_packets(x))
+    recording, rebuilt = opened(data), telecs.decode(data).physical
+    overview = finished(recording)
+    assert_shows(recording.between(0, 3000 / 360, 4096), rebuilt, [360, 360], 0, 3000 / 360)
+    errors = [np.sqrt(np.mean(part**2)) for part in np.split(rebuilt[0] - LEAD.physical(x), range(512, 3000, 512))]
+    np.testing.assert_allclose(unpacked(overview["channels"][0]["error"]["values"]), errors, rtol=0.03)
+    assert overview["bound"] is None

@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 from telecs.errors import TelecsError
+from telecs.live.bound import stated_bound
 from telecs.live.limits import Limits, channel_cost, channel_room
 from telecs.live.log import SensorWarnings, log, shown
 from telecs.live.store.files import RecordFiles, sync_folder
@@ -119,10 +120,17 @@ class OpenRecords:
         new, ended = not record.state.sizes, record.state.ended
         windows, state = record.add(decoded), record.state
         if new:
-            log.info("%s: recording to %s", shown(record.stream.topic), record.path)
+            self._log_start(record)
         if state.ended and not ended:
             log.info("%s: ended, with %d windows and %d lost", shown(record.stream.topic), state.windows, state.lost)
         return windows
+
+    def _log_start(self, record: Record) -> None:
+        topic, bound = record.stream.topic, stated_bound(record.header)
+        log.info("%s: recording to %s%s", shown(topic), record.path, f" (max error: {bound})" if bound else "")
+        if bound and any(channel.baseline % 1 for channel in record.header.description.channels):
+            cause = "other programs than telecs round the fractional baseline of its WFDB record"
+            self._warn(topic, f"{cause}, which adds up to half an ADC unit to the max error")
 
     def _begin_again(self, record: Record, error: Exception, first: Packet | None) -> Record:
         """Leave a record whose files someone has moved or changed, and give its stream a new one."""

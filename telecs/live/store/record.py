@@ -14,6 +14,7 @@ from functools import partial
 from typing import NamedTuple
 
 from telecs.description import INVALID, Description, Digital
+from telecs.live.bound import RecordBound
 from telecs.live.store.axis import TimeAxis
 from telecs.live.store.comments import source_comments
 from telecs.live.store.files import RecordFiles
@@ -57,6 +58,7 @@ class Record:
         self.stream, self.path, self._spool = stream, spool.folder / stream.name, spool
         self.header = parse_header(stream.header)
         self.axis = TimeAxis(self.header)
+        self.bound = RecordBound(self.header)
         self.state = RecordState.loads(stream.state) if stream.state else self.empty_state(stream.origin)
         self.cursor = self.saved_cursor = stream.cursor
         self.version = stream.version
@@ -110,6 +112,7 @@ class Record:
             else:
                 new += self._add_windows(packet, rebuilt, packets, rows)
         self.files.append(bytes(packets), bytes(rows))
+        self.bound.add(new)
         return new
 
     def cut(self, allowance: GapAllowance) -> None:

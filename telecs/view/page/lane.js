@@ -1,11 +1,12 @@
 // One strip of paper: a channel with its original, or the difference between them.
 
+import { boundText } from "./bound.js";
 import { $, px, setText } from "./browser.js";
 import { roundStep } from "./numbers.js";
 import { PAPER, SQUARE_PX } from "./paper.js";
 import { Plot } from "./plot.js";
 import { places, range } from "./series.js";
-import { duration, short } from "./text.js";
+import { duration, joined, short } from "./text.js";
 
 export class Lane {
   constructor(recording, channel, number, above) {
@@ -68,7 +69,7 @@ export class Lane {
       if (squares % 2 === 0) plot.text(short(squares * this.unit, 8), "#7d6663", px(4), (row - 0.15) * px(SQUARE_PX));
     }
     const scale = `${duration(this.recording.square)} × ${short(this.unit)} ${this.channel.units}`;
-    setText(this.element.querySelector("span"), `${scale} a square`);
+    setText(this.element.querySelector("span"), joined(`${scale} a square`, boundText(this.channel.bound)));
   }
 
   grid() {

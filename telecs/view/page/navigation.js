@@ -1,5 +1,6 @@
 // Shows the ward, the list or one recording, as the address says.
 
+import { showBounds } from "./bound.js";
 import { $ } from "./browser.js";
 import { list } from "./list.js";
 import { recording } from "./recording.js";
@@ -17,6 +18,8 @@ export function navigate() {
   $("to-list").ariaCurrent = shown === "list";
   $("filter").hidden = isOne;
   $("keys").hidden = !isOne;
+  showBounds([]);
+  ward.refresh();
   if (!isOne) recording.close();
   else if (kind === "recording") recording.open(key);
   else if (recording.sensorKey === key) recording.open(recording.key, key);

@@ -1,5 +1,6 @@
 // The strip below the paper, which shows the whole recording and the part of it that is on the screen.
 
+import { boundText, showBounds } from "./bound.js";
 import { $, now, px, setText } from "./browser.js";
 import { clamp } from "./numbers.js";
 import { Plot } from "./plot.js";
@@ -45,7 +46,8 @@ export class Overview {
     const [{ series, error, gaps }, { units }] = [data.channels[number], recording.about.channels[number]];
     picture.resize($("overview").clientWidth, $("overview").clientHeight);
     Object.assign(picture, { left: start, scale: picture.width / (end - start || 1) });
-    const [signal, errors] = [range(series.rebuilt, start, end), range(error, start, end)];
+    const bound = recording.about.channels[number].bound ?? data.bound;
+    const [signal, errors] = [range(series.rebuilt, start, end), !bound && range(error, start, end)];
     const band = (low, high, top, bottom) => (value) =>
       picture.height * (bottom - ((value - low) / (high - low || 1)) * (bottom - top));
     picture.fill(picture.background);
@@ -64,7 +66,9 @@ export class Overview {
     const progress = undone > 0.02 && `${Math.floor(100 * (1 - undone))} % read`;
     setText($("totals"), joined(progress, `${suspect}, ${lost}${data.assessed ? "" : " so far"}`, ...data.faults));
     const estimate = errors && `estimated error, up to ${short(errors.most, 2)} ${units}`;
-    setText($("error-key"), estimate || "no estimate of the error");
+    setText($("error-key"), boundText(bound) || estimate || "no estimate of the error");
+    $("error-line").hidden = Boolean(bound);
+    showBounds([data.bound], recording.about.bound || data.assessed ? "" : ", as far as they are read");
     recording.changed = true;
   }
 

@@ -1,5 +1,6 @@
 // The recording that is open: which part of it is shown, at what scale, and the loading of that part.
 
+import { showBounds } from "./bound.js";
 import { $, now, px, setText } from "./browser.js";
 import { Lane } from "./lane.js";
 import { clamp } from "./numbers.js";
@@ -61,6 +62,7 @@ export const recording = {
     this.close();
     Object.assign(this, { key, sensorKey, playing, data: null, busy: false, stretch: null });
     overview.reset();
+    showBounds([]);
     for (const id of ["name", "facts", "position"]) setText($(id), "");
     this.notify(key ? "Opening…" : "Nothing has come from this sensor yet");
     this.follow();
@@ -77,6 +79,7 @@ export const recording = {
     $("lanes").replaceChildren(...this.lanes.map((lane) => lane.element));
     $("overview-channel").replaceChildren(...about.channels.map(({ name }) => new Option(name)));
     $("original-key").hidden = !about.reference;
+    showBounds([about.bound]);
     this.setGain(this.gain);
     this.zoom(before.square ?? square, 0);
     this.left = before.left ?? this.left; // a long file's end is not known yet

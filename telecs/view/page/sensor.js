@@ -1,5 +1,6 @@
 // One sensor's tile: its state, its latest windows, and the trace that sweeps across it.
 
+import { boundText } from "./bound.js";
 import { $, now, px, setText } from "./browser.js";
 import { roundStep } from "./numbers.js";
 import { Plot } from "./plot.js";
@@ -64,11 +65,13 @@ export class Sensor {
   }
 
   refresh() {
+    const channel = this.trace?.channel;
+    const bound = boundText(channel?.bound ?? this.status.bound, "±");
     this.showState(this.element, this.part(".state"));
     this.element.title = this.status.name;
     setText(this.part(".name"), this.status.name);
     setText(this.part(".cover"), COVERED.includes(this.state) ? this.part(".state").textContent.slice(2) : "");
-    setText(this.part(".figures"), joined(this.trace?.channel.name, this.figures));
+    setText(this.part(".figures"), joined(channel?.name, bound, this.figures));
     setText(this.part(".rate b"), this.rate || "–");
     this.part(".rate").hidden = !server.rates;
   }

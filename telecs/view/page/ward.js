@@ -1,5 +1,6 @@
 // The tiles of all sensors: their order, their counts, and which of them are on the screen.
 
+import { showBounds } from "./bound.js";
 import { $, setText } from "./browser.js";
 import { compareNames, matchesFilter } from "./names.js";
 import { Sensor, STATES } from "./sensor.js";
@@ -67,6 +68,7 @@ export const ward = {
     const alarms = states.get("silent") + states.get("overdue") + states.get("invalid");
     setText($("counts"), server.live && server.online ? joined(count(this.sensors.size, "sensor"), ...parts) : "");
     const trouble = server.online ? alarms && `✕ ${alarms} without signal` : "✕ not connected";
+    if (!$("ward").hidden) showBounds([...this.sensors.values()].map((sensor) => sensor.status.bound));
     document.title = joined(trouble, "telecs");
   },
 };

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from telecs.api.reference import Reference
+from telecs.live.bound import EXACT, may_be_lossless, stated_bound
 from telecs.quality.metrics import Floats
 from telecs.view.channels import describe, packed
 from telecs.view.recordings.envelope import Bins
@@ -45,7 +46,8 @@ class Traces:
             "name": self._name,
             "topic": self.source.topic,
             "began": " ".join(str(part) for part in began if part is not None),
-            "channels": list(map(describe, self._channels)),
+            "channels": list(map(describe, self._channels, self.source.header.max_errors)),
+            "bound": stated_bound(self.source.header),
             "reference": self._reference is not None,
             "span": time_span(self.source),
         }
@@ -82,6 +84,7 @@ class Traces:
             "suspect": len(suspect),
             "lost_s": float(np.diff(lost).sum()),
             "assessed": self._is_assessed(),
+            "bound": stated_bound(self.source.header) or (EXACT if self._is_lossless() else None),
             "faults": [*self.source.faults, *filter(None, [self._summary.fault])],
         }
 
@@ -96,6 +99,23 @@ class Traces:
     def _is_assessed(self) -> bool:
         """Return whether every window has its verdict."""
         return not (self._summary.pending(0, math.inf) and self._stretches(WindowState.UNKNOWN).size)
+
+    def _is_lossless(self) -> bool:
+        """Return whether the samples that are read so far are exact, which a lossless stream's header does not tell."""
+        return may_be_lossless(self.source.header) and all(map(self._is_exact, range(len(self._channels))))
+
+    def _is_exact(self, c: int) -> bool:
+        figures, extent = self.source.figures[c], self.source.extents[c]
+        start, verdicts, errors = figures.between(*extent)
+        # A window without a figure does no harm if it has no valid sample either.
+        unsure = _runs(np.isnan(errors) & (verdicts != WindowState.UNKNOWN), start, figures.window, extent[1])
+        return not (errors > 0).any() and all(self._is_empty(c, *run) for run in unsure.astype(int).tolist())
+
+    def _is_empty(self, c: int, first: int, stop: int) -> bool:
+        """Return whether a channel's samples have been read, and none is valid."""
+        fs, envelope = self._channels[c].fs, self._summary.envelopes[c]["rebuilt"]
+        is_read = not self._summary.pending(first / fs, stop / fs)
+        return is_read and bool(np.isnan(envelope.between(first, stop).low).all())
 
     def _refresh(self, end_s: float) -> None:
         self._summary.redo_from(self.source.refresh(end_s))
