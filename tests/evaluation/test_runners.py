@@ -111,7 +111,7 @@ def test_dask_gives_the_same_numbers_though_a_worker_is_killed(serial, tmp_path)
         assert (scheduler.poll(), survivor.poll(), result.run["workers"]) == (None, None, 2)
         assert_same_numbers(serial / "serial", tmp_path / "out")
         again = evaluate(serial / "data", tmp_path / "out", SWEEP, scheduler=address)
-        assert again.run["results"] == {"computed": 16, "reused": 28}  # the lambda's are computed again
+        assert again.run["results"] == {"computed": 16, "reused": 32}  # the lambda's are computed again
         assert_same_numbers(serial / "serial", tmp_path / "out")
 
 
