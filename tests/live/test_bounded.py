@@ -16,7 +16,7 @@ from telecs.cli import run, sensor_table
 from telecs.live import SensorStatus, play, subscribe
 from telecs.live.bound import stated_bound
 from telecs.stream import parse_header
-from tests.live.support import DEMO, PATIENCE, TELECS, assert_holds, mixed_packets, receive, rows, run_receive, stream
+from tests.live.support import DEMO, PATIENCE, assert_holds, mixed_packets, receive, rows, run_receive, stream
 from tests.stream.streams import LEAD, ecg, packets_of
 
 # The command, with a check at its end.
@@ -38,14 +38,16 @@ def status_after(folder, packets):
         return subscription.status()[0]
 
 
-def test_rows_of_floats_keep_the_bound_over_a_pipe_without_a_solver(folder):
+def test_rows_of_floats_keep_the_bound_over_a_pipe_without_a_solver(tmp_path, folder, monkeypatch, capsysbinary):
     x = ecg(3000) / 200 + np.random.default_rng(0).normal(0, 0.02, 3000)
     x[700:900] = np.nan
-    send = [*TELECS, "send", "-", "--fs", "360", "--units", "mV", "--max-error", "50uV", "--window", "512", "--to", "-"]
-    text = "".join(f"{value!r}\n" for value in x.tolist())
-    sent = subprocess.run(send, input=text.encode(), capture_output=True, timeout=PATIENCE, check=True)
+    send = ["send", "-", "--fs", "360", "--units", "mV", "--max-error", "50uV", "--window", "512", "--to", "-"]
+    np.savetxt(tmp_path / "rows", x)
+    with (tmp_path / "rows").open() as file:
+        monkeypatch.setattr("sys.stdin", file)
+        assert run(send) == 0
     command = [sys.executable, "-c", WITHOUT_SOLVER, "receive", "-", "-o", str(folder)]
-    done = subprocess.run(command, input=sent.stdout, capture_output=True, timeout=PATIENCE)
+    done = subprocess.run(command, input=capsysbinary.readouterr().out, capture_output=True, timeout=PATIENCE)
     assert done.returncode == 0, done.stderr
     errors = np.abs(received(folder)[:, 0] - x)
     assert np.array_equal(np.isnan(errors), np.isnan(x))
