@@ -56,7 +56,7 @@ MORE_RAM = -Wl,--defsym=ram_bytes=65536
 $(BUILD)/count-%.elf: benchmark/count.c $(BOARD) $(CONFIGURED) | $(BUILD)/
 	$(ARM) -I$(CONFIG) $(MORE_RAM) $(BARE)
 
-$(BUILD)/telecs-%.o: telecs.c telecs.h | $(BUILD)/
+$(BUILD)/telecs-%.o: $(CONFIGURED) | $(BUILD)/
 	$(ARM) -c
 
 $(BUILD)/wavelet-encode: benchmark/wavelet_encode.c $(WAVELET) | $(BUILD)/

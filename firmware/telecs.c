@@ -6,15 +6,17 @@
  */
 #include "telecs.h"
 
-/* A LOOP needs the registers to itself. A SMALL function runs a few times a window, and is compiled for size. */
+/* A LOOP needs the registers to itself. A SMALL function is compiled for size, as it is rare or no slower so. */
 #ifdef __GNUC__
 #define LOOP __attribute__((noinline, hot))
 #define SMALL __attribute__((noinline, cold))
 #define INLINED __attribute__((always_inline)) inline
+#define RARELY(condition) __builtin_expect(condition, 0)
 #else
 #define LOOP
 #define SMALL
 #define INLINED inline
+#define RARELY(condition) (condition)
 #endif
 
 /* Whether the processor has a division instruction. Either value gives the same bytes. */
@@ -764,7 +766,7 @@ SMALL int32_t telecs_push_last_(telecs_encoder *encoder, int32_t sample) {
     if (!encoder->at) return TELECS_ERROR_STOPPED;
     *encoder->last = sample;
 #if TELECS_HAS_BOUNDED
-    if (is_bounded(encoder->settings)) return take_round(encoder);
+    if (is_bounded(encoder->settings)) return push_bounded(encoder);
 #endif
     for (uint32_t number = 0; number < encoder->settings->channel_count; number++) {
         select_channel(encoder, number);
@@ -824,10 +826,13 @@ SMALL static uint8_t *put_length(uint8_t *at, const telecs_encoder *encoder, uin
 
 SMALL int32_t telecs_finish(telecs_encoder *encoder) {
     if (!encoder->at) return TELECS_ERROR_STOPPED;
-    const uint32_t windows = encoder->windows;
+    uint32_t windows = encoder->windows;
     encoder->length = column_at(encoder, encoder->at + encoder->settings->channel_count - 1);
     encoder->last_header_start = encoder->output_end = encoder->output;
-    while (encoder->length && !telecs_push(encoder, TELECS_INVALID)) continue;
+#if TELECS_HAS_BOUNDED
+    if (is_bounded(encoder->settings)) windows = finish_bounded(encoder);
+#endif
+    while (!is_bounded(encoder->settings) && encoder->length && !telecs_push(encoder, TELECS_INVALID)) continue;
     encoder->at = encoder->last = NULL;
     uint8_t *at = payload_of(encoder);
     for (uint32_t count = encoder->settings->channel_count; count; count--) at = put_length(at, encoder, windows);

@@ -59,8 +59,9 @@
  * that longest call takes more than your ADC can wait, let the interrupt store its samples, and push them from the
  * main loop.
  *
- * The bounded coding spreads its work: it codes every 32 samples of each channel as they come. Its time and its bit
- * rate follow the signal.
+ * The bounded coding spreads its work, which follows the signal, as its bit rate does. It codes every 32 samples of
+ * each channel as they come. It puts out a window's packet with the third sample of the next, or one sample later
+ * for every 768 bytes that a channel takes.
  *
  * Calls for one encoder must not interrupt each other. Different encoders share nothing.
  */
@@ -173,8 +174,8 @@ int32_t telecs_start(telecs_encoder *encoder, const telecs_settings *settings, v
 /* Take one sample. The channels take turns: the first sample of each, then the second of each, and so on.
  *
  * Samples may be signed or unsigned: -2^15 to 2^16 - 1, or -2^23 to 2^24 - 1 if `bits` is over 16. Any other value
- * is invalid. When a window ends, this puts out its packet, and then the header if that is due. A stream has room for
- * 2^32 windows. */
+ * is invalid. When a window ends, or just after with the bounded coding, this puts out its packet, and then the header
+ * if that is due. A stream has room for 2^32 windows. */
 static inline int32_t telecs_push(telecs_encoder *encoder, int32_t sample);
 
 /* End the stream: put out the last, short window and the end packet. A channel that has missed its last turn gets an
@@ -218,6 +219,12 @@ struct telecs_encoder {
     uint32_t stream_id;
     telecs_callback callback;
     void *user;
+
+#if TELECS_HAS_BOUNDED
+    uint32_t crc;                           /* of the packet so far */
+    uint16_t ended_column, ended_length;    /* of the window that is being closed: its latest round, and its samples */
+    uint16_t closing_steps, plain_bits;     /* 0, or 1 more than were taken; of a sample's plain code */
+#endif
 };
 
 int32_t telecs_push_last_(telecs_encoder *encoder, int32_t sample);
@@ -239,16 +246,18 @@ static inline const uint8_t *telecs_output(const telecs_encoder *encoder) { retu
     (((TELECS_WIDTH_(bits) + 6) * (uint32_t)(m) + 5 * (uint32_t)(n)) / 8 + ((n) < 256 ? 160u : 28u))
 
 /* A bounded window that would outgrow its room ends in plain codes, each of so many bits. */
-#define TELECS_PLAIN_BITS_(bits, e) TELECS_DIGITS_(((UINT32_C(3) << (TELECS_WIDTH_(bits) - 1)) + (e)) / (2 * (e) + 1) + 2)
+#define TELECS_PLAIN_BITS_(bits, e) \
+    TELECS_DIGITS_(((UINT32_C(3) << (TELECS_WIDTH_(bits) - 1)) + (e)) / (2 * (e) + 1) + 2)
 #define TELECS_DIGITS_(x) (TELECS_9_DIGITS_(x) + TELECS_9_DIGITS_((x) >> 9) + TELECS_9_DIGITS_((x) >> 18))
 #define TELECS_9_DIGITS_(x) (TELECS_3_DIGITS_(x) + TELECS_3_DIGITS_((x) >> 3) + TELECS_3_DIGITS_((x) >> 6))
 #define TELECS_3_DIGITS_(x) ((x) > 3 ? 3u : (x) > 1 ? 2u : (x))
-/* The rest of the room lets a window begin with a jump and not turn plain. */
-#define TELECS_ROOM_(n, plain_bits) ((uint32_t)(n) * (plain_bits) / 64 * 8 + 144)
+/* The spare bytes let a window begin with a jump and not turn plain. */
+#define TELECS_SPARE_ 136u
+#define TELECS_ROOM_(n, plain_bits) ((uint32_t)(n) * (plain_bits) / 64 * 8 + TELECS_SPARE_)
 /* Each channel has its state, room for its window, as much again in the buffer, and a queue. */
-#define TELECS_BOUNDED_STATE_ (928 + 3 * (uint32_t)sizeof(void *))
+#define TELECS_BOUNDED_STATE_ (936 + 2 * (uint32_t)sizeof(void *))
 #define TELECS_BOUNDED_MEMORY_(channel_count, n, plain_bits) \
-    (24 + (uint32_t)(channel_count) * (TELECS_BOUNDED_STATE_ + 2 * TELECS_ROOM_(n, plain_bits) + 128))
+    (24 + (uint32_t)(channel_count) * (TELECS_BOUNDED_STATE_ + 2 * TELECS_ROOM_(n, plain_bits) + 132))
 
 #ifdef __cplusplus
 }

@@ -30,9 +30,13 @@ def band():
     telecs.decode(telecs.encode(telecs.demo_record(), end=30, best=True))
 
 
+def bounded():
+    telecs.encode(telecs.demo_record(), end=10, max_error=0.05)
+
+
 if __name__ == "__main__":
     # Jobs that shared a large kernel would overwrite each other's entries in its index.
-    jobs = [(dense,), (band,), (paper, "bsbl_fm"), (paper, "bsbl_l1")]
+    jobs = [(dense,), (band,), (bounded,), (paper, "bsbl_fm"), (paper, "bsbl_l1")]
     with ProcessPoolExecutor(len(jobs), initializer=gc.disable) as pool:
         for running in [pool.submit(*job) for job in jobs]:
             running.result()

@@ -27,7 +27,7 @@ static int32_t start(telecs_encoder *encoder) {
 }
 #endif
 
-enum { COUNTER_MASK = 0xFFFFFF, CALIBRATION_INSTRUCTIONS = 2000000, STACK_WORDS = 200 };
+enum { COUNTER_MASK = 0xFFFFFF, CALIBRATION_INSTRUCTIONS = 2000000, STACK_WORDS = 300 };
 #define UNUSED_STACK 0xA5C3A5C3u
 
 telecs_encoder counted_encoder;

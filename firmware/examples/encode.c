@@ -24,9 +24,7 @@ static void write_packet(void *file, const uint8_t *packet, size_t size) {
     if (fwrite(packet, 1, size, file) != size || fflush(file)) fail("standard output: cannot write it");
 }
 
-static void encode(const telecs_settings *settings) {
-    const uint32_t n = settings->window, m = settings->measurements;
-    const size_t bytes = TELECS_MEMORY(settings->channel_count, n, m, settings->bits);
+static void encode(const telecs_settings *settings, size_t bytes) {
     void *memory = malloc(bytes);
     telecs_encoder encoder;
     /* The same samples give the same bytes. A live sensor should pick a fresh stream id. */
@@ -45,12 +43,13 @@ int main(int count, char **arguments) {
 #ifdef CONFIGURED
     (void)arguments;
     if (count != 1) fail("this build takes no arguments");
-    encode(&telecs_config);
+    encode(&telecs_config, TELECS_CONFIG_MEMORY);
 #else
     static described_settings described;
     const char *fault = read_arguments(&described, count - 1, arguments + 1);
     if (fault) fail(fault);
-    encode(&described.settings);
+    const telecs_settings *settings = &described.settings;
+    encode(settings, TELECS_MEMORY(1, settings->window, settings->measurements, settings->bits));
 #endif
     return 0;
 }

@@ -19,7 +19,6 @@ from telecs.planning.bounds import check_bounds
 from telecs.receiver.settings import DecoderSettings
 from telecs.records.calibration import warn_of_rounding
 from telecs.sensor import EncoderSettings
-from telecs.sensor.max_error import MATRIX_CHOICES, refuse_unused
 from telecs.stream.codings import Matrix
 
 
@@ -86,8 +85,6 @@ def encode(
         lossless=lossless,
         max_error=max_error,
     )
-    if max_error is not None:
-        refuse_unused(name for name in MATRIX_CHOICES if getattr(settings, name) != getattr(EncoderSettings, name))
     target = Target.of(settings, prdn, prd)
     recording = open_any(source, fs=fs, channels=channels, start=start, end=end)
     annotators = recording.annotations(annotations)

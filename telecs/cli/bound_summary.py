@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from telecs.api.busiest_minute import MINUTE_S, BusiestMinute
-from telecs.records.strings import clock, error_bound
+from telecs.records.strings import clock, error_bound, largest_bounds
 
 Summary = dict[str, Any]
 
@@ -45,9 +45,8 @@ def largest_bound_lines(summary: Summary) -> list[str]:
     """Return a line with the largest bound in each of the channels' units, for where there is no table."""
     if not _has_bound(summary):
         return []
-    entries = sorted(filter(is_bounded, summary["channels"]), key=lambda entry: entry["max_error"])
-    largest = {entry["units"]: bound_cell(entry) for entry in entries if entry["max_error"]}
-    return [f"max error: {', '.join(largest.values()) or 'exact'}"]
+    bounds = [(entry["max_error"], entry["units"]) for entry in summary["channels"] if is_bounded(entry)]
+    return [f"max error: {largest_bounds(bounds)}"]
 
 
 def passes_bound(entry: Summary) -> bool:

@@ -1,5 +1,6 @@
 """`telecs firmware`: write the C encoder, with its settings, for a microcontroller's project."""
 
+import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,7 +9,7 @@ import typer
 
 from telecs.cli import console, options
 from telecs.cli.options import option
-from telecs.errors import TelecsError, check_whole
+from telecs.errors import TelecsError, TelecsWarning, check_whole
 
 if TYPE_CHECKING:
     from telecs.description import Channel
@@ -75,6 +76,9 @@ def command(
     if bit_rate is not None:
         settings = at_bit_rate(channels, settings, bit_rate)
     firmware = firmware_settings(channels, settings, step, header_every)
+    if firmware.bounds and not any(firmware.bounds):
+        cause = f"max-error allows no error of one ADC unit at a gain of {sensor.gain:g} in {sensor.units!r}"
+        warnings.warn(f"{cause}, so every sample is kept exactly; check --gain and --units", TelecsWarning, 2)
     facts = {"output": output} | _facts(firmware, settings)
     expected = _expected(facts)
     _write(Path(output), firmware, config_header(firmware, expected), force)
@@ -104,13 +108,17 @@ def _write(folder: Path, firmware: "FirmwareSettings", config: str, force: bool)
 
 def _facts(firmware: "FirmwareSettings", settings: "EncoderSettings") -> dict[str, Any]:
     from telecs.api.signals import demo_record, read
-    from telecs.sensor.firmware import expected_bit_rate, raw_bit_rate
+    from telecs.sensor.firmware import as_sampled_by, expected_bit_rate, raw_bit_rate
 
     channel, sensing = firmware.channels[0], firmware.sensings[0]
     if firmware.window_bits:
         bit_rate = firmware.window_bits / firmware.window_s
     else:
-        bit_rate = expected_bit_rate(firmware, settings, read(demo_record()).digital[0])
+        demo = read(demo_record())
+        example = demo.digital[0]
+        if firmware.bounds:
+            example = as_sampled_by(channel, demo.description.channels[0], example)
+        bit_rate = expected_bit_rate(firmware, settings, example)
     return {
         "files": [*_library(firmware), _CONFIG],
         "channels": len(firmware.channels),
@@ -120,6 +128,8 @@ def _facts(firmware: "FirmwareSettings", settings: "EncoderSettings") -> dict[st
         "window": sensing.window,
         "measurements": sensing.measurements,
         "step": firmware.step or None,
+        "units": channel.units,
+        "max_errors": [s.bound.physical(channel) for s in firmware.sensings if s.bound] or None,
         "holds_bit_rate": bool(firmware.window_bits),
         "bits_per_second": bit_rate,
         "cr": raw_bit_rate(firmware.channels) / bit_rate,
@@ -131,17 +141,25 @@ def _facts(firmware: "FirmwareSettings", settings: "EncoderSettings") -> dict[st
 
 
 def _expected(facts: dict[str, Any]) -> list[str]:
+    from telecs.records.strings import error_bound
+
     channels = f"{facts['channels']} channel{'s' * (facts['channels'] > 1)}"
     rate = f"{facts['bits_per_second']:.0f} bit/s, which is CR {facts['cr']:.1f}"
     if facts["holds_bit_rate"]:
         rate = f"{rate}, held on average"
+    elif facts["max_errors"]:
+        rate = f"{rate}, on the bundled ECG; it follows the signal"
     elif facts["step"]:
         rate = f"{rate}, on the bundled ECG of 11 bits; larger or noisier samples take more"
     else:
         rate = f"about {rate}"
+    coding = "matrix", f"{facts['matrix']}, {facts['measurements']} measurements of {facts['window']} samples"
+    if facts["max_errors"]:
+        bounds = dict.fromkeys(error_bound(bound, facts["units"]) for bound in facts["max_errors"])
+        coding = "max error", f"{', '.join(bounds)}, in windows of {facts['window']} samples"
     rows = [
         ("signal", f"{channels} at {facts['fs']:g} Hz, {facts['bits']} bits"),
-        ("matrix", f"{facts['matrix']}, {facts['measurements']} measurements of {facts['window']} samples"),
+        coding,
         ("RAM", f"{facts['ram_bytes']} bytes on a 32-bit processor, without the stack"),
         ("flash", f"{facts['table_bytes']} bytes for the matrix, beside the code"),
         ("bit rate", rate),

@@ -4,27 +4,18 @@ from collections.abc import Sequence
 
 from telecs.description import INVALID
 from telecs.receiver.window import Window
-from telecs.records.strings import error_bound, printable
+from telecs.records.strings import error_bound, largest_bounds
 from telecs.stream import Header
 from telecs.stream.codings import stream_coding
 
 EXACT = error_bound(0, "")
-_UNITS_SHOWN = 4
 
 
 def stated_bound(header: Header) -> str | None:
     """Return the largest bound in each of the channels' units, or None unless every channel has one."""
-    largest: dict[str, float] = {}
-    for channel, max_error in zip(header.description.channels, header.max_errors, strict=True):
-        if max_error is None:
-            return None
-        if max_error:
-            units = "" if channel.units == "NU" else printable(channel.units)
-            largest[units] = max(max_error, largest.get(units, 0.0))
-    texts = [error_bound(max_error, units) for units, max_error in largest.items()]
-    if len(texts) > _UNITS_SHOWN:
-        texts[_UNITS_SHOWN:] = ["..."]
-    return ", ".join(texts) or EXACT
+    channels = header.description.channels
+    bounds = [(bound, c.units) for bound, c in zip(header.max_errors, channels, strict=True) if bound is not None]
+    return largest_bounds(bounds) if len(bounds) == len(channels) else None
 
 
 def may_be_lossless(header: Header) -> bool:

@@ -55,8 +55,11 @@ def exact_window(item: Measured) -> Rebuilt:
         return Rebuilt(item, np.full(item.length, INVALID, np.int32))
     if item.q is None:
         return _valid_part(Rebuilt(item, np.full(item.length, item.offset, np.int32), False, 0.0, True, item.offset))
-    digital = (item.q + item.offset).clip(-_LARGEST, _LARGEST).astype(np.int32)
-    return _valid_part(Rebuilt(item, digital, False, 0.0, True, float(digital.mean()), float(digital.std())))
+    # NumPy's clip, mean and std would take as long as reading a bounded window does.
+    digital = np.minimum(np.maximum(item.q + item.offset, -_LARGEST), _LARGEST).astype(np.int32)
+    mean = int(np.add.reduce(digital, dtype=np.int64)) / digital.size
+    centred = digital - mean
+    return _valid_part(Rebuilt(item, digital, False, 0.0, True, mean, math.sqrt(centred @ centred / digital.size)))
 
 
 def failed_window(item: Measured) -> Rebuilt:

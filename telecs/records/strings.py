@@ -3,6 +3,7 @@
 import codecs
 import io
 import unicodedata
+from collections.abc import Iterable
 from decimal import ROUND_CEILING, Context
 from typing import BinaryIO
 
@@ -15,6 +16,7 @@ _MARKS = (
 # Dropping these letters would turn µV into V.
 _SPELLED = str.maketrans({"µ": "u", "μ": "u", "°": "deg", "Ω": "Ohm", "\u2126": "Ohm", "²": "^2", "ß": "ss"})
 _FORMULA = ("=", "+", "-", "@")
+_UNITS_SHOWN = 4
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
@@ -96,6 +98,25 @@ def error_bound(max_error: float, units: str) -> str:
     # Fifteen digits leave out the last bits of a double.
     rounded_up = Context(prec=4, rounding=ROUND_CEILING).create_decimal(f"{max_error:.15g}")
     return f"{float(rounded_up):.4g} {units[:12]}".rstrip()
+
+
+def largest_bounds(bounds: Iterable[tuple[float, str]]) -> str:
+    """Return the largest of some bounds in each of their units.
+
+    Examples
+    --------
+    >>> largest_bounds([(0.05, "mV"), (0, "mmHg"), (0.025, "mV"), (2, "NU")])
+    '0.05 mV, 2'
+    """
+    largest: dict[str, float] = {}
+    for max_error, units in bounds:
+        if max_error:
+            shown = "" if units == "NU" else printable(units)
+            largest[shown] = max(max_error, largest.get(shown, 0.0))
+    texts = [error_bound(max_error, units) for units, max_error in largest.items()]
+    if len(texts) > _UNITS_SHOWN:
+        texts[_UNITS_SHOWN:] = ["..."]
+    return ", ".join(texts) or error_bound(0, "")
 
 
 def sample_error(error: float, units: str, time_s: float) -> str:

@@ -1,12 +1,15 @@
 """Settings for the C encoder in firmware/, and the header that holds them. telecs.h explains each, with its limits."""
 
 import math
+import re
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from telecs.description import Channel, Description, Digital
+import numpy as np
+
+from telecs.description import Channel, Description, Digital, volts_in
 from telecs.errors import TelecsError, check_whole, prefix_errors
 from telecs.sensor.encoder import Encoder, SteadyEncoder, SteadyPlan
 from telecs.sensor.quantiser import OCTAVE
@@ -21,8 +24,8 @@ _MOST_TEXT_BYTES, _MOST_WIDE_WEIGHT, _MOST_BOUND = 31, 32, 2**20 - 1
 # The matrices of the C encoder, and whether each needs a table of its rows.
 _HAS_TABLE = {"sparse": True, "block": False, "bounded": False}
 _FS_LIMITS, _GAIN_LIMITS = (2**28, 2**19), (2**30, 2**30)
-# On a 32-bit processor: the encoder's struct, and a bounded channel's state with its queue.
-_ENCODER_BYTES, _BOUNDED_CHANNEL_BYTES = 148, 940 + 128
+# On a 32-bit processor: the encoder's struct without and with the bounded coding, and a channel's state and queue.
+_ENCODER_BYTES, _BOUNDED_ENCODER_BYTES, _BOUNDED_CHANNEL_BYTES = 148, 160, 944 + 132
 # A packet's framing, and about how many bits a measurement takes beyond the log of its mean size in steps.
 _FRAME_BITS, _CODE_BITS = 96, 2.3
 
@@ -62,7 +65,7 @@ class FirmwareSettings:
         """The encoder and its memory, without the stack."""
         if self.bounds:
             channel_bytes = _BOUNDED_CHANNEL_BYTES + self._bounded_room
-            return _ENCODER_BYTES + len(self.channels) * channel_bytes + self.buffer_bytes
+            return _BOUNDED_ENCODER_BYTES + len(self.channels) * channel_bytes + self.buffer_bytes
         n, m = self.sensings[0].window, self.sensings[0].measurements
         words = 5 + m + -(-m // 32) + -(-n // 32)
         return _ENCODER_BYTES + 4 * words * len(self.channels) + self.buffer_bytes
@@ -72,7 +75,7 @@ class FirmwareSettings:
         """The bytes of TELECS_ROOM_."""
         samples, bound = 3 << (23 if self.channels[0].resolution > 16 else 15), min(self.bounds)
         plain_bits = ((samples + bound) // (2 * bound + 1) + 2).bit_length()
-        return self.sensings[0].window * plain_bits // 64 * 8 + 144
+        return self.sensings[0].window * plain_bits // 64 * 8 + 136
 
     @property
     def tables(self) -> list[Sensing]:
@@ -178,6 +181,16 @@ def _fraction(name: str, value: float, limits: tuple[int, int]) -> Fraction:
     return fraction
 
 
+def as_sampled_by(channel: Channel, example: Channel, digital: Digital) -> Digital:
+    """Return an example's samples at a sensor's rate, and at its gain if it measures volts."""
+    places = np.arange(digital.size) * (example.fs / channel.fs)
+    values = np.interp(places, np.arange(digital.size), digital, period=digital.size) - example.baseline
+    if volts := volts_in(channel.units):
+        values *= channel.gain / example.gain * (volts_in(example.units) or volts) / volts
+    most = 2 ** (channel.resolution - 1)
+    return np.rint(values.clip(-most, most - 1) + channel.baseline).astype(np.int32)
+
+
 def expected_bit_rate(firmware: FirmwareSettings, settings: EncoderSettings, example: Digital) -> float:
     """Return the bits a second of a signal like `example`, for settings that hold no bit rate."""
     description, count = Description(channels=firmware.channels), len(firmware.channels)
@@ -211,7 +224,7 @@ def config_header(firmware: FirmwareSettings, summary: Sequence[str]) -> str:
         memory = f"TELECS_BOUNDED_MEMORY({count}, {sensing.window}, {first.resolution}, {min(firmware.bounds)})"
     parts = [
         "/* Written by `telecs firmware`. Include it in one source file. telecs.h explains the fields.\n *\n"
-        + "".join(f" * {line}\n" for line in summary)
+        + "".join(f" * {_c_comment(line)}\n" for line in summary)
         + " */\n#ifndef TELECS_CONFIG_H\n#define TELECS_CONFIG_H",
         '#include "telecs.h"',
         f"#define TELECS_CONFIG_MEMORY {memory}",
@@ -253,6 +266,11 @@ def _c_channel(channel: Channel, sensing: Sensing) -> str:
 
 def _c_fraction(value: Fraction) -> str:
     return f"{{{value.numerator}, {value.denominator}}}"
+
+
+def _c_comment(text: str) -> str:
+    """Return text that can neither end a comment nor begin one, in ASCII and with no trigraph."""
+    return re.sub(r"[^ -~]|[*?\\]", "_", text.replace("µ", "u"))
 
 
 def _c_text(text: str) -> str:

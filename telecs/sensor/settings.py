@@ -8,7 +8,7 @@ from telecs.defaults import DefaultInt, DefaultStr, is_default, tells_defaults
 from telecs.errors import TelecsError, check_whole
 from telecs.sensor.codings import CODINGS, SensorCoding
 from telecs.sensor.codings.block import BlockRates
-from telecs.sensor.max_error import MaxError
+from telecs.sensor.max_error import MATRIX_CHOICES, MaxError, refuse_unused
 from telecs.sensor.rate_model import RateModel
 from telecs.stream.codings import Matrix, Sensing, own_sensing
 from telecs.stream.limits import MAX_MEASUREMENTS, MAX_WINDOW, MIN_WINDOW
@@ -65,7 +65,7 @@ class EncoderSettings:
     max_error : float or str, optional
         The most that any valid sample may be off, in the bounded coding. A number is in each channel's own units.
         A text such as "50uV" applies to the channels in volts, and "II=25uV,ABP=0.5" to those that it names. The
-        others are kept exactly. The window is 2048 samples. `cr`, `measurements`, `matrix` and `lossless` cannot be
+        others are kept exactly. The window is 2048 samples. `cr`, `best`, `lossless` and a matrix cannot be
         chosen with it.
     """
 
@@ -114,6 +114,7 @@ class EncoderSettings:
             )
         if self.measurements is not None or not is_default(self.matrix):
             raise TelecsError("max-error has a coding of its own, which takes no matrix and no measurements")
+        refuse_unused(name for name in MATRIX_CHOICES if getattr(self, name) != getattr(EncoderSettings, name))
 
     def _take_shape(self, own: OwnMatrix) -> None:
         m, n = own.entries.shape

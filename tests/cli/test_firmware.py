@@ -61,6 +61,30 @@ def test_the_settings_are_the_python_encoders_and_the_bit_rate_is_as_told(shell,
         np.testing.assert_array_equal(telecs.decode(stream).digital, signals)
 
 
+def test_a_bound_is_kept_and_its_bit_rate_is_as_told(shell):
+    options = "--channels", "I,II", "--gain", 1000, "--max-error", "50uV,II=25uV"
+    assert "0.05 mV, 0.025 mV" in shell.ok("firmware", "-o", "told", *options).out
+    facts, folder = shell.ok("firmware", "-o", "sensor", "--json", *options).json, shell.folder / "sensor"
+    make(folder, f"CONFIG={folder}", folder / "encode-configured")
+    x = 5 * (ecg() - 1024)
+    stream = run(folder / "encode-configured", data=int16(x.repeat(2)))
+    assert list(split_packets(stream)[0].max_errors) == facts["max_errors"] == [0.05, 0.025]
+    assert np.abs(np.array(telecs.decode(stream).digital) - x).max(axis=1).tolist() == [50, 25]
+    assert 8 * len(stream) * 360 / x.size == pytest.approx(facts["bits_per_second"], rel=0.04)
+
+
+def test_a_bound_under_one_unit_is_warned_of(shell):
+    outcome = shell.ok("firmware", "-o", "sensor", "--max-error", "50uV")
+    assert "check --gain" in outcome.err[0] and "exact" in outcome.out
+
+
+def test_units_cannot_end_the_headers_comment(shell):
+    shell.ok("firmware", "-o", "sensor", "--units", "*/ Ω /*??/", "--max-error", 3)
+    make(shell.folder / "sensor", f"CONFIG={shell.folder / 'sensor'}", shell.folder / "sensor" / "encode-configured")
+    stream = run(shell.folder / "sensor" / "encode-configured", data=int16([1, 2]))
+    assert split_packets(stream)[0].description.channels[0].units == "*/ Ω /*??/"
+
+
 def test_names_stay_text_and_numbers_stay_exact(shell):
     names = ['"}; */ ??/ \\ %s', "Ⅱ\n1"]
     options = "--units", "µV??=", "--gain", -41943.04, "--fs", 128.5, "--baseline", -7, "--bits", 12
@@ -86,6 +110,9 @@ def test_names_stay_text_and_numbers_stay_exact(shell):
         ("--step 0", "step must be"),
         *((f"--step 8 {other}", "fixed step") for other in ("--cr 8", "--lossless", "--bit-rate 500")),
         *((f"--bit-rate {rate}", "bit rate") for rate in ("0", "nan", "3", "1e9", "1e-320")),
+        *((f"--max-error 9 {other}", "max-error") for other in ("--cr 8", "--step 8", "--bit-rate 500", "--best")),
+        ("--max-error 1048576", "bound in ADC units"),
+        ("--max-error V5=1", "V5"),
         ("--cr 500", "out of reach"),
         *((f"--header-every {seconds}", "header") for seconds in ("-1", "nan", "1e30")),
         ("--window 8", "window"),

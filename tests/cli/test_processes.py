@@ -116,7 +116,8 @@ assert not {{"telecs.solvers", "matplotlib", "pandas", "wfdb"}} & set(sys.module
 
 def test_the_help_lists_every_choice():
     annotations = DecoderOptions.__annotations__ | EncoderOptions.__annotations__
-    for name, choices in (("solver", SOLVERS), ("domain", DOMAINS), ("matrix", CODINGS)):
+    matrices = [name for name, coding in CODINGS.items() if coding.has_model]
+    for name, choices in (("solver", SOLVERS), ("domain", DOMAINS), ("matrix", matrices)):
         assert all(choice in annotations[name].__metadata__[0].help for choice in choices)
 
 

@@ -41,8 +41,8 @@ static void take_packet(void *user, const uint8_t *packet, size_t size) {
     called_back_bytes += size;
 }
 
-/* The buffer must hold what the callback got, and must keep it until there is more. */
-static void take_output(int32_t size) {
+/* The buffer must hold what the callback got, and must keep it until the next window ends. */
+static void take_output(int32_t size, bool ends_window) {
     if (size < 0) {
         assert(telecs_push(&encoder, 0) == TELECS_ERROR_STOPPED && telecs_finish(&encoder) == TELECS_ERROR_STOPPED);
         exit(called_back_bytes ? 1 : 100 - size);
@@ -51,6 +51,7 @@ static void take_output(int32_t size) {
     if (size) kept_bytes = called_back_bytes;
     called_back_bytes = 0;
     assert(!memcmp(telecs_output(&encoder), called_back, kept_bytes));
+    if (ends_window && !size) kept_bytes = 0;
     fwrite(called_back, 1, (size_t)size, stdout);
 }
 
@@ -63,6 +64,7 @@ int main(void) {
     for (size_t i = 0; i < sizeof fields / sizeof *fields; i++) *fields[i] = next_unsigned();
     settings.guided = next();
     const size_t lacking = next_unsigned(), misalignment = next_unsigned(), described = next_unsigned();
+    uint32_t least_error = 1 << 20;
     telecs_channel *channels = described ? malloc(described * sizeof *channels) : NULL;
     for (telecs_channel *channel = channels; described && channel != channels + described; channel++) {
         channel->name = next_bytes();
@@ -71,18 +73,29 @@ int main(void) {
         channel->baseline = next();
         channel->seed = next_unsigned();
         channel->rows = next_bytes();
+        const uint32_t max_error = next_unsigned();
+        if (max_error < least_error) least_error = max_error;
+#if TELECS_HAS_BOUNDED
+        channel->max_error = max_error;
+#endif
     }
     settings.channels = channels;
 
     assert(telecs_push(&encoder, 0) == TELECS_ERROR_STOPPED);
-    const size_t needed = TELECS_MEMORY(settings.channel_count, settings.window, settings.measurements, settings.bits);
+    size_t needed = TELECS_MEMORY(settings.channel_count, settings.window, settings.measurements, settings.bits);
+    if (settings.matrix == TELECS_BOUNDED) {
+        needed = TELECS_BOUNDED_MEMORY(settings.channel_count, settings.window, settings.bits, least_error);
+    }
     const size_t bytes = needed % (1 << 22) - lacking;
     uint8_t *memory = memset(malloc(misalignment + bytes), 0xA5, misalignment + bytes);
     memset(&encoder, 0xA5, sizeof encoder);
-    take_output(telecs_start(&encoder, &settings, memory + misalignment, bytes, 7, take_packet, &encoder));
+    take_output(telecs_start(&encoder, &settings, memory + misalignment, bytes, 7, take_packet, &encoder), false);
     encoder.windows = next_unsigned(); /* as if it had run for long */
-    for (int32_t sample; fread(&sample, 4, 1, stdin);) take_output(telecs_push(&encoder, sample));
-    take_output(telecs_finish(&encoder));
+    uint32_t pushed = 0;
+    for (int32_t sample; fread(&sample, 4, 1, stdin);) {
+        take_output(telecs_push(&encoder, sample), ++pushed % (settings.window * settings.channel_count) == 0);
+    }
+    take_output(telecs_finish(&encoder), true);
     assert(telecs_push(&encoder, 0) == TELECS_ERROR_STOPPED && telecs_finish(&encoder) == TELECS_ERROR_STOPPED);
     return 0;
 }

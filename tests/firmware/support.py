@@ -15,7 +15,7 @@ from tests.stream import plain
 
 FIRMWARE = Path(__file__).parents[2] / "firmware"
 STRICT = ["-pedantic", "-Wall", "-Wextra", "-Wconversion", "-Werror"]
-SPARSE, BLOCK = 0, 2
+SPARSE, BLOCK, BOUNDED = 0, 2, 5
 MEMORY, CHANNELS, MATRIX, STEP = range(101, 105)
 
 
@@ -48,6 +48,7 @@ class Lead:
     baseline: int = 0
     seed: int = 0
     rows: object = "of the seed"
+    max_error: int = 0
 
 
 @dataclass(kw_only=True)
@@ -97,6 +98,7 @@ class Setup:
             data += b"".join(counted(text if text is None else text + b"\0") for text in (lead.name, lead.units))
             data += words(*lead.gain, lead.baseline, lead.seed)
             data += counted(None if rows is None else np.asarray(rows, np.uint16).tobytes())
+            data += words(lead.max_error)
         in_turns = np.zeros(sum(map(len, signals)), np.int32)
         for number, samples in enumerate(signals):
             in_turns[number :: len(signals)] = samples
@@ -104,23 +106,26 @@ class Setup:
 
 
 class Driver:
-    """The encoder under AddressSanitizer and UBSan, built with and without a division instruction."""
+    """The encoder under AddressSanitizer and UBSan, built with and without a division instruction.
 
-    def __init__(self, folder):
+    With the bounded coding it takes long to build, so only the tests of the Cortex-M compare those two.
+    """
+
+    def __init__(self, folder, has_bounded=False):
         require("cc")
-        self.programs = [folder / f"driver-{can_divide}" for can_divide in (0, 1)]
+        self.programs = [folder / f"driver-{can_divide}" for can_divide in range(1 if has_bounded else 2)]
         sanitizers = ["-O1", "-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
         sources = Path(__file__).with_name("driver.c"), FIRMWARE / "telecs.c"
         for can_divide, program in enumerate(self.programs):
             flags = "-std=c99", *STRICT, *sanitizers, f"-DTELECS_CAN_DIVIDE={can_divide}", f"-I{FIRMWARE}"
-            run("cc", *flags, *sources, "-o", program)
+            run("cc", *flags, f"-DTELECS_HAS_BOUNDED={int(has_bounded)}", *sources, "-o", program)
 
     def outcome(self, setup, *signals):
         data, environment = setup.input(signals), {"ASAN_OPTIONS": "detect_leaks=0"}
-        slow, quick = (subprocess.run([p], input=data, capture_output=True, env=environment) for p in self.programs)
-        assert slow.stderr.decode() == quick.stderr.decode() == ""
-        assert (slow.returncode, slow.stdout) == (quick.returncode, quick.stdout)
-        return quick.returncode, quick.stdout
+        runs = [subprocess.run([p], input=data, capture_output=True, env=environment) for p in self.programs]
+        assert {done.stderr.decode() for done in runs} == {""}
+        (outcome,) = {(done.returncode, done.stdout) for done in runs}
+        return outcome
 
     def encode(self, setup, *signals):
         status, stream = self.outcome(setup, *signals)
@@ -153,3 +158,22 @@ def assert_prescribed(stream, signals, limits=(INVALID + 1, 2**31 - 1)):
             sums = (matrices[w.sensing] @ (np.array(plain.filled(x, n)) - w.offset)).astype(np.int64)
             assert w.q.tolist() == plain.nearest(sums, w.step).tolist()
     return windows
+
+
+def awkward_signal(random, length, setup):
+    """Stretches that are smooth, flat, extreme, invalid or out of range."""
+    (low, high), n, parts = setup.limits, setup.window, [np.zeros(0, np.int64)]
+    while sum(map(len, parts)) < length:
+        t = np.arange(random.integers(1, random.choice([4, n, 3 * n])))
+        level, period = random.integers(low, high + 1), random.integers(1, 40)
+        kinds = [
+            np.clip(level + np.cumsum(random.integers(-9, 10, t.size)) * 2 ** random.integers(16), low, high),
+            np.full(t.size, random.choice([level, low, high])),
+            random.integers(low, high + 1, t.size),
+            np.where(t // period % 2, low, high),
+            np.where(t % period, low, high),
+            np.where(random.random(t.size) < 0.5, INVALID, random.choice([low, high], t.size)),
+            np.full(t.size, random.choice([INVALID, low - 1, high + 1, 2**31 - 1])),
+        ]
+        parts.append(kinds[random.integers(len(kinds))])
+    return np.concatenate(parts)[:length]

@@ -14,6 +14,7 @@ from tests.firmware.support import FIRMWARE, int16, make, require, run
 from tests.live.support import TELECS
 from tests.stream.streams import ecg
 
+BOUNDED = "--gain 200 --baseline 1024 --max-error 50uV"
 USUAL = "--window 512 --measurements 128 --matrix"
 
 
@@ -52,7 +53,9 @@ def test_the_example_stops_when_its_pipe_is_closed(tmp_path):
             sensor.terminate()
 
 
-@pytest.mark.parametrize("options", ["--best --cr 16 --gain 3.3", "--channels 3 --ones 3 --cr 9 --header-every 2"])
+@pytest.mark.parametrize(
+    "options", ["--best --cr 16 --gain 3.3", "--channels 3 --ones 3 --cr 9 --header-every 2", BOUNDED]
+)
 def test_other_settings_give_the_host_builds_bytes_too(tmp_path, options):
     assert run_command(["firmware", "-o", str(tmp_path), "--quiet", *options.split()]) == 0
     samples = int16(np.r_[ecg(9000), np.tile([-32768, 32767], 600)])
@@ -70,6 +73,17 @@ def test_the_work_and_the_memory_stay_small(programs, matrix, core, most):
     assert counted["instructions"] / counted["samples"] <= most
     assert counted["ram"] <= 1500
     assert firmware.flash_bytes(programs.get(f"telecs-{core}.o", f"{USUAL} {matrix}")) <= 4900
+
+
+def test_the_bounded_coding_spreads_its_work_on_any_signal(programs):
+    program, random = programs.get("count-m0.elf", BOUNDED), np.random.default_rng(0)
+    counted = firmware.count(program, "m0", int16(ecg()))
+    assert counted["instructions"] / counted["samples"] <= 130
+    assert counted["ram"] <= 8192
+    flickering = np.where(np.arange(5000) % 2, ecg(5000), firmware.INVALID)
+    noises = [random.integers(-size, size, 5000) for size in (50, 1000, 32767)]
+    assert firmware.count(program, "m0", int16(np.concatenate([ecg(), flickering, *noises])))["longest"] <= 20000
+    assert firmware.flash_bytes(programs.get("telecs-m0.o", BOUNDED)) <= 12000
 
 
 @pytest.mark.parametrize("core", firmware.MACHINES)
@@ -91,7 +105,15 @@ def test_the_count_is_that_of_the_emulators_own_trace(programs, tmp_path, core):
     assert in_library - at_start > 20000
 
 
-@pytest.mark.parametrize("options", ["", "--bits 24 --channels 3 --window 100 --measurements 33"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        "",
+        "--bits 24 --channels 3 --window 100 --measurements 33",
+        BOUNDED,
+        "--bits 24 --channels a,b --window 99 --max-error a=3,b=900",
+    ],
+)
 def test_the_command_tells_the_true_ram(programs, tmp_path, capsys, options):
     assert run_command(["firmware", "-o", str(tmp_path), "--json", *options.split()]) == 0
     counted = firmware.count(programs.get("count-m0.elf", options), "m0", b"")

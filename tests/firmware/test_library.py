@@ -21,6 +21,7 @@ from tests.firmware.support import (
     Lead,
     Setup,
     assert_prescribed,
+    awkward_signal,
     windows_of,
 )
 from tests.stream import plain
@@ -51,25 +52,6 @@ def setups(draw):
         header_every=draw(st.integers(0, 2)),
         misalignment=draw(st.integers(0, 3)),
     )
-
-
-def awkward_signal(random, length, setup):
-    """Stretches that are smooth, flat, extreme, invalid or out of range."""
-    (low, high), n, parts = setup.limits, setup.window, [np.zeros(0, np.int64)]
-    while sum(map(len, parts)) < length:
-        t = np.arange(random.integers(1, random.choice([4, n, 3 * n])))
-        level, period = random.integers(low, high + 1), random.integers(1, 40)
-        kinds = [
-            np.clip(level + np.cumsum(random.integers(-9, 10, t.size)) * 2 ** random.integers(16), low, high),
-            np.full(t.size, random.choice([level, low, high])),
-            random.integers(low, high + 1, t.size),
-            np.where(t // period % 2, low, high),
-            np.where(t % period, low, high),
-            np.where(random.random(t.size) < 0.5, INVALID, random.choice([low, high], t.size)),
-            np.full(t.size, random.choice([INVALID, low - 1, high + 1, 2**31 - 1])),
-        ]
-        parts.append(kinds[random.integers(len(kinds))])
-    return np.concatenate(parts)[:length]
 
 
 @settings(max_examples=400)

@@ -95,15 +95,17 @@ def test_best_has_the_python_encoders_error(tmp_path):
     assert size_and_prd(stream, ecg()) / size_and_prd(python, ecg()) == pytest.approx([1, 1], abs=0.03)
 
 
-def test_it_is_c_and_cpp_with_no_library_and_no_global_state(tmp_path):
+@pytest.mark.parametrize("options", [[], ["--max-error", "9"]])
+def test_it_is_c_and_cpp_with_no_library_and_no_global_state(tmp_path, options):
     require("cc", "c++", "nm")
-    assert run_command(["firmware", "-o", str(tmp_path), "--quiet"]) == 0
+    assert run_command(["firmware", "-o", str(tmp_path), "--quiet", *options]) == 0
+    start = "telecs_start_with_bounded" if options else "telecs_start"
     for compiler in "cc -std=c99", "c++ -x c++ -std=c++98", "c++ -x c++ -std=c++20":
         run(*compiler.split(), *STRICT, "-O2", "-fno-stack-protector", "-c", "telecs.c", cwd=tmp_path)
         symbols = [line.split()[-2:] for line in run("nm", tmp_path / "telecs.o").decode().splitlines()]
         assert {kind for kind, _ in symbols} <= {"T", "t", "r"}
-        assert {name for kind, name in symbols if kind == "T"} == {"telecs_start", "telecs_push_last_", "telecs_finish"}
-    code = re.sub(r"(?s)/\*.*?\*/", "", (FIRMWARE / "telecs.h").read_text() + (FIRMWARE / "telecs.c").read_text())
+        assert {name for kind, name in symbols if kind == "T"} == {start, "telecs_push_last_", "telecs_finish"}
+    code = re.sub(r"(?s)/\*.*?\*/", "", "".join(path.read_text() for path in FIRMWARE.glob("telecs*")))
     assert set(re.findall("#include <(.*)>", code)) == {"stdbool.h", "stddef.h", "stdint.h"}
     assert not re.search(r"\b(float|double)\b|\d\.\d", code)
 
@@ -125,7 +127,7 @@ def test_cmake_builds_the_headers_example_as_cpp(tmp_path):
     require("cmake", "c++")
     assert run_command(["firmware", "-o", str(tmp_path / "telecs"), "--quiet"]) == 0
     manual = (FIRMWARE / "telecs.h").read_text()
-    example, by_hand = (
+    example, by_hand, bounded = (
         re.sub(r"(?m)^ \*", "", code)
         for code in re.findall(r"(?s) \*     (?:#include|static const).*?\n \*\n(?! \*  )", manual)
     )
@@ -142,6 +144,11 @@ def test_cmake_builds_the_headers_example_as_cpp(tmp_path):
     (tmp_path / "by_hand.c").write_text(f'#include "telecs.h"\n{by_hand}\n{start}')
     run("cc", "-std=c99", *STRICT, "-Itelecs", "by_hand.c", "telecs/telecs.c", "-o", "by_hand", cwd=tmp_path)
     run(tmp_path / "by_hand")
+
+    (tmp_path / "bounded.c").write_text(f'#include "telecs.h"\n{bounded}\n{start}')
+    flags = "-std=c99", *STRICT, "-DTELECS_HAS_BOUNDED=1", f"-I{FIRMWARE}"
+    run("cc", *flags, "bounded.c", FIRMWARE / "telecs.c", "-o", "bounded", cwd=tmp_path)
+    run(tmp_path / "bounded")
 
 
 def test_the_mqtt_example_waits_for_a_receiver_or_fails(tmp_path, broker):  # noqa: F811

@@ -44,7 +44,7 @@ def sealed(data):
     from tests.stream.streams import forge, forge_header
 
     body, *pieces = data.split(SEPARATOR)
-    header = forge_header(body)
+    header = forge_header(body[1:], 1 + body[0] % 3 if body else 1)
     packets = [forge(header, 0xD0 + p[0] % 3, p[1] << p[0] // 4, p[2:]) for p in pieces if len(p) > 1]
     return header + b"".join(packets)
 
@@ -66,13 +66,15 @@ def seeds():
 
     signals = [wave(70), wave(40, 1), wave(30) * 0]
     signals[0][5:37] = INVALID
-    for matrix in "sparse", "gaussian", "block":
-        channels = [LEAD, LEAD, replace(LEAD, fs=99.5)]
-        stream = encode(signals, channels, window=16, measurements=6, matrix=matrix, known=True)
+    channels = [LEAD, LEAD, replace(LEAD, fs=99.5)]
+    choices = [{"window": 16, "measurements": 6, "matrix": matrix} for matrix in ("sparse", "gaussian", "block")]
+    choices += [{"window": window, "max_error": bound} for window in (16, 70) for bound in (0, 0.05)]
+    streams = [encode(signals, channels, known=True, **choice) for choice in choices]
+    for stream in *streams, (Path(__file__).parents[1] / "stream" / "golden-v3.tcs").read_bytes():
         header, *packets = split_packets(stream)[1]
         pieces = [bytes([p.kind == Kind.END, 2 * p.number + p.group]) + p.payload for p in packets]
         yield stream
-        yield SEPARATOR.join([header.payload, *pieces])
+        yield SEPARATOR.join([bytes([stream[4] - 1]) + header.payload, *pieces])
 
 
 def main():
@@ -83,7 +85,7 @@ def main():
         os.environ.update(NUMBA_BOUNDSCHECK="1", NUMBA_CACHE_DIR=cache)
         watched = [f"telecs.stream.{name}" for name in ("parser", "header", "payload", "packets", "crc")]
         with atheris.instrument_imports(
-            include=[*watched, "telecs.receiver.sequencer"], exclude=["telecs.stream.rice"]
+            include=[*watched, "telecs.receiver.sequencer"], exclude=["telecs.stream.rice", "telecs.stream.multiscale"]
         ):
             import telecs.receiver.sequencer  # noqa: F401
         corpus = Path(sys.argv[1])

@@ -4,7 +4,7 @@ import math
 import struct
 from itertools import groupby
 
-SPARSE, GAUSSIAN, BLOCK, OWN = range(4)
+SPARSE, GAUSSIAN, BLOCK, OWN, MULTISCALE, BOUNDED = range(6)
 
 
 def nearest(a, b):

@@ -52,13 +52,14 @@ class MultiscaleFormat(StreamCoding):
         # Numba is slow to import, and reading a header does not need it.
         from telecs.stream.multiscale.window import read_window
 
-        end, samples, error = read_window(data, -(-at // 8), invalid, self.digital_bound)
+        start = -(-at // 8)
+        end, samples, error = read_window(data[start : start + self.most_bytes], invalid, self.digital_bound)
         if end < 0:
             return ReadWindow(-1, 0, 0, 0, 0)
         length = samples.size
         q[:length], q[length:] = samples, 0
         valid = length - int(np.count_nonzero(invalid[:length]))
-        return ReadWindow(8 * end, length, valid, 1 if valid else 0, 0, error)
+        return ReadWindow(8 * (start + end), length, valid, 1 if valid else 0, 0, error)
 
     @property
     def digital_bound(self) -> int | None:

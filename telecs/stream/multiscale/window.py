@@ -22,8 +22,10 @@ from telecs.stream.multiscale.range_coder import (
     kernel,
 )
 from telecs.stream.multiscale.runs import (
+    LAGS,
     LEVELS,
     LONGEST_RUN,
+    ROUND,
     RUNS,
     UNBOUNDED,
     Runs,
@@ -38,7 +40,6 @@ from telecs.stream.rice import step_of
 Mask = NDArray[np.bool_]
 
 _PREDICTED, _MAX_STEP_INDEX = 0, 280
-_ROUND = 32
 _INDEX_BITS, _COUNT_BITS, _WIDTH_BITS, _ERROR_BITS = 9, 5, 6, 10
 _USUAL = 65520  # the chance that a round is like the last
 # A plain sample's codes, before those of its values.
@@ -46,6 +47,7 @@ _INVALID, _END, _LEAST = range(3)
 _MOST_WIDTH = 34
 _MOST_WEIGHT = 31
 
+_FIRST_CHANCES = 256 * INITIAL + 128
 _MASK = numba.types.bool_[::1]
 
 
@@ -70,22 +72,22 @@ def write_window(
     return _code(coder, out, sums.cumsum(), invalid, length, min(index or _PREDICTED, _MAX_STEP_INDEX), bound)
 
 
-def read_window(data: Bytes, at: int, invalid: Mask, bound: int | None) -> Coded:
-    """Read a window at the byte `at`, and mark its invalid samples in invalid (N,)."""
+def read_window(data: Bytes, invalid: Mask, bound: int | None) -> Coded:
+    """Read the window that `data` begins with, and mark its invalid samples in invalid (N,)."""
     sums = np.zeros(invalid.size + LONGEST_RUN + 1, np.int64)
     # Data that is not read-only spares compiling everything twice.
-    data = data[at:].copy()
-    coded = _code(range_coder.new_coder(data, 0, is_reading=True), data, sums, invalid, 0, 0, bound)
-    return coded if coded.end < 0 else coded._replace(end=at + coded.end)
+    data = data.copy()
+    return _code(range_coder.new_coder(data, 0, is_reading=True), data, sums, invalid, 0, 0, bound)
 
 
 def _code(
     coder: Integers, data: Bytes, sums: Integers, invalid: Mask, length: int, index: int, bound: int | None
 ) -> Coded:
     runs = new_runs(invalid.size)
-    coder = np.concatenate([coder, 256 * INITIAL + 128])
+    coder = np.concatenate([coder, _FIRST_CHANCES])
+    # Numba takes the three arrays in a fraction of the time that it needs for their tuple.
     end, length, code = _code_window(
-        coder, data, sums, invalid, runs, length, index, UNBOUNDED if bound is None else bound
+        coder, data, sums, invalid, *runs, length, index, UNBOUNDED if bound is None else bound
     )
     error = 2 ** (code / 16 - 8) if code else 0.0
     return Coded(end, runs.means[LEVELS, :length], error if bound is None else math.nan)
@@ -94,7 +96,7 @@ def _code(
 @kernel(INT(INTEGERS, BYTES, _MASK, INT, INT))
 def _code_validity(coder: Integers, data: Bytes, invalid: Mask, first: int, length: int) -> int:
     """Code which of a round's samples exist and are valid, and return where they stop."""
-    stop = min(first + _ROUND, invalid.size)
+    stop = min(first + ROUND, invalid.size)
     usual = first > 0 and invalid[first - 1]
     is_unusual = length < stop
     for i in range(first, stop):
@@ -166,32 +168,43 @@ def _error_code(sums: Integers, samples: Integers, invalid: Mask, length: int) -
     return code
 
 
-@kernel(numba.types.UniTuple(INT, 3)(INTEGERS, BYTES, INTEGERS, _MASK, RUNS, INT, INT, INT))
+@kernel(numba.types.UniTuple(INT, 3)(INTEGERS, BYTES, INTEGERS, _MASK, *RUNS, INT, INT, INT))
 def _code_window(
-    coder: Integers, data: Bytes, sums: Integers, invalid: Mask, runs: Runs, length: int, index: int, bound: int
+    coder: Integers,
+    data: Bytes,
+    sums: Integers,
+    invalid: Mask,
+    means: Integers,
+    sizes: Integers,
+    levels: Integers,
+    length: int,
+    index: int,
+    bound: int,
 ) -> tuple[int, int, int]:
     """Return the byte after the window, its length, and the code of its error."""
-    samples = runs.means[LEVELS]
+    runs, samples = Runs(means, sizes, levels), means[LEVELS]
     index = code_bits(coder, data, index, _INDEX_BITS)
     if index > _MAX_STEP_INDEX:
         return -1, 0, 0
-    stop = known = 0
-    is_last = False
-    while not (is_last or coder[HAS_FAILED]):
-        first, whole = stop, min(stop + _ROUND, invalid.size)
-        stop = _code_validity(coder, data, invalid, first, length)
-        is_last = stop < whole or stop == invalid.size
+    first = stop = 0
+    # After the round with the last sample, two more halve the runs that are left.
+    lag, rounds_left = (0, 1) if index == _PREDICTED else (LAGS[-1], 3)
+    has_ended = False
+    while rounds_left and not coder[HAS_FAILED]:
+        if not has_ended:
+            stop = _code_validity(coder, data, invalid, first, length)
+            has_ended = stop < first + ROUND or stop == invalid.size
         if code_bit(coder, data, False, _USUAL):
-            stop = _read_plain(
-                coder, data, samples, invalid, known, stop, stop if is_last else invalid.size, max(bound, 0)
-            )
+            most = stop if has_ended else invalid.size
+            stop = _read_plain(coder, data, samples, invalid, max(first - lag, 0), stop, most, max(bound, 0))
             break
         if index == _PREDICTED:
             _predict_samples(coder, data, sums, samples, runs.levels[0], first, stop, max(bound, 0))
-            known = stop
         else:
-            code_means(coder, data, sums, runs, step_of(index), stop)
-            known = halve_runs(coder, data, sums, runs, step_of(index), bound, is_last)
+            code_means(coder, data, sums, runs, step_of(index), first, stop)
+            halve_runs(coder, data, sums, runs, step_of(index), bound, first, stop)
+        first += ROUND
+        rounds_left -= has_ended
     code = 0
     if bound == UNBOUNDED:
         code = 0 if coder[range_coder.IS_READING] else _error_code(sums, samples, invalid, stop)
