@@ -9,13 +9,14 @@ from telecs.errors import TelecsError
 from telecs.evaluation.bounds import channel_bound
 from telecs.evaluation.outcome import Outcome
 from telecs.evaluation.sweep import SweepTrial
+from telecs.planning.best import best_plan
 from telecs.quality.metrics import compression_ratio
 from telecs.receiver.decoder import decode_as_one
 from telecs.receiver.guide import is_guided, joint_channels
 from telecs.receiver.window import Window
 from telecs.records import Recording
 from telecs.sensor import Encoder, EncoderSettings
-from telecs.sensor.encoder import CR_TOLERANCE
+from telecs.sensor.encoder import CR_TOLERANCE, SteadyPlan
 from telecs.stream import Header
 
 
@@ -85,9 +86,11 @@ class ChannelStreams:
 def _encode(recording: Recording, settings: EncoderSettings) -> bytes:
     """Return what `telecs compress` would write, without its trial run where the first attempt meets the ratio."""
 
-    def attempt(settings: EncoderSettings) -> bytes:
-        return b"".join(data for _, data in encoded(recording, settings))
+    def attempt(settings: EncoderSettings, plan: SteadyPlan | None = None) -> bytes:
+        return b"".join(data for _, data in encoded(recording, settings, plan))
 
+    if best := best_plan(recording, settings):
+        return attempt(*best)
     if settings.cr is None:
         return attempt(settings)
     try:

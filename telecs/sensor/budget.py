@@ -13,9 +13,10 @@ from telecs.sensor.rate_model import RateModel
 from telecs.sensor.settings import EncoderSettings, rate_model
 from telecs.stream import Header, Sensing
 
-_AIM = 1.005
+#: The ratio that is aimed at, over the one that is asked for.
+AIM = 1.005
 _UNDERSPENT = 0.92
-_FRAME_BITS, _WINDOW_BITS = 76, 15
+FRAME_BITS, _WINDOW_BITS = 76, 15
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,11 @@ def sample_bits(channel: Channel) -> int:
     return int(channel.resolution) or 16
 
 
+def fixed_bits(header: Header) -> int:
+    """Return about what the header and the end packet take."""
+    return 8 * (len(header.to_bytes()) + 8 + 3 * len(header.sensings))
+
+
 def plan(header: Header, settings: EncoderSettings, openings: Sequence[Digital] = ()) -> Budget:
     """Return the budget for `settings.cr`.
 
@@ -54,7 +60,7 @@ def plan(header: Header, settings: EncoderSettings, openings: Sequence[Digital] 
     rates = rate_model(settings)
     lengths = header.lengths if header.lengths and any(header.lengths) else None
     header_bits = 8 * len(header.to_bytes())
-    fixed = header_bits + 8 * (8 + 3 * len(channels))
+    fixed = fixed_bits(header)
     # Of an endless stream, only the proportions between the groups matter.
     windows = np.array([max(lengths[c] for c in g) / n if lengths else channels[g[0]].fs for g in groups])
     packets = np.ceil(windows) if lengths else windows
@@ -66,24 +72,24 @@ def plan(header: Header, settings: EncoderSettings, openings: Sequence[Digital] 
     if every := settings.header_every:
         overhead += header_bits * ((packets.max() - 1) // every if lengths else packets.max() / every)
     reaches = [_reach(channel, rates, settings.measurements) for channel in channels]
-    reach = [_FRAME_BITS + np.sum([reaches[c] for c in g], axis=0) for g in groups]
+    reach = [FRAME_BITS + np.sum([reaches[c] for c in g], axis=0) for g in groups]
     highest, lowest = raw / (overhead + packets @ np.array(reach))
     _check_reach(settings.cr, math.ceil(100 * lowest) / 100, math.floor(100 * highest) / 100, bool(lengths))
 
-    spendable = raw / (settings.cr * _AIM) - overhead
+    spendable = raw / (settings.cr * AIM) - overhead
     sensings = list(header.sensings)
     if settings.measurements is None:
         for group, bits in zip(groups, full, strict=True):
             allowance = spendable * bits / ((packets - unfilled / 2) @ full)
-            payload = allowance - _FRAME_BITS - _WINDOW_BITS * len(group)
+            payload = allowance - FRAME_BITS - _WINDOW_BITS * len(group)
             for c in group:
                 share = payload * sample_bits(channels[c]) / bits
-                sensings[c] = replace(sensings[c], measurements=rates.for_bits(share))
+                sensings[c] = replace(sensings[c], measurements=rates.for_bits(share, channels[c].fs))
                 if openings:
                     sensings[c] = _widened(sensings[c], share * n, openings[c], rates)
     floor = rates.short_window_bits
     floors = np.array([sum(2 * _WINDOW_BITS + floor * sensings[c].measurements for c in g) for g in groups])
-    floors += _FRAME_BITS
+    floors += FRAME_BITS
     allowances = np.maximum((spendable - unfilled @ floors) * full / (windows @ full), 0)
     tails = np.where(unfilled > 0, unfilled * floors + (1 - unfilled) * allowances, 0)
     schedule = tuple((int(k), int(bits)) for k, bits in zip(windows, tails, strict=True)) if lengths else ()

@@ -98,7 +98,7 @@ class Encoder:
     def _plan(self, openings: Sequence[Digital]) -> tuple[Header, StepRule]:
         header = self._provisional
         if self.settings.lossless or self.settings.max_error is not None:
-            return header, SteadySteps(header, [1] * len(header.sensings), {})
+            return header, SteadySteps(header, [1] * len(header.sensings), {}, {})
         if self.settings.cr is None:
             return header, FollowingSteps(header, rate_model(self.settings))
         budget = plan(header, self.settings, openings)
@@ -263,13 +263,15 @@ class RecordingEncoder(Encoder):
 class SteadyPlan(NamedTuple):
     """Each channel's sensing and step, and the solver for the header to name.
 
-    `factors` has for some channels, by their numbers, what the step is multiplied by in each window.
+    `factors` has for some channels, by their numbers, what the step is multiplied by in each window. `caps` has
+    for some the most bits that a window may take.
     """
 
     sensings: tuple[Sensing, ...]
     steps: tuple[float, ...]
     solver: str | None
     factors: Mapping[int, Floats] = MappingProxyType({})
+    caps: Mapping[int, int] = MappingProxyType({})
 
 
 class SteadyEncoder(Encoder):
@@ -283,7 +285,7 @@ class SteadyEncoder(Encoder):
 
     def _plan(self, openings: Sequence[Digital]) -> tuple[Header, StepRule]:
         header = replace(self._provisional, sensings=self._chosen.sensings, solver=self._chosen.solver)
-        return header, SteadySteps(header, self._chosen.steps, self._chosen.factors)
+        return header, SteadySteps(header, self._chosen.steps, self._chosen.factors, self._chosen.caps)
 
 
 def timed_packets(

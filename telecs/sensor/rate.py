@@ -15,7 +15,7 @@ from telecs.description import Digital
 from telecs.sensor.budget import Budget
 from telecs.sensor.codings import sensor_coding
 from telecs.sensor.codings.base import Projected, SensorCoding
-from telecs.sensor.quantiser import OCTAVE, dithered, log2, nearest_step
+from telecs.sensor.quantiser import OCTAVE, dithered, nearest_step
 from telecs.sensor.settings import EncoderSettings, own_of, rate_model
 from telecs.sensor.steps import Make
 from telecs.stream.header import Header
@@ -34,8 +34,6 @@ _MEMORY, _HORIZON, _LONGEST_HORIZON = 16, 24, 512
 _MOST_OFFSET, _BALANCED_WINDOWS = OCTAVE // 4, 12
 
 _MOST_PROBES, _CLOSE, _MOST_MOVE = 8, OCTAVE // 2, 3 * OCTAVE
-# Over the mean size of what a window codes, the step at which nothing is left of it.
-_COARSEST = 3 * OCTAVE
 # A packet's marker, kind and CRC, and the mean padding of its payload.
 _FRAME_BITS = 52
 
@@ -91,7 +89,7 @@ class RateControl:
             # However deep the debt, a window gets enough to be of use.
             least, most = even - grant.slack, max(even + grant.slack, allowance // 2, self._sizes[group] * 2)
             if not least <= 8 * len(packet) <= most:
-                shifts = -max(log_steps), max(c.log_size(w) + _COARSEST - s for c, w, s in varying)
+                shifts = -max(log_steps), max(c.coding.coarsest_step(w) - s for c, w, s in varying)
                 bits = min(max(8 * len(packet), least), most)
                 packet = _search(lambda shift: make([log_step + shift for log_step in log_steps]), bits, *shifts)
             self._measurements_seen += self._sizes[group]
@@ -147,17 +145,14 @@ class _ChannelSteps:
     """One channel's even steps, and their mean. Rates are in bits a measurement, times `OCTAVE`."""
 
     def __init__(self, coding: SensorCoding, origin: int, steadiness: int) -> None:
-        self._coding, self._origin, self._steadiness = coding, origin, steadiness
+        self.coding, self._origin, self._steadiness = coding, origin, steadiness
         self.measurements = coding.sensing.measurements
         self.offset = 0  # of all its log steps, for the sake of other channels
         self._mean = self._windows_seen = 0
         self._fineness = OCTAVE  # the last window's log size less its even log step
 
     def run_bits(self, window: Projected) -> int:
-        return self._coding.put_runs(self._coding.scratch, 0, window)
-
-    def log_size(self, window: Projected) -> int:
-        return log2(window.spread) - log2(self.measurements)
+        return self.coding.put_runs(self.coding.scratch, 0, window)
 
     def log_step(self, window: Projected, rate: int, credit: int, repayment: int, is_whole: bool) -> int:
         """Return the log step of a window whose share is `rate`. It may be up to `credit` finer than its even one."""
@@ -178,18 +173,18 @@ class _ChannelSteps:
 
     def typical_fineness(self, samples: Digital, rate: int) -> int | None:
         """Return the median of some windows' log size less their even log step; None if none of them varies."""
-        windows = self._coding.varying_windows(samples)
+        windows = self.coding.varying_windows(samples)
         windows = windows[:: len(windows) // _BALANCED_WINDOWS + 1]
-        return median_low(self.log_size(w) - self._even_step(w, rate) for w in windows) if windows else None
+        return median_low(self.coding.log_size(w) - self._even_step(w, rate) for w in windows) if windows else None
 
     def _even_step(self, window: Projected, rate: int) -> int:
         """Return the log step at which a window takes about this rate. One trial is usually enough."""
-        size = self.log_size(window)
-        low, high = 0, max(size + _COARSEST, 0)
+        size = self.coding.log_size(window)
+        low, high = 0, max(self.coding.coarsest_step(window), 0)
         even = min(max(size - self._fineness, low), high)
         for _ in range(_MOST_PROBES):
             tried = nearest_step(even)
-            bits = self._coding.put_values(self._coding.scratch, 0, window, self._origin, tried)
+            bits = self.coding.put_values(self.coding.scratch, 0, window, self._origin, tried)
             taken = bits * OCTAVE // self.measurements
             move = min(max(_octaves(taken) - _octaves(rate), -_MOST_MOVE), _MOST_MOVE)
             low, high = (min(tried, high), high) if move > 0 else (low, max(tried, low))

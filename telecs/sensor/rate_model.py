@@ -13,6 +13,7 @@ Curve = Sequence[tuple[float, float]]
 
 MEASUREMENTS_A_SECOND = 90
 _LEAST_RATIO = 1 / 16
+_CURVE_FS = 360
 
 
 class RateModel(ABC):
@@ -22,6 +23,8 @@ class RateModel(ABC):
     is_local = False
     #: The split of bits between M and the step: (bits a sample, bits a measurement), framing left out.
     bits_a_measurement: Curve
+    #: A slower signal has more near half its rate, and so needs more rows. The bits of each go as this power of the rate.
+    rate_power = 0.0
     #: Without rate control: (M/N, a window's `size` for each measurement, over its step).
     steps_in_size: Curve
     #: What the step can do: the fewest bits a measurement, and how far under the ADC's bits the most are.
@@ -48,9 +51,10 @@ class RateModel(ABC):
         """Return M for a channel at this rate, when no compression ratio picks it."""
         return self._at_ratio(min(max(a_second / fs, 0.25), 0.75))
 
-    def for_bits(self, bits_a_sample: float) -> int:
-        """Return M for a channel that has this many bits a sample to spend."""
-        ratio = bits_a_sample / _on_curve(self.bits_a_measurement, bits_a_sample)
+    def for_bits(self, bits_a_sample: float, fs: float) -> int:
+        """Return M for a channel at this rate that has this many bits a sample to spend."""
+        bits_a_measurement = _on_curve(self.bits_a_measurement, bits_a_sample) * (fs / _CURVE_FS) ** self.rate_power
+        ratio = bits_a_sample / bits_a_measurement
         return max(self._at_ratio(min(max(ratio, _LEAST_RATIO), 1)), self.fewest)
 
     def fineness(self, measurements: int) -> int:

@@ -225,7 +225,7 @@ def test_a_dirty_signal_keeps_the_bound_and_its_invalid_samples(shell, fs, bits)
 def mixed_stream(name):
     """II in the multiscale coding and ABP with a block matrix, as `best` may choose."""
     signals = telecs.read(name, channels=[0, 1])
-    plan = SteadyPlan((Sensing("multiscale", 512, 512, 1), Sensing("block", 512, 256, 1)), (12, 4), "ebsbl-smooth")
+    plan = SteadyPlan((Sensing("multiscale", 512, 512, 1), Sensing("block", 512, 256, 1)), (96, 4), "ebsbl-smooth")
     encoder = SteadyEncoder(signals.description, telecs.EncoderSettings(matrix="block"), signals.lengths, plan)
     return encoder.push(list(signals.digital)) + encoder.close()
 

@@ -131,7 +131,7 @@ def test_a_multiscale_channel_stays_on_the_curve_of_best(record, tmp_path, monke
     def encode(recording, settings):
         is_lead = recording.description.channels[0].name == "MLII"
         sensing = Sensing("multiscale", 2048, 2048, 1) if is_lead else Sensing("block", 2048, 512)
-        plan = SteadyPlan((sensing,), (12,), "ebsbl-guided")
+        plan = SteadyPlan((sensing,), (96,), "ebsbl-guided")
         return b"".join(data for _, data in streams.encoded(recording, replace(settings, window=2048), plan))
 
     monkeypatch.setattr(streams, "_encode", encode)

@@ -44,7 +44,7 @@ def stream(windows, *, window=512, skip=0, **settings):
 
 def mixed_packets(x):
     """The packets of a guided stream that has the same samples as a multiscale channel and as a block one."""
-    plan = SteadyPlan((Sensing("multiscale", 512, 512, 1), Sensing("block", 512, 128)), (12, 12), "ebsbl-guided")
+    plan = SteadyPlan((Sensing("multiscale", 512, 512, 1), Sensing("block", 512, 128)), (96, 12), "ebsbl-guided")
     encoder = SteadyEncoder(Description(channels=(LEAD, LEAD)), EncoderSettings(best=True, window=512), None, plan)
     return encoder.push_packets([x, x]) + encoder.close_packets()
 

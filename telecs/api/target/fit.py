@@ -15,6 +15,7 @@ from telecs.api.target.trials import Codec
 from telecs.defaults import is_default
 from telecs.description import Digital
 from telecs.errors import TelecsError, TelecsWarning
+from telecs.planning.best import best_plan
 from telecs.quality.assessment import Assessment
 from telecs.receiver.settings import DecoderSettings, solver_of
 from telecs.records import Recording
@@ -67,7 +68,7 @@ def fit(
 ) -> Fitted:
     """Return a plan under which every channel's figure is at most the target, and within a tenth of it.
 
-    Without a target, do as `fit_ratio`.
+    Without a target, do as `best_plan`, or else as `fit_ratio`.
 
     Where artefacts inflate a channel's spread, the target holds for the rest too, so the figure may be far lower.
     That gives a TelecsWarning, as does a channel whose error cannot be made so large. `tick` is called now and then.
@@ -78,7 +79,7 @@ def fit(
         If a channel's cannot be made that small, with what it did reach.
     """
     if target is None:
-        return Fitted(fit_ratio(recording, settings, label, tick))
+        return Fitted(*best_plan(recording, settings, tick) or (fit_ratio(recording, settings, label, tick),))
     longest = max(recording.lengths)
     header = Encoder(recording.description, settings, lengths=recording.lengths).header
     # The figure holds for one solver, so the stream asks for it where it can.

@@ -6,7 +6,7 @@ packet. Each window decodes alone. They are made to be counted and decoded here,
 
 import math
 import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ from telecs.description import INVALID, Digital
 from telecs.evaluation.baselines import entropy
 from telecs.evaluation.baselines.transforms import Decimation, Floats, Transform, Wavelet
 from telecs.evaluation.operations import Operations
+from telecs.planning.root import find_root
 from telecs.stream import Header, Kind
 from telecs.stream.header import read_body
 from telecs.stream.packets import CRC_BYTES, MAGIC, as_packet, frame, read_varint, varint
@@ -124,21 +125,7 @@ def _settle(
         table[:], taken = entropy.fit(q, transform.layout)
         return math.log2(max(taken / max(len(q), 1), 0.5) / bits)
 
-    return _root(excess, log_step, tolerance / math.log(2)), q, table
-
-
-def _root(falling: Callable[[float], float], x: float, tolerance: float) -> float:
-    """Return where `falling` is about 0, or the limit nearest to that. It was last called there."""
-    low, high, slope, y = -math.inf, math.inf, -0.6, falling(x)
-    for _ in range(30):
-        low, high = (x, high) if y > 0 else (low, x)
-        if abs(y) <= tolerance or high - low < 1e-3 or high <= _FINEST or low >= _COARSEST:
-            break
-        guess = x + min(max(-y / slope, -4), 4)
-        guess = min(max(guess if low < guess < high else (low + high) / 2, _FINEST), _COARSEST)
-        found = falling(guess)
-        x, y, slope = guess, found, min((found - y) / (guess - x), -0.02)
-    return x
+    return find_root(excess, log_step, tolerance / math.log(2), (_FINEST, _COARSEST)), q, table
 
 
 # A window with invalid samples goes in a packet of another kind, which first lists where validity changes.

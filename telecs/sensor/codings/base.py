@@ -8,13 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from telecs.description import INVALID, Digital
-from telecs.sensor.quantiser import step_index
+from telecs.sensor.quantiser import OCTAVE, log2, step_index
 from telecs.sensor.rate_model import RateModel
 from telecs.stream import Sensing
 from telecs.stream.codings import stream_coding
 from telecs.stream.codings.base import BinaryFormat, Integers
 from telecs.stream.own_matrix import OwnMatrix
 from telecs.stream.rice import Bytes, put_runs, put_values
+
+_COARSEST = 3 * OCTAVE
 
 
 class Projected(NamedTuple):
@@ -91,6 +93,14 @@ class SensorCoding(ABC):
         count = samples.size // self.sensing.window
         windows = self.project(samples[: count * self.sensing.window], count) if count else []
         return [window for window in windows if window.spread]
+
+    def log_size(self, window: Projected) -> int:
+        """Return the log of the mean size of what a varying window codes, in the step's unit."""
+        return log2(window.spread) - log2(self.sensing.measurements)
+
+    def coarsest_step(self, window: Projected) -> int:
+        """Return the log step at which little is left of a varying window."""
+        return self.log_size(window) + _COARSEST
 
     def put_window(self, out: Bytes, at: int, window: Projected, origin: int, log_step: int) -> int:
         """Write a window at the bit `at`, and return the bit after."""

@@ -13,8 +13,14 @@ _EIGHTHS = 3 * OCTAVE
 
 
 class MultiscaleSensor(SensorCoding):
-    row_energy = 1
+    """Its step counts eighths of an ADC unit, as the format's does."""
+
+    row_energy = 64
     _format: MultiscaleFormat
+
+    def log_size(self, window: Projected) -> int:
+        # A step acts on the means of 16 samples at a quarter of its size.
+        return super().log_size(window) + _EIGHTHS + 2 * OCTAVE
 
     def put_window(self, out: Bytes, at: int, window: Projected, origin: int, log_step: int) -> int:
         return 8 * self.coded(out, at, window, origin, log_step)[0]
@@ -33,7 +39,7 @@ class MultiscaleSensor(SensorCoding):
 
     def _step_index(self, window: Projected, log_step: int) -> int | None:
         """Return None for plain prediction, which without a bound is exact."""
-        return step_index(log_step + _EIGHTHS) if window.spread and log_step > 0 else None
+        return step_index(log_step) if window.spread and log_step > _EIGHTHS else None
 
     def _measure(self, x: Integers) -> Integers:
         return x
