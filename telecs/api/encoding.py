@@ -8,12 +8,12 @@ from dataclasses import replace
 from telecs.annotations import Annotator
 from telecs.description import Digital
 from telecs.errors import TelecsError
-from telecs.planning.bounds import most_roundings
+from telecs.planning.encoders import encoder_for
 from telecs.quality.metrics import compression_ratio
 from telecs.records import Recording, RowReader
 from telecs.sensor import Encoder, EncoderSettings
 from telecs.sensor.budget import plan
-from telecs.sensor.encoder import CR_TOLERANCE, RecordingEncoder, SteadyEncoder, SteadyPlan, timed_packets
+from telecs.sensor.encoder import CR_TOLERANCE, SteadyPlan, timed_packets
 
 # Past this many samples, a ratio that the settings alone rule out is refused without measuring the range.
 _QUICK_SAMPLES = 2**24
@@ -30,12 +30,7 @@ def encoded(
 
     Rows from a pipe warn of a missed ratio. For a recording, that is left to `fit_ratio`.
     """
-    if chosen is None:
-        encoder: Encoder = RecordingEncoder(
-            source.description, settings, source.lengths, source.chunks, most_roundings(source)
-        )
-    else:
-        encoder = SteadyEncoder(source.description, settings, source.lengths, chosen)
+    encoder = encoder_for(source, settings, chosen)
     for chunk, packets in timed_packets(encoder, source.chunks(), annotators, warn=source.lengths is None):
         yield chunk, b"".join(packet for _, packet in packets)
 

@@ -8,11 +8,13 @@ from dataclasses import replace
 from os import PathLike, fspath
 
 from telecs.errors import TelecsError
-from telecs.planning.bounds import check_bounds, most_roundings
+from telecs.planning.best import best_plan
+from telecs.planning.bounds import check_bounds
+from telecs.planning.encoders import encoder_for
 from telecs.records import Recording, RowReader, open_record
 from telecs.records.calibration import warn_of_rounding
 from telecs.sensor import EncoderSettings
-from telecs.sensor.encoder import RecordingEncoder, Timed, timed_packets
+from telecs.sensor.encoder import Timed, timed_packets
 from telecs.stream import Header, Kind, parse_header
 from telecs.stream.fields import varints
 from telecs.stream.packets import as_packet, frame
@@ -54,7 +56,8 @@ def play(
     if annotations and source.lengths is None:
         raise TelecsError(f"{source.name}: annotations need a file")
     annotators = [] if source.lengths is None else source.annotations(annotations)
-    encoder = RecordingEncoder(source.description, settings, source.lengths, source.chunks, most_roundings(source))
+    best = None if source.lengths is None else best_plan(source, settings)
+    encoder = encoder_for(source, *best or (settings, None))
     # Rows from a pipe go out as they come.
     chunks = timed_packets(encoder, source.chunks(), annotators)
     timed = (packet for _, packets in chunks for packet in packets)

@@ -2,31 +2,28 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from telecs.defaults import is_default
 from telecs.description import Digital
+from telecs.planning.encoders import encoder_for
 from telecs.planning.root import find_root
-from telecs.planning.trials import COARSEST, ChannelTrials, Choice, Sample, plan_of
+from telecs.planning.sample import Chunks, Sample, take_samples
+from telecs.planning.trials import COARSEST, ChannelTrials, Choice, plan_of
 from telecs.quality.metrics import compression_ratio
 from telecs.records import Recording
 from telecs.sensor import Encoder, EncoderSettings
 from telecs.sensor.budget import AIM, FRAME_BITS, fixed_bits, sample_bits
-from telecs.sensor.encoder import CR_TOLERANCE, SteadyEncoder, SteadyPlan, timed_packets
-from telecs.sensor.sample import by_slope, pick, typical_windows
-from telecs.sensor.segments import survey
-from telecs.sensor.settings import rate_model
-from telecs.stream import Header, Sensing
+from telecs.sensor.encoder import CR_TOLERANCE, SteadyPlan, timed_packets
+from telecs.sensor.settings import other_codings, rate_model
+from telecs.stream import Header
+from telecs.stream.codings import stream_coding
 from telecs.stream.limits import most_models
 
-_SHARE = 4  # one window in so many is tried, within these numbers of samples
-_FEWEST_SAMPLES, _MOST_SAMPLES = 2**14, 2**17
 _TOLERANCE = math.log2(AIM)
 
-Chunks = Callable[[], Iterable[Sequence[Digital]]]
 # A channel's choices, from the least error on.
 Ranking = list[Choice]
 
@@ -48,7 +45,7 @@ def best_plan(
 
     settings = settings.for_length(max(recording.lengths))
     header = Encoder(recording.description, replace(settings, cr=None), lengths=recording.lengths).header
-    samples = _samples(recording, chunks, settings.window)
+    samples = take_samples(recording, chunks, settings.window)
     bits_a_sample_bit = _spendable(header, settings, samples)
     if bits_a_sample_bit <= 0:
         return None
@@ -63,18 +60,6 @@ def best_plan(
     return (settings, plan) if plan else None
 
 
-def _samples(recording: Recording, chunks: Chunks, window: int) -> list[Sample]:
-    rates = [channel.fs for channel in recording.description.channels]
-    sizes = [window] * len(rates)
-    weights = []
-    for windows, length in zip(survey(chunks(), sizes), recording.lengths, strict=True):
-        wanted = min(max(length // _SHARE, _FEWEST_SAMPLES), _MOST_SAMPLES)
-        weights.append(by_slope(windows, -(-wanted // window)))
-    picked = pick(chunks(), [weight > 0 for weight in weights], sizes)
-    typical = typical_windows(chunks(), rates, recording.lengths, window)
-    return list(map(Sample, picked, (weight[weight > 0] for weight in weights), typical))
-
-
 def _spendable(header: Header, settings: EncoderSettings, samples: Sequence[Sample]) -> float:
     """Return the bits for each bit of a sample in the windows that vary. The flat ones take next to none."""
     assert settings.cr is not None
@@ -87,14 +72,9 @@ def _spendable(header: Header, settings: EncoderSettings, samples: Sequence[Samp
     return float(spendable / varying) if varying else 0.0
 
 
-def _multiscale(settings: EncoderSettings) -> list[Sensing]:
-    """Return that coding, unless the user has named the matrix."""
-    return [Sensing("multiscale", settings.window, settings.window, 1)] * is_default(settings.matrix)
-
-
 def _ranking(trials: ChannelTrials, settings: EncoderSettings, bits_a_sample: float, fs: float) -> Ranking:
     """Try the multiscale coding, and the row widths from the usual one on, while they do better."""
-    tried = {sensing: trials.run(sensing) for sensing in _multiscale(settings)}
+    tried = {sensing: trials.run(sensing) for sensing in other_codings(settings)}
     if any(error == 0 for error, _ in tried.values()):
         return [choice for _, choice in tried.values()]
 
@@ -115,14 +95,15 @@ def _ranking(trials: ChannelTrials, settings: EncoderSettings, bits_a_sample: fl
     return [choice for _, choice in sorted(tried.values(), key=lambda trial: trial[0])]
 
 
-def _within_limit(rankings: Sequence[Ranking], rates: Sequence[float], settings: EncoderSettings) -> list[Choice] | None:
+def _within_limit(
+    rankings: Sequence[Ranking], rates: Sequence[float], settings: EncoderSettings
+) -> list[Choice] | None:
     """Return each channel's best choice that leaves no more distinct sensings than a stream may have."""
-    flat = Choice(next(iter(_multiscale(settings)), settings.sensing(rate_model(settings).fewest)), 0)
+    flat = Choice(next(iter(other_codings(settings)), settings.sensing(rate_model(settings).fewest)), 0)
     left = [list(ranking) or [flat] for ranking in rankings]
     while all(left):
-        models = Counter((choices[0].sensing, fs) for choices, fs in zip(left, rates, strict=True))
-        for model in [model for model in models if model[0].matrix == "multiscale"]:
-            del models[model]
+        firsts = ((choices[0].sensing, fs) for choices, fs in zip(left, rates, strict=True))
+        models = Counter(model for model in firsts if stream_coding(model[0]).has_model)
         if len(models) <= most_models(settings.window):
             return [choices[0] for choices in left]
         rarest = min(models, key=models.__getitem__)
@@ -140,7 +121,7 @@ def _at_ratio(
 
     def excess(octaves: float) -> float:
         plan = plan_of([choice.coarser(octaves) for choice in choices])
-        encoder = SteadyEncoder(recording.description, settings, recording.lengths, plan)
+        encoder = encoder_for(recording, settings, plan)
         timed = timed_packets(encoder, iter(chunks()), warn=False)
         size = sum(len(packet) for _, packets in timed for _, packet in packets)
         reached = compression_ratio(channels, recording.lengths, size) / wanted

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from telecs.description import INVALID, Channel, Description, Digital
+from telecs.description import INVALID, Channel, Description
 from telecs.planning.root import find_root
+from telecs.planning.sample import Sample
 from telecs.receiver.decoder import decode_as_one
 from telecs.receiver.settings import DecoderSettings
 from telecs.sensor import EncoderSettings
@@ -29,14 +30,6 @@ _FIRST_GUESS, _TOLERANCE = 4.0, 0.005
 _MOST_OVER_TYPICAL = 0.5
 # The share by which a coding may pass its bits at the coarsest step.
 _MOST_EXCESS = 0.02
-
-
-class Sample(NamedTuple):
-    """Some of a channel's windows, joined, with how many each stands for; and whole windows of its usual signal."""
-
-    samples: Digital
-    weights: Floats
-    typical: Digital
 
 
 class Choice(NamedTuple):

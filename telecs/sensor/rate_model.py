@@ -13,7 +13,7 @@ Curve = Sequence[tuple[float, float]]
 
 MEASUREMENTS_A_SECOND = 90
 _LEAST_RATIO = 1 / 16
-_CURVE_FS = 360
+_CURVE_FS, _MOST_SLOWNESS = 360, 2
 
 
 class RateModel(ABC):
@@ -23,7 +23,7 @@ class RateModel(ABC):
     is_local = False
     #: The split of bits between M and the step: (bits a sample, bits a measurement), framing left out.
     bits_a_measurement: Curve
-    #: A slower signal has more near half its rate, and so needs more rows. The bits of each go as this power of the rate.
+    #: Under the curve's rate, an ECG has more near half its own, and M grows as this power of how much slower it is.
     rate_power = 0.0
     #: Without rate control: (M/N, a window's `size` for each measurement, over its step).
     steps_in_size: Curve
@@ -53,8 +53,8 @@ class RateModel(ABC):
 
     def for_bits(self, bits_a_sample: float, fs: float) -> int:
         """Return M for a channel at this rate that has this many bits a sample to spend."""
-        bits_a_measurement = _on_curve(self.bits_a_measurement, bits_a_sample) * (fs / _CURVE_FS) ** self.rate_power
-        ratio = bits_a_sample / bits_a_measurement
+        slowness = min(max(_CURVE_FS / fs, 1), _MOST_SLOWNESS) ** self.rate_power
+        ratio = slowness * bits_a_sample / _on_curve(self.bits_a_measurement, bits_a_sample)
         return max(self._at_ratio(min(max(ratio, _LEAST_RATIO), 1)), self.fewest)
 
     def fineness(self, measurements: int) -> int:

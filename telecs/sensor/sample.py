@@ -1,11 +1,11 @@
-"""Samples of a recording's windows."""
+"""An even sample of a recording's windows."""
 
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from telecs.description import Digital
-from telecs.sensor.segments import Floats, Mask, Segments, segment_size
+from telecs.sensor.segments import Mask, Segments, segment_size
 
 _PIECES, _TYPICAL_PIECES = 256, 32
 
@@ -16,25 +16,6 @@ def evenly(allowed: Mask, count: int) -> Mask:
     if places.size:
         chosen[places[(2 * np.arange(count) + 1) * places.size // (2 * count)]] = True
     return chosen
-
-
-def by_slope(windows: Segments, count: int) -> Floats:
-    """Return for about so many of the varying windows how many each stands for, and 0 for the others.
-
-    Half are drawn by their squared slope, since a few noisy windows can hold most of the error.
-    """
-    varying = np.flatnonzero(windows.spread > 0)
-    weights = np.zeros(windows.spread.size)
-    if varying.size <= count:
-        weights[varying] = 1
-        return weights
-    order = varying[np.argsort(windows.slope[varying], kind="stable")]
-    energies = np.square(windows.slope[order])
-    chances = energies + (energies.mean() or 1)
-    chances *= count / chances.sum()
-    drawn = np.searchsorted(chances.cumsum(), np.arange(count) + 0.5)
-    np.add.at(weights, order[drawn], 1 / chances[drawn])
-    return weights * varying.size / weights.sum()
 
 
 def pick(chunks: Iterable[Sequence[Digital]], chosen: Sequence[Mask], sizes: Sequence[int]) -> list[Digital]:

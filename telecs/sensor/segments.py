@@ -1,8 +1,8 @@
 """A channel's statistics in segments of about two seconds, and which of the segments hold its usual signal."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,7 @@ from telecs.description import INVALID, Digital
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
+Found = TypeVar("Found")
 
 _SECONDS, _FEWEST_SAMPLES = 2, 128
 # A kind of segment counts if it has so many, or a quarter of a short recording's.
@@ -149,14 +150,21 @@ def _moments(rows: Floats, counts: Floats) -> tuple[Floats, Floats]:
 
 def survey(chunks: Iterable[Sequence[Digital]], sizes: Sequence[int]) -> list[Segments]:
     """Return each channel's segments, of these sizes."""
-    parts: list[list[Segments]] = [[] for _ in sizes]
+    return list(map(_joined, map_pieces(Segments.of, chunks, sizes)))
+
+
+def map_pieces(
+    measure: Callable[[Digital, int], Found], chunks: Iterable[Sequence[Digital]], sizes: Sequence[int]
+) -> list[list[Found]]:
+    """Return for each channel what `measure` makes of its samples, cut at multiples of its size, and that size."""
+    parts: list[list[Found]] = [[] for _ in sizes]
     rests = [np.empty(0, np.int32) for _ in sizes]
     for chunk in chunks:
         for c, size in enumerate(sizes):
             samples = np.concatenate([rests[c], chunk[c]])
             whole, rests[c] = np.split(samples, [samples.size // size * size])
-            parts[c].append(Segments.of(whole, size))
-    return [_joined([*done, Segments.of(rest, size)]) for done, rest, size in zip(parts, rests, sizes, strict=True)]
+            parts[c].append(measure(whole, size))
+    return [[*done, measure(rest, size)] for done, rest, size in zip(parts, rests, sizes, strict=True)]
 
 
 def _joined(parts: Sequence[Segments]) -> Segments:

@@ -58,7 +58,8 @@ class EncoderSettings:
         Pick what gives the least error at the size, wherever no value is given: a block matrix, windows of 2048
         samples (4096 from a `cr` of 20 on, and fewer if that suits a short recording), and the measurements that
         suit the guided solver, which the stream then names. A random matrix keeps windows of 512, and the channels
-        take seeds from `seed` on, so that they can be decoded jointly.
+        take seeds from `seed` on, so that they can be decoded jointly. For a ratio or a quality, `telecs.encode`
+        also tries other row widths and the multiscale coding on each channel; an `Encoder` cannot.
     lossless : bool
         Keep every sample exactly: a block matrix with M = N and a step of 1. The window is 2048 samples, or fewer if
         that suits a short recording. `cr`, `measurements` and `matrix` cannot be chosen with it.
@@ -179,6 +180,12 @@ def own_of(settings: EncoderSettings) -> OwnMatrix | None:
 def has_channel_seeds(settings: EncoderSettings) -> bool:
     """Return whether the channels take different seeds, so that they can be decoded jointly."""
     return settings.best and _coding(settings).has_seed
+
+
+def other_codings(settings: EncoderSettings) -> list[Sensing]:
+    """Return what a search may take in place of the matrix: with `best`, unless a matrix or its rows are given."""
+    is_open = settings.best_block and is_default(settings.matrix) and settings.measurements is None
+    return [Sensing("multiscale", settings.window, settings.window, 1)] * is_open
 
 
 def rate_model(settings: EncoderSettings) -> RateModel:

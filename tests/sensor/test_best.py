@@ -23,13 +23,13 @@ def sensing(**options):
     "options, matrix, window",
     [
         ({}, "block", 2048),
-        ({"cr": 16}, "block", 2048),
-        ({"cr": 24}, "block", 4096),
+        ({"cr": 16, "matrix": "block"}, "block", 2048),
+        ({"cr": 24, "matrix": "block"}, "block", 4096),
         ({"cr": 24, "measurements": 400}, "block", 2048),
-        ({"cr": 24, "window": 512}, "block", 512),
+        ({"cr": 24, "window": 512, "matrix": "block"}, "block", 512),
         ({"matrix": "sparse"}, "sparse", 512),
         ({"matrix": "gaussian", "window": 256}, "gaussian", 256),
-        ({"cr": 8, "end": 10}, "block", 1800),
+        ({"cr": 8, "end": 10, "matrix": "block"}, "block", 1800),
     ],
 )
 def test_an_option_that_is_given_overrules_it(options, matrix, window):
@@ -51,6 +51,13 @@ def test_it_meets_the_ratio_with_less_error_than_a_plain_block_matrix(seconds, c
 
 def test_at_a_low_ratio_it_sums_nothing():
     assert sensing(cr=4.5).measurements == 2048
+
+
+@pytest.mark.parametrize("fs, cr, width", [(360, 8, 2), (250, 8, 1), (1000, 8, 2), (360, 16, 3), (250, 16, 2)])
+def test_from_a_pipe_a_slower_signal_gets_narrower_rows(fs, cr, width):
+    description = telecs.Description(channels=(telecs.Channel(fs=fs, resolution=16),))
+    (found,) = telecs.Encoder(description, telecs.EncoderSettings(best=True, cr=cr)).header.sensings
+    assert round(found.window / found.measurements) == width
 
 
 def test_each_lead_of_a_random_matrix_has_its_own_seed():

@@ -63,7 +63,7 @@ class RangeCoder:
     def value(self, v, row, a, p):
         shift = next(shift for shift in range(64) if a >> shift < 32)
         column, h = class_of(a >> shift) + 2 * (shift > 0), abs(v) >> shift
-        over1, more = ("c-over1", "c-more") if row in ("first", "second") else ("over1", "more")
+        over1, more = ({"first": "c-", "second": "c-", "run2": "r-"}.get(row, "") + name for name in ("over1", "more"))
         for i in range(min(h, 11) + 1):
             self.choice(h > i, row if i == 0 else over1 if i == 1 else more, column)
         if h >= 12:
@@ -147,7 +147,8 @@ class Window:
                 d, q = (6 * ((level.right if at else m) - m1) + m2 - m) >> 5, 0
                 if number < 3 or self.bound is None:
                     true_d = math.floor((self.mean(at, width // 2) - self.mean(at + width // 2, width // 2)) / 2)
-                    self.coder.value(q := steps_in(true_d - d, step, 6), f"run{width}", level.a + z + z1, level.p)
+                    q = steps_in(true_d - d, step, 7 if self.bound is None and level.a + z + z1 >= 6 else 6)
+                    self.coder.value(q, f"run{width}", level.a + z + z1, level.p)
                     d, level.a, level.p = d + q * step, (level.a >> 2) + 4 * abs(q), q
                 self.levels[number + 1].runs |= {at: (m + d, abs(q)), at + width // 2: (m - d, abs(q))}
                 level.right = m - d

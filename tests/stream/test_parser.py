@@ -133,9 +133,10 @@ def test_the_crc_of_a_stretch_is_zlibs(steps):
         buffer.drop(start)
 
 
-@pytest.mark.parametrize("seed", list(fuzz_stream.seeds())[1::2], ids=["sparse", "gaussian", "block"])
-def test_mutations_under_good_crcs_keep_the_time_axis(seed):
-    assert len(fuzz_stream.read(fuzz_stream.sealed(seed), 7)) == 9
+@pytest.mark.parametrize("number", range(8))
+def test_mutations_under_good_crcs_keep_the_time_axis(number):
+    stream, seed = list(fuzz_stream.seeds())[2 * number :][:2]
+    assert len(fuzz_stream.read(fuzz_stream.sealed(seed), 7)) == len(fuzz_stream.read(stream, 7)) >= 3
     rng = np.random.default_rng(0)
     for _ in range(200):
         data = np.frombuffer(seed, np.uint8).copy()

@@ -15,13 +15,14 @@ from telecs.sensor.settings import own_of, rate_model
 from telecs.stream import Sensing
 
 _MOST_RATIO_TRIALS, _MOST_STEP_TRIALS = 4, 2
+_MOST_QUICK_TRIALS = 5  # of a coding that needs no solver
 _AIM, _CLOSE, _MARGIN = 0.98, 0.03, 0.85
 _BITS_AN_OCTAVE = 0.8  # of the step, for each measurement
 _MOST_MOVE = 4  # the factor by which one trial may change the step
 
 
 class Choice(NamedTuple):
-    """`level` is a place in the list of `measurement_levels`."""
+    """`level` is a place in the list of `measurement_levels`, or after them in that of `other_codings`."""
 
     level: int
     step: float
@@ -47,6 +48,7 @@ class ChannelSearch:
         self._rates = rate_model(settings)
         self._energies = [sensor_coding(sensing, own_of(settings)).row_energy for sensing in sensings]
         self._sensings, self._target, self._spread = sensings, target, spread
+        self._matrices = len(measurement_levels(settings))
         self._first = self._nearest(first.measurements)
         self._slopes: dict[int, float] = {}  # of error² against step², as last measured at each level
 
@@ -68,13 +70,16 @@ class ChannelSearch:
         best = yield from self._tuned(level, trials)
         # Row widths lie far apart, and which is best depends on what the signal has above the rows' rate.
         for direction in (1, -1) if self._rates.is_local else ():
-            while 0 <= (other := best.choice.level + direction) < len(self._sensings):
+            while 0 <= (other := best.choice.level + direction) < self._matrices:
                 found = yield from self._tuned(other, trials)
                 if found.bits_a_sample >= best.bits_a_sample < math.inf:
                     break
                 best = found
             if best.choice.level != level:
                 break
+        for other in range(self._matrices, len(self._sensings)):
+            found = yield from self._tuned(other, trials, _MOST_QUICK_TRIALS)
+            best = min(best, found, key=lambda trial: trial.bits_a_sample)
         return best
 
     def corrected(self, trials: Sequence[Trial], share: float) -> Choice:
@@ -102,11 +107,13 @@ class ChannelSearch:
         kept = [choice for choice, error in latest.items() if error < self._target]
         return max(kept, key=latest.__getitem__, default=None)
 
-    def _tuned(self, level: int, earlier: list[Trial]) -> Generator[Choice, Trial, Trial]:
+    def _tuned(
+        self, level: int, earlier: list[Trial], most: int = _MOST_STEP_TRIALS
+    ) -> Generator[Choice, Trial, Trial]:
         """Return what is expected of a level at the target: infinite bits if its floor is too high."""
         trials = [trial for trial in earlier if trial.choice.level == level] or [(yield self._balanced(level))]
         step = self._step_for(trials, _AIM * self._target)
-        while len(trials) < _MOST_STEP_TRIALS and step >= 1 and self._distance(trials[-1]) > _CLOSE:
+        while len(trials) < most and step >= 1 and self._distance(trials[-1]) > _CLOSE:
             trials.append((yield Choice(level, self._bounded(level, step))))
             step = self._step_for(trials, _AIM * self._target)
         last, sensing = trials[-1], self._sensings[level]
@@ -155,11 +162,11 @@ class ChannelSearch:
         return max(min(step, 16 * self._spread * math.sqrt(self._energies[level])), 1)
 
     def _nearest(self, measurements: float) -> int:
-        distances = [abs(math.log(sensing.measurements / measurements)) for sensing in self._sensings]
+        distances = [abs(math.log(s.measurements / measurements)) for s in self._sensings[: self._matrices]]
         return distances.index(min(distances))
 
     def _is_last(self, level: int) -> bool:
-        return self._sensings[level].measurements == self._sensings[-1].measurements
+        return self._sensings[level].measurements >= self._sensings[self._matrices - 1].measurements
 
 
 def _between(trials: Sequence[Trial], error: float) -> float | None:

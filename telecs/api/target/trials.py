@@ -13,7 +13,7 @@ from telecs.receiver.settings import DecoderSettings
 from telecs.records import Recording
 from telecs.sensor import EncoderSettings
 from telecs.sensor.encoder import SteadyPlan, first_sensings
-from telecs.sensor.settings import has_channel_seeds, rate_model
+from telecs.sensor.settings import has_channel_seeds, other_codings, rate_model
 from telecs.stream import Sensing
 from telecs.stream.limits import most_models
 
@@ -34,10 +34,10 @@ class Codec:
         return has_channel_seeds(self.settings)
 
     def sensings(self, recording: Recording) -> list[list[Sensing]]:
-        """Return each channel's sensing at each level."""
+        """Return each channel's sensing at each level. Codings without a matrix come last."""
         levels = measurement_levels(self.settings)
         firsts = first_sensings(recording.description.channels, self.settings)
-        return [[replace(first, measurements=m) for m in levels] for first in firsts]
+        return [[replace(first, measurements=m) for m in levels] + other_codings(self.settings) for first in firsts]
 
     def with_window(self, window: int) -> "Codec":
         return replace(self, settings=replace(self.settings, window=int(window)))

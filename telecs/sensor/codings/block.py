@@ -24,6 +24,7 @@ class BlockRates(RateModel):
             # Near 0.65, narrower rows would have about the same error, but their coarser step would lose small P waves.
             self.bits_a_measurement = (0.3, 2.0), (0.45, 2.1), (0.65, 2.45), (1.2, 2.5), (1.7, 3.0), (2.1, 3.15)
             self.steps_in_size = (0.15, 80), (0.25, 140), (0.5, 140), (1.0, 500)
+            self.rate_power = 0.25
 
     def rows(self, width: int) -> int:
         """Return M for rows that sum about this many samples."""

@@ -9,8 +9,8 @@ import numpy as np
 # The kinds of values. Each has a row, with "is it over 0" for each class of activity, and then three for its sign.
 MEAN, RUN_16, RUN_8, RUN_4, RUN_2, SAMPLE, PAIR, FIRST, SECOND = range(9)
 CLASSES, ROW = 12, 15
-#: The first of the rows that tell larger sizes apart.
-SIZES = 9
+#: For each kind, the first of its two rows that tell larger sizes apart.
+SIZES = np.array([9, 9, 9, 9, 13, 9, 9, 11, 11])
 
 # fmt: off
 INITIAL = np.array(
@@ -28,6 +28,8 @@ INITIAL = np.array(
         [ 93,  90, 118, 135,  99, 104,  88,  85,  73,  60,  80,  64,   0,   0,   0],  # more still
         [254, 253, 251, 243, 235, 217, 195, 173, 154, 132, 184, 141,   0,   0,   0],  # a correction over 1
         [253, 240, 235, 233, 229, 221, 206, 181, 153, 129, 135, 135,   0,   0,   0],  # more still
+        [250, 245, 242, 228, 219, 203, 177, 156, 129, 104, 173, 141,   0,   0,   0],  # RUN_2 over 1
+        [222, 218, 217, 215, 212, 209, 203, 190, 167, 140, 173, 143,   0,   0,   0],  # more still
     ],
     np.int64,
 ).ravel()

@@ -23,6 +23,8 @@ _LEVEL_STEPS = (64, 91, 128, 181)
 _FIRST_ACTIVITY, _FIRST_SIZE = 256, 2
 # In sixteenths of a step. A difference rounds up only from 10, since a smaller value takes fewer bits.
 _MEAN_ROUNDING, _ROUNDING = 7, 6
+# Without a bound, it does so from 9 at this activity, where a smaller value saves little.
+_BUSY = 6
 
 # What a level keeps: its recent activity, its latest q, its latest r, and whether its last round was corrected.
 _RECENT, _PREVIOUS, _RIGHT, _HAS_PASSED = range(4)
@@ -142,7 +144,8 @@ def halve_runs(
             if half > 1 or bound == UNBOUNDED:
                 at, activity = 2 * half * i, state[_RECENT] + sizes[i] + sizes[after]
                 true_d = 4 * (2 * sums[at + half] - sums[at] - sums[at + 2 * half]) >> (LEVELS - 1 - level)
-                q = quantised(true_d - d, level_step, level_step * _ROUNDING >> 4)
+                rounding = _ROUNDING + (bound == UNBOUNDED and activity >= _BUSY)
+                q = quantised(true_d - d, level_step, level_step * rounding >> 4)
                 q = code_value(coder, data, q, level_step, RUN_16 + level, activity, state[_PREVIOUS])
                 d += q * level_step
                 is_active |= half == 2 and q != 0

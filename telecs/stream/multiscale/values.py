@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from telecs.stream.multiscale.chances import CLASSES, PAIR, ROW, SIZES
+from telecs.stream.multiscale.chances import CLASSES, ROW, SIZES
 from telecs.stream.multiscale.range_coder import (
     BYTES,
     HAS_FAILED,
@@ -51,7 +51,7 @@ def code_value(coder: Integers, data: Bytes, value: int, step: int, kind: int, a
     column = class_of(activity >> shift) + 2 * (shift > 0)
     wanted, size, row = abs(value), 0, kind
     while size < _UNARY and code_choice(coder, data, wanted >> shift > size, row, column):
-        row = SIZES + 2 * (kind > PAIR) + (size > 0)
+        row = SIZES[kind] + (size > 0)
         size += 1
     if size == _UNARY:
         size += code_number(coder, data, (wanted >> shift) - _UNARY)
