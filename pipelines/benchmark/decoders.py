@@ -23,6 +23,7 @@ PATHS: dict[str, tuple[dict[str, Any], str | None]] = {
     "`--solver ebsbl-guided`": ({}, "ebsbl-guided"),
     "`--best --cr 16`": ({"best": True, "cr": 16}, None),
 }
+_BOUNDS = ("10uV", "50uV")
 _EARLIER = """
 import sys, time, telecs
 for _ in sys.stdin:
@@ -49,3 +50,17 @@ def decoders(inputs: Inputs) -> Iterator[Figure]:
         yield Figure("… times real time", lead.lengths[0] / lead.description.channels[0].fs / t[name])
         if inputs.earlier:
             yield Figure("… over the time of the earlier version's default", t[name] / t["earlier"])
+
+
+def bounded(inputs: Inputs) -> Iterator[Figure]:
+    """The bounded coding on the first lead of the first record, beside the default decoder."""
+    lead = telecs.read(next(iter(find_records(inputs.records).values())), channels=[0])
+    clocks = {"default": clock(partial(telecs.decode, telecs.encode(lead), jobs=1))}
+    for bound in _BOUNDS:
+        encode = partial(telecs.encode, lead, max_error=bound)
+        clocks[f"encoding at {bound}"] = clock(encode)
+        clocks[f"decoding at {bound}"] = clock(partial(telecs.decode, encode(), jobs=1))
+    t = in_turns(clocks, 9)
+    default = t.pop("default")
+    for name, seconds in t.items():
+        yield Figure(f"{name}, over the default decoder's time", seconds / default)

@@ -8,6 +8,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -81,6 +82,21 @@ def search(inputs: Inputs) -> Iterator[Figure]:
             worst = max(ratios, key=ratios.__getitem__)
             yield Figure(f"`{options}`: the time with `--prdn` over that without, mean", fmean(ratios.values()))
             yield Figure(f"… at worst: {worst}", ratios[worst])
+
+
+def choice(inputs: Inputs) -> Iterator[Figure]:
+    """The command with `--best --cr`, beside the same with the rows that a pipe would get, which tries no others."""
+    ratios: dict[str, float] = {}
+    with tempfile.TemporaryDirectory() as folder:
+        for (name, source), cr in product(find_records(inputs.records).items(), (4, 8, 16)):
+            piped = telecs.Encoder(telecs.read(source, end=1).description, telecs.EncoderSettings(best=True, cr=cr))
+            free = partial(_command, "compress", source, "-o", Path(folder) / "out.tcs", "--best", "--cr", cr)
+            fixed = partial(free, "--measurements", piped.header.sensings[0].measurements)
+            t = in_turns({"free": clock(free), "fixed": clock(fixed)}, 1)
+            ratios[f"{name}, CR {cr}"] = t["free"] / t["fixed"]
+    worst = max(ratios, key=ratios.__getitem__)
+    yield Figure("the time with the choice over that without, mean", fmean(ratios.values()))
+    yield Figure(f"… at worst: {worst}", ratios[worst])
 
 
 def compilation(_: Inputs) -> Iterator[Figure]:

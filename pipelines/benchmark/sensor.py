@@ -24,6 +24,7 @@ _COUNTED = {
 # The baseline gets the window and the size of each of these.
 _BESIDE_WAVELET = {"block": _N, "sparse": _N, "`--best --cr 16`": 2048}
 _RATIOS = (4, 8, 16, 24)
+_BOUNDS = ("25uV", "50uV")
 _BROKEN = 2**14  # samples, which pass the first repeated header
 
 Figures = dict[str, float]
@@ -76,21 +77,27 @@ def _work(label: str, counted: Mapping[str, int], flash: int) -> Figures:
     }
 
 
+def _count_ours(lead: _Lead, name: str, options: str) -> tuple[Figures, int]:
+    """Return the work on each core, and the stream's size."""
+    # A lead that comes off and on at every sample costs the most.
+    broken = np.where(np.arange(lead.digital.size) % 2, lead.digital, firmware.INVALID)[:_BROKEN]
+    figures = Figures()
+    for core in firmware.MACHINES:
+        program = lead.program(f"count-{core}.elf", options)
+        counted = firmware.count(program, core, lead.samples)
+        figures |= _work(f"{name}, {core}", counted, firmware.flash_bytes(lead.program(f"telecs-{core}.o", options)))
+        longest = firmware.count(program, core, broken.astype("<i2").tobytes())["longest"]
+        figures[f"{name}, {core}: longest call with every other sample invalid"] = longest
+    return figures, counted["bytes"]
+
+
 def _count(lead: _Lead) -> Figures:
     get, figures = lead.programs.get, Figures()
-    # A lead that comes off and on at every sample costs the most.
-    broken = (
-        np.where(np.arange(lead.digital.size) % 2, lead.digital, firmware.INVALID)[:_BROKEN].astype("<i2").tobytes()
-    )
     for name, options in _COUNTED.items():
-        for core in firmware.MACHINES:
-            program = lead.program(f"count-{core}.elf", options)
-            counted = firmware.count(program, core, lead.samples)
-            figures |= _work(f"{name}, {core}", counted, firmware.flash_bytes(get(f"telecs-{core}.o")))
-            longest = firmware.count(program, core, broken)["longest"]
-            figures[f"{name}, {core}: longest call with every other sample invalid"] = longest
+        ours, size = _count_ours(lead, name, options)
+        figures |= ours
         if window := _BESIDE_WAVELET.get(name):
-            step = wavelet.step_for_size(get("wavelet-encode"), lead.samples, window, counted["bytes"])
+            step = wavelet.step_for_size(get("wavelet-encode"), lead.samples, window, size)
             for core in firmware.MACHINES:
                 program = get(f"wavelet-count-{core}.elf", "", f"WAVELET_WINDOW={window}")
                 counted = firmware.count(program, core, step.to_bytes(2, "little") + lead.samples)
@@ -130,6 +137,20 @@ def _compare(lead: _Lead) -> Figures:
     return figures
 
 
+def _bounded(lead: _Lead) -> Figures:
+    figures = Figures()
+    for bound in _BOUNDS:
+        options = f"--gain {lead.channel.gain} --units {lead.channel.units} --max-error {bound}"
+        figures |= _count_ours(lead, bound, options)[0]
+        stream = lead.encode(options)
+        rebuilt = telecs.decode(stream, jobs=1)
+        figures[f"{bound}: CR"] = lead.bits * lead.digital.size / (8 * len(stream))
+        figures[f"{bound}: PRD"] = lead.prd(rebuilt.digital[0])
+        figures[f"{bound}: worst sample"] = np.nanmax(np.abs(rebuilt.physical[0] - lead.signals.physical[0]))
+        figures[f"{bound}: size over Python's"] = len(stream) / len(telecs.encode(lead.signals, max_error=bound))
+    return figures
+
+
 def _busiest_minute(windows: Sequence[telecs.Window]) -> float:
     bits, count = np.array([window.bits for window in windows]), sum(window.start_s < 60 for window in windows)
     return np.convolve(bits, np.ones(count) / count, "valid").max() / bits.mean()
@@ -143,3 +164,8 @@ def work(inputs: Inputs) -> Iterator[Figure]:
 def streams(inputs: Inputs) -> Iterator[Figure]:
     """Size and error, beside the Python encoder's and the wavelet encoder's."""
     return _over_records(inputs, _compare)
+
+
+def bounded(inputs: Inputs) -> Iterator[Figure]:
+    """The work, the size and the error with `--max-error`."""
+    return _over_records(inputs, _bounded)

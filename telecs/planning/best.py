@@ -13,6 +13,7 @@ from telecs.planning.root import find_root
 from telecs.planning.sample import Chunks, Sample, take_samples
 from telecs.planning.trials import COARSEST, ChannelTrials, Choice, plan_of
 from telecs.quality.metrics import compression_ratio
+from telecs.receiver.estimate import WIDEST_ROW
 from telecs.records import Recording
 from telecs.sensor import Encoder, EncoderSettings
 from telecs.sensor.budget import AIM, FRAME_BITS, fixed_bits, sample_bits
@@ -55,7 +56,7 @@ def best_plan(
         trials = ChannelTrials(channel, origin, sample, share * settings.window)
         rankings.append(_ranking(trials, settings, share, channel.fs) if sample.weights.size else [])
         tick()
-    choices = _within_limit(rankings, [channel.fs for channel in recording.description.channels], settings)
+    choices = within_limit(rankings, [channel.fs for channel in recording.description.channels], settings)
     plan = choices and _at_ratio(recording, chunks, settings, choices)
     return (settings, plan) if plan else None
 
@@ -86,7 +87,10 @@ def _ranking(trials: ChannelTrials, settings: EncoderSettings, bits_a_sample: fl
         return tried[sensing][0]
 
     rates = rate_model(settings)
-    levels, usual = sorted(set(rates.levels())), rates.for_bits(bits_a_sample, fs)
+    usual = rates.for_bits(bits_a_sample, fs)
+    # Where the usual rows come with an error estimate, so must the chosen ones.
+    fewest = settings.window / WIDEST_ROW if usual * WIDEST_ROW >= settings.window else 0
+    levels = sorted({level for level in rates.levels() if level >= fewest})
     place = first = min(range(len(levels)), key=lambda place: abs(levels[place] - usual))
     while error(place + 1) < error(place):
         place += 1
@@ -95,7 +99,7 @@ def _ranking(trials: ChannelTrials, settings: EncoderSettings, bits_a_sample: fl
     return [choice for _, choice in sorted(tried.values(), key=lambda trial: trial[0])]
 
 
-def _within_limit(
+def within_limit(
     rankings: Sequence[Ranking], rates: Sequence[float], settings: EncoderSettings
 ) -> list[Choice] | None:
     """Return each channel's best choice that leaves no more distinct sensings than a stream may have."""

@@ -26,7 +26,9 @@ _FEWEST_MEASUREMENTS, _LEAST_RATIO = 32, 0.14
 _RATIOS, _SMOOTH_CORRECTION = (0.25, 0.75), (1.35, 1.15)
 # Most of the error lies in a window's valid part, since the rest was filled with a constant.
 _VALID_POWER = 0.7
-_WIDEST_ROW, _DETAIL, _WIDTH_POWER, _DIFFERENCES = 4.0, 0.035, 1.25, 4
+#: With wider rows than this, no estimate holds.
+WIDEST_ROW = 4
+_DETAIL, _WIDTH_POWER, _DIFFERENCES = 0.035, 1.25, 4
 _NARROW_PEAK = 1 / 150
 _JUMP, _JUMP_OVER_SLOPE, _SLOPES_BESIDE = 0.13, 6, 4
 
@@ -82,7 +84,7 @@ class BlockRowEstimator(ErrorEstimator):
     def __init__(self, solver: WindowSolver, sensing: Sensing, widths: NDArray[np.int64]) -> None:
         self._widths, self._width = widths, sensing.window / sensing.measurements
         suits_solver = solver.is_smooth and solver.suits_estimate(sensing.measurements, sensing.window)
-        self.holds = suits_solver and sensing.measurements >= _FEWEST_MEASUREMENTS and self._width <= _WIDEST_ROW
+        self.holds = suits_solver and sensing.measurements >= _FEWEST_MEASUREMENTS and self._width <= WIDEST_ROW
 
     def __call__(self, fit: Fit) -> Floats:
         if len(self._widths) <= _DIFFERENCES:
@@ -93,7 +95,7 @@ class BlockRowEstimator(ErrorEstimator):
         roots = np.sqrt(np.abs(changes))
         noise = np.square(roots.mean(axis=1) / fit.valid_share)
         unseen = _DETAIL * (self._width - 1) ** _WIDTH_POWER * sharpness * noise
-        if self._width > _WIDEST_ROW:
+        if self._width > WIDEST_ROW:
             # A beat may fit into a row or two, and then x̂ has lost the sharpness that would tell of it.
             unseen = np.maximum(unseen, (_NARROW_PEAK * self._width) ** 2 * np.square(changes).mean(axis=1))
         unseen += _JUMP * (self._width - 1) * _squared_jumps(means) / (fit.valid_share * fit.x.shape[1])

@@ -72,8 +72,8 @@ def test_the_settings_reach_the_stream(shell):
 
 
 def test_best_is_decoded_by_the_solver_that_it_names(shell):
-    checked = shell.ok("compress", DEMO, "-o", "a.tcs", "--best", "--cr", 16, "--end", 100, "--json").json
-    assert Path("a.tcs").read_bytes() == telecs.encode(DEMO, best=True, cr=16, end=100)
+    checked = shell.ok("compress", DEMO, "-o", "a.tcs", "--best", "--cr", 8, "--end", 100, "--json").json
+    assert Path("a.tcs").read_bytes() == telecs.encode(DEMO, best=True, cr=8, end=100)
     assert "ebsbl-guided" in shell.ok("info", "a.tcs").out
     plain, smooth = (
         shell.ok("reconstruct", "a.tcs", "--reference", DEMO, "--json", *options).json["channels"][0]["prd"]

@@ -71,8 +71,8 @@ def seeds():
     choices += [{"window": window, "max_error": bound} for window in (16, 70) for bound in (0, 0.05)]
     streams = [encode(signals, channels, known=True, **choice) for choice in choices]
     for stream in *streams, (Path(__file__).parents[1] / "stream" / "golden-v3.tcs").read_bytes():
-        header, *packets = split_packets(stream)[1]
-        pieces = [bytes([p.kind == Kind.END, 2 * p.number + p.group]) + p.payload for p in packets]
+        parsed, (header, *packets) = split_packets(stream)
+        pieces = [bytes([p.kind == Kind.END, len(parsed.groups) * p.number + p.group]) + p.payload for p in packets]
         yield stream
         yield SEPARATOR.join([bytes([stream[4] - 1]) + header.payload, *pieces])
 

@@ -10,8 +10,10 @@ import telecs
 from pipelines.quality.artefacts import in_microvolts, spoilt
 from telecs.evaluation.baselines import coder
 from telecs.live import play
+from telecs.planning.best import within_limit
 from telecs.planning.sample import take_samples
-from telecs.stream import parse_header
+from telecs.planning.trials import Choice
+from telecs.stream import Sensing, parse_header
 from tests.stream.streams import LEAD, ecg, encode, wave
 
 ECG = ecg(2048 * 12)
@@ -95,15 +97,19 @@ def test_flat_invalid_and_short_channels_leave_their_bits_to_the_others():
     assert error(rebuilt[0][valid], ECG[valid]) < 3
 
 
-def test_channels_at_many_rates_stay_within_the_limit_on_models():
-    channels = [replace(LEAD, fs=fs) for fs in (360, 361, 362, 363) for _ in range(2)]
-    slow = np.rint(1024 + 200 * np.sin(np.arange(4096) / 60) + np.random.default_rng(0).normal(0, 1, 4096))
-    record = signals(*[wave(4096), slow] * 4, channels=channels)
-    data = telecs.encode(record, best=True, cr=20, window=4096)
-    assert telecs.compression_ratio(record, data) == pytest.approx(20, rel=0.03)
-    blocks = [sensing for sensing in parse_header(data).sensings if sensing.matrix == "block"]
-    assert len(blocks) == 4
-    assert max(map(telecs.prdn, record.physical, telecs.decode(data).physical)) < 10
+def test_the_rarest_rows_give_way_where_a_stream_could_not_hold_them_all():
+    settings = telecs.EncoderSettings(best=True, window=4096)
+    other = Choice(Sensing("multiscale", 4096, 4096, 1), 0)
+    rows = [Choice(settings.sensing(m), 0) for m in (400, 400, 500, 500, 600, 600, 700, 800, 800)]
+    kept = within_limit([[choice, other] for choice in rows], [360] * 9, settings)
+    assert kept == [*rows[:6], other, *rows[7:]]
+    assert within_limit([[choice] for choice in rows], [360] * 9, settings) is None
+
+
+def test_rows_that_would_lose_the_error_estimate_are_not_chosen():
+    slow = np.rint(1024 + 200 * np.sin(np.arange(8192) / 60) + np.random.default_rng(0).normal(0, 1, 8192))
+    windows = telecs.decode(telecs.encode(signals(slow), best=True, cr=16, matrix="block")).windows
+    assert all(window.error_estimate for window in windows)
 
 
 def test_a_played_recording_has_the_windows_of_its_file():

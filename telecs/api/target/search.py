@@ -16,6 +16,8 @@ from telecs.stream import Sensing
 
 _MOST_RATIO_TRIALS, _MOST_STEP_TRIALS = 4, 2
 _MOST_QUICK_TRIALS = 5  # of a coding that needs no solver
+# Under this, such a coding has only exact windows and far worse ones to mix, and would miss the target.
+_LEAST_OTHER_ERROR = 0.5
 _AIM, _CLOSE, _MARGIN = 0.98, 0.03, 0.85
 _BITS_AN_OCTAVE = 0.8  # of the step, for each measurement
 _MOST_MOVE = 4  # the factor by which one trial may change the step
@@ -77,7 +79,7 @@ class ChannelSearch:
                 best = found
             if best.choice.level != level:
                 break
-        for other in range(self._matrices, len(self._sensings)):
+        for other in range(self._matrices, len(self._sensings)) if self._target >= _LEAST_OTHER_ERROR else ():
             found = yield from self._tuned(other, trials, _MOST_QUICK_TRIALS)
             best = min(best, found, key=lambda trial: trial.bits_a_sample)
         return best
