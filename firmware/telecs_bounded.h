@@ -155,35 +155,43 @@ static INLINED int32_t quantised(int32_t value, uint32_t step, uint32_t rounding
     return value < 0 ? -steps : steps;
 }
 
-/* Code the size of a value, without its low bits. `first` is its kind's chance, and `more` those of larger sizes. */
-static INLINED void put_size(bounded_state *state, uint32_t size, uint16_t *first, uint16_t *more) {
-    if (!size) {
-        put_choice(state, false, first);
-        return;
-    }
-    put_choice(state, true, first);
-    if (size > 1) {
-        put_choice(state, true, more++);
-        for (uint32_t left = size < UNARY ? size - 2 : UNARY - 2; left; left--) put_choice(state, true, more);
-    }
+/* Code that a size is over 1, and by how much. */
+LOOP static void put_larger_size(bounded_state *state, uint32_t size, uint16_t *more) {
+    put_choice(state, true, more++);
+    for (uint32_t left = size < UNARY ? size - 2 : UNARY - 2; left; left--) put_choice(state, true, more);
     if (size < UNARY) put_choice(state, false, more);
     else put_any_number(state, size - UNARY);
 }
 
-/* `previous` foretells the value's sign. */
-SMALL static void put_value(bounded_state *state, int32_t value, uint32_t kind, uint32_t activity, int32_t previous) {
-    uint16_t *column = state->chances, *sign = column + ROWS * (CLASSES + 1) + kind;
-    uint32_t shift = 0;
-    if (activity >= MOST_ACTIVITY) {
-        do shift++;
-        while ((activity >>= 1) >= MOST_ACTIVITY);
-        column += 2 * ROWS;
+/* Code the size of a value, without its low bits, with the chances of a column. */
+static INLINED void put_size(bounded_state *state, uint32_t size, uint16_t *column, uint32_t kind) {
+    if (!size) {
+        put_choice(state, false, column + kind);
+        return;
     }
-    column += column_of_activity[activity];
+    put_choice(state, true, column + kind);
+    uint16_t *more = column + (kind > PAIR ? SIZES + 2 : SIZES);
+    if (size > 1) put_larger_size(state, size, more);
+    else put_choice(state, false, more);
+}
+
+/* Do the same for a whole size amid much activity. Its low bits are all equally likely. */
+SMALL static void put_busy_size(bounded_state *state, uint32_t size, uint32_t kind, uint32_t activity) {
+    uint32_t shift = 0;
+    do shift++;
+    while ((activity >>= 1) >= MOST_ACTIVITY);
+    put_size(state, size >> shift, state->chances + 2 * ROWS + column_of_activity[activity], kind);
+    if (shift > 8) put_bits(state, size, shift);
+    else put_few_bits(state, size, shift);
+}
+
+/* `previous` foretells the value's sign. */
+static INLINED void put_value(bounded_state *state, int32_t value, uint32_t kind, uint32_t activity,
+                              int32_t previous) {
+    uint16_t *sign = state->chances + ROWS * (CLASSES + 1) + kind;
     if (previous) sign += previous < 0 ? -ROWS : ROWS;
-    put_size(state, size_of(value) >> shift, column + kind, column + (kind > PAIR ? SIZES + 2 : SIZES));
-    if (shift > 8) put_bits(state, size_of(value), shift);
-    else if (shift) put_few_bits(state, size_of(value), shift);
+    if (activity >= MOST_ACTIVITY) put_busy_size(state, size_of(value), kind, activity);
+    else put_size(state, size_of(value), state->chances + column_of_activity[activity], kind);
     if (value) put_choice(state, value < 0, sign);
 }
 
@@ -297,40 +305,49 @@ static INLINED bool halve_pair(const sample_run *run, const uint32_t *sums, int3
     return middle - sums[2] + lift < 2 * lift && 2 * (uint32_t)run->mean + sums[0] - middle + lift < 2 * lift;
 }
 
-/* Do as halve_runs for runs of 2, whose halves are only predicted. Return false at the first that passes the bound. */
-SMALL static bool halve_pairs(bounded_state *state, const sample_run *run, const sample_run *end,
-                              const uint32_t *sums) {
+/* Do as halve_runs for runs of 2, whose halves are only predicted. Return the first that passes the bound, or `end`. */
+LOOP static const sample_run *halve_pairs(bounded_state *state, const sample_run *run, const sample_run *end,
+                                          const uint32_t *sums) {
     const uint32_t lift = 8 * state->bound + 4;
     int32_t right = state->rights[LEVELS - 1];
-    do {
-        if (!halve_pair(run, sums, &right, lift)) return false;
-        sums += 2;
-    } while (++run != end);
+    while (halve_pair(run, sums, &right, lift) && ++run != end) sums += 2;
     state->rights[LEVELS - 1] = right;
-    return true;
+    return run;
 }
 
-/* Do the same, and say of each pair whether it is corrected. */
+/* Say of each pair up to `end` that it is not corrected. */
+static INLINED void put_kept_pairs(bounded_state *state, const sample_run *run, const sample_run *end) {
+    value_context *context = &state->levels[LEVELS - 1];
+    for (; run != end; run++) {
+        const uint32_t activity = activity_at(run, context);
+        put_0(state, PAIR, activity < MOST_ACTIVITY ? activity : MOST_ACTIVITY - 1, context);
+    }
+}
+
+/* Correct a pair that has been halved, and then halve the others up to `end`, and say of each whether it is. */
 LOOP static void put_pairs(bounded_state *state, const sample_run *run, const sample_run *end, const uint32_t *sums) {
     value_context *context = &state->levels[LEVELS - 1];
     const uint32_t lift = 8 * state->bound + 4;
-    do {
+    put_pair(state, run, sums, activity_at(run, context));
+    while (++run != end) {
+        sums += 2;
         const bool is_within = halve_pair(run, sums, &state->rights[LEVELS - 1], lift);
         const uint32_t activity = activity_at(run, context);
         if (RARELY(!is_within || activity >= MOST_ACTIVITY)) put_pair(state, run, sums, activity);
         else put_0(state, PAIR, activity, context);
-        sums += 2;
-    } while (++run != end);
+    }
 }
 
 /* Most rounds need only say that no pair is corrected. */
 static INLINED void put_corrections(bounded_state *state, const sample_run *first, const sample_run *end,
                                     const uint32_t *sums) {
     const uint32_t column = ROUND_COLUMN + (state->sizes ? 2u : 0u) + state->was_corrected;
-    state->was_corrected = !halve_pairs(state, first, end, sums);
+    const sample_run *passing = halve_pairs(state, first, end, sums);
+    state->was_corrected = passing != end;
     put_choice(state, state->was_corrected, state->chances + ROWS * column + PAIR);
     if (state->was_corrected) {
-        put_pairs(state, first, end, sums);
+        put_kept_pairs(state, first, passing);
+        put_pairs(state, passing, end, sums + 2 * (passing - first));
     } else {
         state->levels[LEVELS - 1].recent = 0;
         state->levels[LEVELS - 1].previous = 0;

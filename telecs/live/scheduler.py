@@ -29,7 +29,7 @@ from telecs.receiver.pool import SolverPool
 from telecs.receiver.rebuilt import Rebuilt, failed_window
 from telecs.receiver.settings import DecoderSettings, solver_of
 from telecs.receiver.window import Window
-from telecs.sensor import Encoder
+from telecs.sensor import Encoder, EncoderSettings
 from telecs.stream import Header, Kind, Measured, Packet, split_packets, unpack
 from telecs.stream.header import distinct_models
 
@@ -76,9 +76,11 @@ class Scheduler:
 
     def warm_up(self) -> None:
         """Load the compiled code and the commonest model, which would otherwise delay every sensor's first window."""
+        description = Description(channels=(Channel(fs=360),))
+        Encoder(description, EncoderSettings(max_error=2, window=16)).push(np.arange(16))  # one kernel writes and reads
         if not solver_of(self._inline.settings).is_built_in:
             return
-        encoder = Encoder(Description(channels=(Channel(fs=360),)))
+        encoder = Encoder(description)
         header, packets = split_packets(encoder.push(np.arange(encoder.settings.window) % 100))
         with suppress(Exception):  # a real window will tell of it
             self._inline.solve(unpack(header, packets[-1]), list(guides_for(self._inline.settings, header).values()))

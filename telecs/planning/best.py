@@ -99,9 +99,7 @@ def _ranking(trials: ChannelTrials, settings: EncoderSettings, bits_a_sample: fl
     return [choice for _, choice in sorted(tried.values(), key=lambda trial: trial[0])]
 
 
-def within_limit(
-    rankings: Sequence[Ranking], rates: Sequence[float], settings: EncoderSettings
-) -> list[Choice] | None:
+def within_limit(rankings: Sequence[Ranking], rates: Sequence[float], settings: EncoderSettings) -> list[Choice] | None:
     """Return each channel's best choice that leaves no more distinct sensings than a stream may have."""
     flat = Choice(next(iter(other_codings(settings)), settings.sensing(rate_model(settings).fewest)), 0)
     left = [list(ranking) or [flat] for ranking in rankings]
