@@ -42,11 +42,18 @@ def test_compiled_cached_and_uncached_runs_give_the_same_samples(tmp_path):
     (line,) = [line for line in lines if line.startswith("telecs:")]
     assert "NUMBA_CACHE_DIR" in line
 
+    telecs.decode(tmp_path / "a.tcs")  # which fills the usual cache
+    loaded, lines = reconstruct(tmp_path, "l", **{k: v for k, v in os.environ.items() if k == "NUMBA_CACHE_DIR"})
+    assert "compiling" not in lines[0]
+    assert uncached == loaded
+
+    # A lossless stream has far less to compile.
+    (tmp_path / "a.tcs").write_bytes(telecs.encode(telecs.demo_record(), lossless=True))
     compiled, lines = reconstruct(tmp_path, "a", NUMBA_CACHE_DIR=cache)
     assert "compiling" in lines[0]
     loaded, lines = reconstruct(tmp_path, "b", NUMBA_CACHE_DIR=cache)
     assert "compiling" not in lines[0]
-    assert uncached == compiled == loaded
+    assert compiled == loaded
 
 
 @pytest.fixture

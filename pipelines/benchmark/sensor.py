@@ -24,7 +24,7 @@ _COUNTED = {
 # The baseline gets the window and the size of each of these.
 _BESIDE_WAVELET = {"block": _N, "sparse": _N, "`--best --cr 16`": 2048}
 _RATIOS = (4, 8, 16, 24)
-_BOUNDS = ("25uV", "50uV")
+_BOUND = "50uV"
 _BROKEN = 2**14  # samples, which pass the first repeated header
 
 Figures = dict[str, float]
@@ -138,17 +138,15 @@ def _compare(lead: _Lead) -> Figures:
 
 
 def _bounded(lead: _Lead) -> Figures:
-    figures = Figures()
-    for bound in _BOUNDS:
-        options = f"--gain {lead.channel.gain} --units {lead.channel.units} --max-error {bound}"
-        figures |= _count_ours(lead, bound, options)[0]
-        stream = lead.encode(options)
-        rebuilt = telecs.decode(stream, jobs=1)
-        figures[f"{bound}: CR"] = lead.bits * lead.digital.size / (8 * len(stream))
-        figures[f"{bound}: PRD"] = lead.prd(rebuilt.digital[0])
-        figures[f"{bound}: worst sample"] = np.nanmax(np.abs(rebuilt.physical[0] - lead.signals.physical[0]))
-        figures[f"{bound}: size over Python's"] = len(stream) / len(telecs.encode(lead.signals, max_error=bound))
-    return figures
+    options = f"--gain {lead.channel.gain} --units {lead.channel.units} --max-error {_BOUND}"
+    stream = lead.encode(options)
+    rebuilt = telecs.decode(stream, jobs=1)
+    return _count_ours(lead, _BOUND, options)[0] | {
+        "CR": lead.bits * lead.digital.size / (8 * len(stream)),
+        "PRD": lead.prd(rebuilt.digital[0]),
+        "worst sample": np.nanmax(np.abs(rebuilt.physical[0] - lead.signals.physical[0])),
+        "size over Python's": len(stream) / len(telecs.encode(lead.signals, max_error=_BOUND)),
+    }
 
 
 def _busiest_minute(windows: Sequence[telecs.Window]) -> float:

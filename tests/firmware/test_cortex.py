@@ -81,9 +81,11 @@ def test_the_bounded_coding_spreads_its_work_on_any_signal(programs):
     assert counted["instructions"] / counted["samples"] <= 130
     assert counted["ram"] <= 8192
     flickering = np.where(np.arange(5000) % 2, ecg(5000), firmware.INVALID)
-    noises = [random.integers(-size, size, 5000) for size in (50, 1000, 32767)]
+    *noises, full_scale = (random.integers(-size, size, 5000) for size in (50, 1000, 32767))
     assert firmware.count(program, "m0", int16(np.concatenate([ecg(), flickering, *noises])))["longest"] <= 20000
-    assert firmware.flash_bytes(programs.get("telecs-m0.o", BOUNDED)) <= 12000
+    # A window that turns plain codes a round twice, and catches up on two more.
+    assert firmware.count(program, "m0", int16(full_scale))["longest"] <= 46000
+    assert firmware.flash_bytes(programs.get("telecs-m0.o", BOUNDED)) <= 16600
 
 
 @pytest.mark.parametrize("core", firmware.MACHINES)

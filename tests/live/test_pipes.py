@@ -3,6 +3,7 @@
 import io
 import signal
 import subprocess
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -88,7 +89,15 @@ def test_sigterm_ends_a_record_at_a_broker(start, broker, folder):
 def test_a_second_signal_gives_up_the_wait(start, broker):
     sender = interrupted(start, signal.SIGTERM, "send", "-", "--to", f"{broker.url}/bed", "--linger", 1e6)
     sender.says("no receiver has subscribed")
-    until(lambda: sender.process.terminate() or "dropped" in sender.log)
+
+    def has_ended():
+        # A signal right after the first counts as the same one, and a third would end it before its last words.
+        sender.process.terminate()
+        with suppress(subprocess.TimeoutExpired):
+            return sender.process.wait(3)
+
+    until(has_ended)
+    sender.says("dropped")
     assert sender.wait() == -signal.SIGTERM
 
 
