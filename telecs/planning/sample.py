@@ -11,7 +11,7 @@ from telecs.sensor.sample import pick, typical_windows
 from telecs.sensor.segments import Floats, map_pieces
 
 _SHARE = 6  # one window in so many, within these numbers of samples
-_FEWEST_SAMPLES, _MOST_SAMPLES = 2**14, 2**17
+_FEWEST_SAMPLES, _MOST_SAMPLES = 2**14, 2**16
 # Differences of this order keep little of a beat, and much of what a wide row would lose.
 _ORDER = 4
 
