@@ -15,6 +15,8 @@ enum { MEAN, RUN_16, RUN_8, RUN_4, RUN_2, SAMPLE, PAIR, FIRST, SECOND, SIZES };
 enum { ROWS = 13, ROW = 15, CLASSES = 12, ROUND_COLUMN = 10, MOST_ACTIVITY = 32, FIRST_ACTIVITY = 256, UNARY = 12 };
 /* A plain sample's codes, before those of its values. */
 enum { PLAIN_INVALID, PLAIN_END, PLAIN_LEAST };
+/* A window's modes. One that has used most of its spare bytes turns plain without trying another round. */
+enum { CODED, NEARLY_PLAIN, PLAIN };
 #define USUAL UINT32_C(65520) /* the chance that a round is like the last */
 #define LEAST_RANGE (UINT32_C(1) << 24)
 
@@ -64,7 +66,8 @@ typedef struct {
     uint8_t *at, *end;   /* its next byte; the end of its room */
     uint32_t bound;
     uint32_t latest;     /* valid sample, which stands in for invalid ones */
-    bool is_plain, was_invalid, was_corrected;
+    uint8_t mode;
+    bool was_invalid, was_corrected;
     uint8_t step_index; /* 0 where each sample is predicted */
     uint32_t steps[LEVELS - 1];
     uint32_t sizes;      /* 0 if all values of the latest level were, in this round */
@@ -456,9 +459,13 @@ static INLINED int32_t lowest_sample(const telecs_encoder *encoder) {
 /* Code the window's samples plainly, from `first` to the round's end. */
 SMALL static void put_plain(const telecs_encoder *encoder, bounded_state *state, const sample_round *round,
                             int32_t first) {
+    /* A product gives most of each quotient, since dividing is slow on some cores. */
+    const uint32_t unit = 2 * state->bound + 1, shift = 32u - encoder->plain_bits;
+    const uint32_t inverse = divide(UINT32_C(1) << shift, unit);
     for (int32_t i = first - round->column; i < round->stop - round->column; i++) {
-        const uint32_t sample = (state->sums[LAG + i + 1] - state->sums[LAG + i]) / 8;
-        const uint32_t code = divide(sample + state->bound, 2 * state->bound + 1) + PLAIN_LEAST;
+        const uint32_t sample = (state->sums[LAG + i + 1] - state->sums[LAG + i]) / 8 + state->bound;
+        const uint32_t most = sample * inverse >> shift, left = sample - most * unit;
+        const uint32_t code = PLAIN_LEAST + most + (left < unit ? 0 : divide(left, unit));
         put_bits(state, i >= 0 && round->invalid >> i & 1 ? (uint32_t)PLAIN_INVALID : code, encoder->plain_bits);
     }
 }
@@ -474,17 +481,19 @@ static INLINED uint8_t *room_of(bounded_state *state) { return (uint8_t *)state 
 /* Code a round. Return whether the window has taken at most its spare bytes more than plain codes would have. Then it
  * can still end in those. The last window of a stream has none to spare if it must share the buffer with another. */
 static INLINED bool try_round(const telecs_encoder *encoder, bounded_state *state, const sample_round *round) {
-    enum { BYTES_TO_TURN_PLAIN = 32 };
+    enum { BYTES_TO_TURN_PLAIN = 32, FEW_BYTES = 40 };
     put_bit(state, false, USUAL);
     if (state->step_index) put_levels(state, round->column, round->stop);
     else put_predicted(state, round->count, !round->column);
     const uint32_t rebuilt = (uint32_t)rebuilt_before(state, round->column + ROUND, round->stop);
     const uint32_t spare = encoder->output_end == encoder->output ? TELECS_SPARE_ - BYTES_TO_TURN_PLAIN : 0;
-    return state->at <= room_of(state) + rebuilt * encoder->plain_bits / 8 + spare;
+    const int32_t left = (int32_t)(rebuilt * encoder->plain_bits / 8 + spare) - (int32_t)(state->at - room_of(state));
+    if (RARELY(left < FEW_BYTES) && spare) state->mode = NEARLY_PLAIN;
+    return left >= 0;
 }
 
 static INLINED void put_round(const telecs_encoder *encoder, bounded_state *state, const sample_round *round) {
-    if (state->is_plain) {
+    if (state->mode == PLAIN) {
         put_plain(encoder, state, round, round->column);
         if (round->count < round->whole) put_bits(state, PLAIN_END, encoder->plain_bits);
         return;
@@ -496,13 +505,13 @@ static INLINED void put_round(const telecs_encoder *encoder, bounded_state *stat
     uint8_t *at = state->at, *changed = at - 1;
     while (*changed == 255) changed--;
     const uint8_t unchanged = *changed;
-    if (try_round(encoder, state, round)) return;
+    if (state->mode == CODED && try_round(encoder, state, round)) return;
 
     for (*changed++ = unchanged; changed != at; changed++) *(volatile uint8_t *)changed = 255;
     state->low = low;
     state->range = range;
     state->at = at;
-    state->is_plain = true;
+    state->mode = PLAIN;
     put_bit(state, true, USUAL);
     put_bits(state, encoder->plain_bits, 6);
     put_any_number(state, fold(lowest_sample(encoder)));
@@ -555,7 +564,8 @@ SMALL static void open_window(const telecs_encoder *encoder, bounded_state *stat
     state->low = 0;
     state->range = UINT32_MAX;
     state->at = room_of(state);
-    state->is_plain = state->was_invalid = state->was_corrected = false;
+    state->mode = CODED;
+    state->was_invalid = state->was_corrected = false;
     clear(state->levels, sizeof state->levels);
     state->context.recent = FIRST_ACTIVITY;
     state->context.previous = state->change = 0;

@@ -83,8 +83,9 @@ def test_the_bounded_coding_spreads_its_work_on_any_signal(programs):
     flickering = np.where(np.arange(5000) % 2, ecg(5000), firmware.INVALID)
     *noises, full_scale = (random.integers(-size, size, 5000) for size in (50, 1000, 32767))
     assert firmware.count(program, "m0", int16(np.concatenate([ecg(), flickering, *noises])))["longest"] <= 20000
-    # A window that turns plain codes a round twice, and catches up on two more.
-    assert firmware.count(program, "m0", int16(full_scale))["longest"] <= 46000
+    # Large values take a division and several bytes each.
+    rails = random.choice([-32767, 32767], 5000)
+    assert firmware.count(program, "m0", int16(np.concatenate([full_scale, rails])))["longest"] <= 24000
     assert firmware.flash_bytes(programs.get("telecs-m0.o", BOUNDED)) <= 16600
 
 
