@@ -21,7 +21,7 @@ PATHS: dict[str, tuple[dict[str, Any], str | None]] = {
         None,
     ),
     "`--solver ebsbl-guided`": ({}, "ebsbl-guided"),
-    "`--best --cr 16`": ({"best": True, "cr": 16}, None),
+    "`--best --matrix block --cr 16`": ({"best": True, "matrix": "block", "cr": 16}, None),
 }
 _BOUNDS = ("10uV", "50uV")
 _EARLIER = """

@@ -60,7 +60,7 @@ def threads(_: Inputs) -> Iterator[Figure]:
         "the default": ({}, None),
         "`bsbl-bo`": ({}, "bsbl-bo"),
         "`ebsbl-guided`": ({}, "ebsbl-guided"),
-        "`--best --cr 16`": ({"best": True, "cr": 16}, None),
+        "`--best --matrix block --cr 16`": ({"best": True, "matrix": "block", "cr": 16}, None),
     }
     for name, (encoding, solver) in cases.items():
         data = telecs.encode(two_leads(0.25), **encoding)

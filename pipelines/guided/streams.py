@@ -3,9 +3,10 @@
 from typing import Any
 
 GUIDED, SMOOTH = "ebsbl-guided", "ebsbl-smooth"
-SPARSE, BLOCK, BEST = "`--cr 8`", "`--matrix block --cr 8`", "`--best --cr 16`"
+SPARSE, BLOCK, BEST = "`--cr 8`", "`--matrix block --cr 8`", "`--best --matrix block --cr 16`"
 STREAMS: dict[str, dict[str, Any]] = {
     SPARSE: {"cr": 8},
     BLOCK: {"matrix": "block", "cr": 8},
-    BEST: {"best": True, "cr": 16},
+    # Naming the matrix rules out the multiscale coding, which has no solver.
+    BEST: {"best": True, "matrix": "block", "cr": 16},
 }
