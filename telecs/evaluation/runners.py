@@ -7,6 +7,7 @@ import logging
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import uuid
 import warnings
@@ -78,7 +79,12 @@ def _pool(workers: int) -> Iterator[ProcessPoolExecutor]:
     parent_pipe, held_end = context.Pipe(duplex=False)
     # Closing `held_end` ends the workers at once, and so does the death of this process.
     with parent_pipe, ProcessPoolExecutor(workers, context, _begin, (parent_pipe,)) as pool, held_end:
-        yield pool
+        try:
+            yield pool
+        finally:
+            if sys.version_info < (3, 11, 5):
+                # There, a pool whose workers have died waits for ever to send them a large task.
+                pool._call_queue._reader.close()  # type: ignore[attr-defined]
 
 
 def _begin(parent_pipe: Connection) -> None:

@@ -69,13 +69,19 @@ def test_local_processes_give_the_same_numbers_though_one_is_killed(serial, tmp_
     assert set(multiprocessing.active_children()) == before
 
 
-def test_a_task_that_always_kills_its_process_is_named():
-    class Fatal:
-        def __reduce__(self):
-            return os._exit, (1,)
+class Fatal:
+    def __reduce__(self):
+        return os._exit, (1,)
 
+
+def test_a_task_that_always_kills_its_process_is_named():
     ((number, _, outcome),) = runners.Local(2).run(iter([(7, Fatal())]), lambda: None)
     assert number == 7 and "died" in outcome.failures[0]
+
+
+def test_a_death_is_noticed_while_large_tasks_wait():
+    tasks = enumerate([(Fatal(), bytes(2**20))] * 4)
+    assert sorted(number for number, _, _ in runners.Local(2).run(tasks, lambda: None)) == [0, 1, 2, 3]
 
 
 @pytest.mark.skipif(os.name != "posix", reason="it stops a process with a signal")
