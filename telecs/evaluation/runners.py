@@ -29,6 +29,7 @@ Finished = Generator[tuple[int, Task, Outcome], None, None]
 Tick = Callable[[], None]
 
 _CONNECT_SECONDS = 10
+_SHUTDOWN_SECONDS = 2
 _TICK_SECONDS = 0.5
 _DIED = "the process that worked on it died, perhaps for want of memory"
 # What a worker keeps open for as long as it lives.
@@ -83,8 +84,15 @@ def _pool(workers: int) -> Iterator[ProcessPoolExecutor]:
             yield pool
         finally:
             if sys.version_info < (3, 11, 5):
-                # There, a pool whose workers have died waits for ever to send them a large task.
-                pool._call_queue._reader.close()  # type: ignore[attr-defined]
+                _unblock_later(pool)
+
+
+def _unblock_later(pool: Any) -> None:
+    """Before Python 3.11.5, a pool whose workers have died waits for ever to send them a large task."""
+    # A pool that is not blocked closes this pipe itself, and two threads must not close it at once.
+    timer = threading.Timer(_SHUTDOWN_SECONDS, pool._call_queue._reader.close)
+    timer.daemon = True
+    timer.start()
 
 
 def _begin(parent_pipe: Connection) -> None:
