@@ -53,12 +53,21 @@ class Channel:
 
 @dataclass(frozen=True, kw_only=True)
 class Description:
-    """The channels of a recording, and the moment of their first sample where it is known."""
+    """The channels of a recording, and the moment of their first sample where it is known.
+
+    Attributes
+    ----------
+    start_time : datetime.time or None
+        It has a `tzinfo` where the zone is known.
+    start_is_estimate : bool
+        Whether a live receiver worked the start out from the packets' arrivals. The true start is then no later.
+    """
 
     channels: tuple[Channel, ...]
     start_time: dt.time | None = None
     start_date: dt.date | None = None
     comments: tuple[str, ...] = ()
+    start_is_estimate: bool = False
 
 
 def volts_in(units: str) -> float | None:
