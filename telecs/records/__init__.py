@@ -1,4 +1,4 @@
-"""Recordings, read and written in chunks: WFDB, EDF, BDF, tables, arrays and PhysioNet."""
+"""Recordings, read and written in chunks: WFDB, EDF, BDF, ISHNE, tables, arrays and PhysioNet."""
 
 from telecs.description import INVALID, Channel, Description, Digital
 from telecs.errors import TelecsError, TelecsWarning

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from telecs.errors import TelecsError, file_errors
 from telecs.records.formats import header_of
-from telecs.records.paths import ONE_FILE, beside, full_path, listing_folders_once
+from telecs.records.paths import ISHNE, ONE_FILE, beside, full_path, is_ishne, listing_folders_once
 from telecs.records.physionet import PHYSIONET, list_physionet
 from telecs.records.strings import open_text, printable
 from telecs.records.wfdb.header import read_header
@@ -69,13 +69,17 @@ def _from_disk(path: Path, search: Search, dataset: Dataset) -> list[str]:
         listed: list[Path] = []
         files: list[Path] = []
         _walk(path, listed, files, set(), search, dataset)
+        # ISHNE files are known by their first bytes, and count whatever else is there.
+        holters = {file for file in files if is_ishne(file) and not header_of(file)}
         headers = {_folded(file.with_suffix("")) for file in files if file.suffix.lower() == ".hea"}
         files = [
             file for file in files if file.suffix.lower() != ".mat" or _folded(file.with_suffix("")) not in headers
         ]
-        chosen = _every_format(files) if search.every_format else _first_format(files, bool(listed))
+        others = _every_format(files) if search.every_format else _first_format(files, bool(listed or holters))
+        wanted = holters.union(others)
+        chosen = [file for file in files if file in wanted]
         tables = {file for file in files if file.suffix.lower() in _FORMATS[1] + _FORMATS[2] * search.every_format}
-        if passed := sorted(tables - set(chosen)):
+        if passed := sorted(tables - wanted):
             dataset.notes.append(
                 f"{path}: {len(passed)} of its files, such as {passed[0].name}, are tables or arrays among other "
                 "records, and are left out; name them if they are signals"
@@ -88,9 +92,9 @@ def _from_disk(path: Path, search: Search, dataset: Dataset) -> list[str]:
         return [str(record) for record in records if _folded(record) not in parts]
 
 
-def _first_format(files: list[Path], listed: bool) -> list[Path]:
+def _first_format(files: list[Path], has_records: bool) -> list[Path]:
     present = [formats for formats in _FORMATS if any(file.suffix.lower() in formats for file in files)]
-    wanted = _FORMATS[0] if listed or not present else present[0]
+    wanted = _FORMATS[0] if has_records or not present else present[0]
     return [file for file in files if file.suffix.lower() in wanted]
 
 
@@ -161,7 +165,7 @@ def unique_names(sources: list[str]) -> list[str]:
     paths = [Path(source) for source in sources]
     bare = [path.with_suffix("") if path.suffix.lower() == ".gz" else path for path in paths]
     bare = [
-        path.with_suffix("") if path.suffix.lower() in (".hea", ".mat", ".log", ".tcs", *ONE_FILE) else path
+        path.with_suffix("") if path.suffix.lower() in (".hea", ".mat", ".log", ".tcs", ISHNE, *ONE_FILE) else path
         for path in bare
     ]
     twins = Counter(bare)

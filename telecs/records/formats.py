@@ -14,8 +14,10 @@ from telecs.records.annotation_files import annotation_file, list_annotators, re
 from telecs.records.arrays import open_npy
 from telecs.records.edf.reader import open_edf
 from telecs.records.edf.writer import BdfWriter, EdfWriter
+from telecs.records.ishne.reader import open_ishne
+from telecs.records.ishne.writer import IshneWriter
 from telecs.records.matlab import open_mat
-from telecs.records.paths import EDF, ONE_FILE, TABLES
+from telecs.records.paths import EDF, ISHNE, ISHNE_MAGIC, ONE_FILE, TABLES, is_ishne, is_one_file
 from telecs.records.physionet import PHYSIONET, fetch_annotations, fetch_record
 from telecs.records.recording import Annotators, Recording, Source, Span, check_rate
 from telecs.records.text.options import TextOptions
@@ -26,7 +28,7 @@ from telecs.records.wfdb.reader import find_header, missing_header, open_wfdb
 from telecs.records.wfdb.writer import WfdbWriter
 from telecs.records.writer import RecordWriter
 
-_WRITERS = {".edf": EdfWriter, ".bdf": BdfWriter, ".csv": CsvWriter, ".tsv": TsvWriter}
+_WRITERS = {".edf": EdfWriter, ".bdf": BdfWriter, ISHNE: IshneWriter, ".csv": CsvWriter, ".tsv": TsvWriter}
 _SPREADSHEETS = (".xlsx", ".xlsm", ".xls", ".ods", ".numbers")
 _ARCHIVES = (".zip", ".7z", ".rar", ".tar", ".tgz", ".bz2", ".xz", ".zst")
 
@@ -55,8 +57,8 @@ def open_record(
     Parameters
     ----------
     source : str or Path
-        A WFDB record (its bare name, header or signal file), an .edf, .bdf, .npy or .mat file, a table (.csv, .tsv,
-        .txt or .log, gzipped or not), or a name such as ``physionet:mitdb/100``.
+        A WFDB record (its bare name, header or signal file), an .edf, .bdf, .npy or .mat file, an ISHNE file (.ecg), a
+        table (.csv, .tsv, .txt or .log, gzipped or not), or a name such as ``physionet:mitdb/100``.
     channels : sequence of int or str, optional
         Numbers from 0, or names, in the order wanted. By default, all.
     start, end : float, optional
@@ -133,20 +135,22 @@ def _annotators(whole: Source, remote: str | None) -> Annotators:
     def read(name: str) -> Annotator | None:
         with file_errors(whole.label, "read"):
             path = fetch_annotations(remote, name) if remote and name != EVENTS else annotation_file(record, name)
-            return whole.annotators.read(name) or (read_annotator(path, fs) if path else None)
+            return whole.annotators.read(name) or (read_annotator(path, fs) if path and not is_ishne(path) else None)
 
     return Annotators(names, read)
 
 
 def is_recording(name: str) -> bool:
     """Whether a name is that of a recording in some format, though perhaps of one that cannot be read."""
-    known = (*ONE_FILE, *_SPREADSHEETS, *_ARCHIVES, ".mat", ".log", ".dat", ".hea")
-    return name.startswith(PHYSIONET) or Path(name).suffix.lower() in known or bool(find_header(Path(name)))
+    known = (*ONE_FILE, *_SPREADSHEETS, *_ARCHIVES, ISHNE, ".mat", ".log", ".dat", ".hea")
+    path = Path(name)
+    return name.startswith(PHYSIONET) or path.suffix.lower() in known or is_ishne(path) or bool(find_header(path))
 
 
 def header_of(path: Path) -> Path | None:
     """Return the WFDB header that `open_record` would read for `path`, if it would read one."""
-    return None if path.suffix.lower() in ONE_FILE and path.is_file() else find_header(path)
+    # A header may take an ISHNE file for its signal file, with a byte offset.
+    return None if path.suffix.lower() != ".dat" and is_one_file(path) else find_header(path)
 
 
 def _open(path: Path, options: TextOptions, variable: str | None) -> Source:
@@ -162,6 +166,8 @@ def _open(path: Path, options: TextOptions, variable: str | None) -> Source:
         raise TelecsError(f"{path}: it is a folder; name a record in it")
     if not path.exists():
         raise TelecsError(f"{path}: there is no such file or WFDB record")
+    if is_ishne(path):
+        return open_ishne(path)
     if suffix == ".dat":
         raise missing_header(path)
     if path.is_file():
@@ -174,9 +180,10 @@ def _open(path: Path, options: TextOptions, variable: str | None) -> Source:
             return open_mat(path, variable, options.fs, options.units, options.gain)
         if suffix in (*TABLES, ".log"):
             return read_table(path.open("rb"), path, options)
-    raise TelecsError(
-        f"{path}: it is not an .edf, .bdf, .csv, .tsv, .txt, .npy or .mat file, and has no WFDB header {path.stem}.hea"
-    )
+    kinds = "an .edf, .bdf, .ecg, .csv, .tsv, .txt, .npy or .mat file"
+    if suffix == ISHNE:
+        kinds = f"an ISHNE file, which begins with {ISHNE_MAGIC.decode()}"
+    raise TelecsError(f"{path}: it is not {kinds}, and has no WFDB header {path.stem}.hea")
 
 
 def _refuse_containers(path: Path) -> None:
@@ -191,7 +198,8 @@ def _refuse_containers(path: Path) -> None:
     if suffix in _SPREADSHEETS or sheet:
         raise TelecsError(f"{path}: it is a spreadsheet workbook; save the sheet as CSV, with File > Save As")
     inner = Path(path.stem).suffix.lower() if suffix == ".gz" else ""
-    if suffix in _ARCHIVES or zipped or inner in (*EDF, *_SPREADSHEETS, ".tar", ".npy", ".mat", ".dat", ".hea", ".tcs"):
+    binary = (*EDF, *_SPREADSHEETS, ISHNE, ".tar", ".npy", ".mat", ".dat", ".hea", ".tcs")
+    if suffix in _ARCHIVES or zipped or inner in binary:
         raise TelecsError(f"{path}: it is an archive; extract (unzip) it, and name the CSV or other recording in it")
 
 
@@ -210,8 +218,8 @@ def create_record(
     Parameters
     ----------
     path : str or Path
-        The extension picks the format: .edf, .bdf, .csv or .tsv, and WFDB for none. Any other gives WFDB too, with a
-        warning. Missing folders are made.
+        The extension picks the format: .edf, .bdf, .ecg (ISHNE), .csv or .tsv, and WFDB for none. Any other gives
+        WFDB too, with a warning. Missing folders are made.
     force : bool
         Whether existing files may be replaced. Their annotation files are renamed, with a warning.
     protect : iterable of Path

@@ -2,12 +2,13 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 
 EDF, TABLES = (".edf", ".bdf", ".rec"), (".csv", ".tsv", ".txt", ".gz")
 ONE_FILE = (*EDF, *TABLES, ".npy")
+ISHNE, ISHNE_MAGIC = ".ecg", b"ISHNE1.0"
 
 # A folder's names, under their stems in lower case.
 _Listing = dict[str, list[str]]
@@ -53,6 +54,20 @@ def beside(folder: Path, name: str) -> Path | None:
     if (folder / name).is_file():
         return folder / name
     return next((path for path in with_stem(folder, Path(name).stem) if path.name.lower() == name.lower()), None)
+
+
+def is_ishne(path: Path) -> bool:
+    """Whether a file begins as ISHNE does. Its name cannot tell, since 100.ecg may be annotations of a WFDB record."""
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(len(ISHNE_MAGIC)) == ISHNE_MAGIC
+    return False
+
+
+def is_one_file(path: Path) -> bool:
+    """Whether a file is a recording that needs no header beside it."""
+    return (path.suffix.lower() in ONE_FILE and path.is_file()) or is_ishne(path)
 
 
 def full_path(path: Path) -> Path:

@@ -1,0 +1,1 @@
+"""ISHNE 1.0, the exchange format of Holter software."""

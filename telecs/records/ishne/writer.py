@@ -1,0 +1,112 @@
+"""ISHNE files out."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from telecs.description import Description, volts_in
+from telecs.errors import TelecsError, TelecsWarning
+from telecs.records.added_error import EXACT_STEPS
+from telecs.records.ishne.header import LARGEST, LEAD_FAULT, MAX_LEADS, Header, lead_code
+from telecs.records.ishne.scaling import Scaling, fit
+from telecs.records.ishne.variable_block import format_block
+from telecs.records.recording import EXCERPT, excerpt_phrase, excerpt_start
+from telecs.records.strings import count
+from telecs.records.writer import RecordWriter
+
+_MAX_SAMPLES = 2**31 - 1
+_RATE_TOLERANCE = 0.01
+
+
+class IshneWriter(RecordWriter):
+    """Writes up to twelve leads of one rate, with the lead-fault value for an invalid sample."""
+
+    holds_any_rate = False
+
+    def _prepare(self) -> None:
+        channels, fs = self._description.channels, self._frame.fs
+        if len(channels) > MAX_LEADS:
+            cause = f"at most {MAX_LEADS} leads, not {len(channels)}"
+        elif set(self._frame.counts) != {1}:
+            cause = f"one rate, not {' and '.join(f'{rate:g}' for rate in sorted({c.fs for c in channels}))} Hz"
+        elif round(fs) > LARGEST or abs(round(fs) / fs - 1) > _RATE_TOLERANCE:
+            cause = f"a whole rate of up to {LARGEST} Hz, and {fs:g} Hz is not near one"
+        else:
+            return
+        raise TelecsError(f"{self._label}: ISHNE holds {cause}; write an .edf file or a WFDB record")
+
+    def _save(self, *drafts: Path) -> None:
+        frames = self._frame.needed(self._buffer.lengths)
+        if frames > _MAX_SAMPLES:
+            raise TelecsError(f"{self._label}: ISHNE holds at most {_MAX_SAMPLES:,} samples a lead, not {frames:,}")
+        scalings = list(map(fit, self._description.channels, self._buffer.ranges, self._max_errors))
+        stored = _as_stored(self._description, scalings)
+        header = Header.nearest(stored, (scaling.step for scaling in scalings))
+        faults = 0
+        with drafts[0].open("wb") as file:
+            file.write(header.to_bytes(frames, format_block(stored, header)))
+            for leads in self._buffer.rows(self._frame.counts, frames):
+                rows = np.hstack([scaling.store(lead) for scaling, lead in zip(scalings, leads, strict=True)])
+                faults += int(np.count_nonzero(rows == LEAD_FAULT))
+                file.write(rows.data)
+        self._warn_of_broken_bounds([scaling.added for scaling in scalings])
+        for loss in (*self._lead_losses(scalings), *self._time_losses(header, frames), *self._other_losses(faults)):
+            warnings.warn(f"{self._label}: {loss}", TelecsWarning, 2)
+
+    def _lead_losses(self, scalings: Sequence[Scaling]) -> Iterator[str]:
+        names = [repr(channel.name or number) for number, channel in enumerate(self._description.channels)]
+        changed, not_volts, too_large, unnamed = [], [], [], []
+        for name, scaling, max_error in zip(names, scalings, self._max_errors, strict=True):
+            # A channel with a bound has had its warning.
+            if scaling.added.steps > EXACT_STEPS and max_error is None:
+                changed.append((scaling.added, name))
+            if not scaling.has_step:
+                (too_large if volts_in(scaling.channel.units) else not_volts).append(name)
+            if scaling.channel.name and not lead_code(scaling.channel.name):
+                unnamed.append(name)
+        if changed:
+            added, name = max(changed)
+            more = f", as may {count(len(changed) - 1, 'more channel')}" if changed[1:] else ""
+            yield f"channel {name} {added.cause}, so it is off by up to {added.steps:.3g} of its steps{more}"
+        for holds, lacking in (("only volts", not_volts), (f"at most ±{LARGEST**2 / 1e9:.2f} V", too_large)):
+            if lacking:
+                yield f"ISHNE holds {holds}, so other programs than telecs see no scale for {', '.join(lacking)}"
+        if unnamed:
+            yield f"ISHNE has no code for {', '.join(unnamed)}, so other programs than telecs see an unknown lead"
+
+    def _time_losses(self, header: Header, frames: int) -> Iterator[str]:
+        fs, time = self._frame.fs, self._description.start_time
+        if fs != header.fs:
+            late = frames / header.fs - frames / fs
+            effect = (
+                f"read {fs:.10g} Hz as {header.fs}, and put the end {abs(late):.3g} s {'late' if late > 0 else 'early'}"
+            )
+            yield f"ISHNE holds a whole rate, so other programs than telecs {effect}"
+        if time is None:
+            return
+        losses = {
+            "its fraction of a second": time.microsecond,
+            f"its zone ({time.tzname()})": time.utcoffset() is not None,
+            "the mark that it is an estimate": self._description.start_is_estimate,
+        }
+        if lost := [loss for loss, applies in losses.items() if applies]:
+            yield f"other programs than telecs see the start as {header.time}, without {' or '.join(lost)}"
+
+    def _other_losses(self, faults: int) -> Iterator[str]:
+        if faults:
+            value = f"ISHNE's lead-fault value, {LEAD_FAULT}, which other programs may draw as signal"
+            yield f"{value}, stands for {count(faults, 'invalid sample')}"
+        for path, annotator in self._beside.items():
+            if annotator.events:
+                yield f"ISHNE holds no events, so they are in {path.name}, a WFDB annotation file"
+
+
+def _as_stored(description: Description, scalings: Sequence[Scaling]) -> Description:
+    comments = description.comments
+    seconds, sample = excerpt_start(description.channels)
+    if sample:
+        comments = (*(line for line in comments if not line.startswith(EXCERPT)), excerpt_phrase(seconds, sample))
+    return replace(description, channels=tuple(scaling.channel for scaling in scalings), comments=comments)
