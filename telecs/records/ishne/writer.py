@@ -53,29 +53,21 @@ class IshneWriter(RecordWriter):
                 faults += int(np.count_nonzero(rows == LEAD_FAULT))
                 file.write(rows.data)
         self._warn_of_broken_bounds([scaling.added for scaling in scalings])
-        for loss in (*self._lead_losses(scalings), *self._time_losses(header, frames), *self._other_losses(faults)):
+        losses = [*self._sample_losses(scalings), *_lead_losses(scalings)]
+        losses += [*self._time_losses(header, frames), *self._other_losses(faults)]
+        for loss in losses:
             warnings.warn(f"{self._label}: {loss}", TelecsWarning, 2)
 
-    def _lead_losses(self, scalings: Sequence[Scaling]) -> Iterator[str]:
-        names = [repr(channel.name or number) for number, channel in enumerate(self._description.channels)]
-        changed, not_volts, too_large, unnamed = [], [], [], []
-        for name, scaling, max_error in zip(names, scalings, self._max_errors, strict=True):
-            # A channel with a bound has had its warning.
-            if scaling.added.steps > EXACT_STEPS and max_error is None:
-                changed.append((scaling.added, name))
-            if not scaling.has_step:
-                (too_large if volts_in(scaling.channel.units) else not_volts).append(name)
-            if scaling.channel.name and not lead_code(scaling.channel.name):
-                unnamed.append(name)
-        if changed:
-            added, name = max(changed)
-            more = f", as may {count(len(changed) - 1, 'more channel')}" if changed[1:] else ""
-            yield f"channel {name} {added.cause}, so it is off by up to {added.steps:.3g} of its steps{more}"
-        for holds, lacking in (("only volts", not_volts), (f"at most ±{LARGEST**2 / 1e9:.2f} V", too_large)):
-            if lacking:
-                yield f"ISHNE holds {holds}, so other programs than telecs see no scale for {', '.join(lacking)}"
-        if unnamed:
-            yield f"ISHNE has no code for {', '.join(unnamed)}, so other programs than telecs see an unknown lead"
+    def _sample_losses(self, scalings: Sequence[Scaling]) -> Iterator[str]:
+        """Name the channel that loses most, of those without a bound. The others have a warning of their own."""
+        unbounded = [number for number, bound in enumerate(self._max_errors) if bound is None]
+        changed = [number for number in unbounded if scalings[number].added.steps > EXACT_STEPS]
+        if not changed:
+            return
+        worst = max(changed, key=lambda number: scalings[number].added.steps)
+        name, (steps, cause) = scalings[worst].channel.name or worst, scalings[worst].added
+        more = f"; {count(len(changed) - 1, 'more channel')} cannot be exact either" if changed[1:] else ""
+        yield f"channel {name!r} {cause}, so it is off by up to {steps:.3g} of its steps{more}"
 
     def _time_losses(self, header: Header, frames: int) -> Iterator[str]:
         fs, time = self._frame.fs, self._description.start_time
@@ -102,6 +94,20 @@ class IshneWriter(RecordWriter):
         for path, annotator in self._beside.items():
             if annotator.events:
                 yield f"ISHNE holds no events, so they are in {path.name}, a WFDB annotation file"
+
+
+def _lead_losses(scalings: Sequence[Scaling]) -> Iterator[str]:
+    leads: dict[tuple[str, str], list[str]] = {}
+    for number, scaling in enumerate(scalings):
+        channel = scaling.channel
+        name = repr(channel.name or number)
+        if not scaling.has_step:
+            limit = f"at most ±{LARGEST**2 / 1e9:.2f} V" if volts_in(channel.units) else "only volts"
+            leads.setdefault((limit, "no scale"), []).append(name)
+        if channel.name and not lead_code(channel.name):
+            leads.setdefault(("only standard lead names", "no name"), []).append(name)
+    for (limit, effect), names in leads.items():
+        yield f"ISHNE holds {limit}, so other programs than telecs see {effect} for channel {', '.join(names)}"
 
 
 def _as_stored(description: Description, scalings: Sequence[Scaling]) -> Description:
