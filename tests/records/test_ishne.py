@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import telecs
 from telecs.annotations import NOTE, Annotation, Annotator
-from telecs.records import INVALID, Channel, Description, TelecsError, TelecsWarning, open_record
+from telecs.records import INVALID, Channel, Description, TelecsError, TelecsWarning, create_record, open_record
 from telecs.records.dataset import Search, find_records
 from telecs.records.formats import is_recording
 from telecs.records.ishne import reader, writer
@@ -306,6 +306,26 @@ def test_the_start_comes_back(path, time, date, is_estimate, phrases):
     assert back.comments == ()
     whole = dt.datetime.combine(date, time.replace(microsecond=0, tzinfo=None)) if date and time else None
     assert FileParser().parse(path).recording.date == whole
+
+
+def test_a_gap_and_a_late_start_in_a_zone_with_summer_time(path):
+    class Summer(dt.tzinfo):
+        def utcoffset(self, moment):
+            return moment and dt.timedelta(hours=2)
+
+    start = {"start_time": dt.time(4, tzinfo=Summer()), "start_date": dt.date(2024, 7, 1)}
+
+    def record():
+        with create_record(path, one_lead()) as output:
+            output.write(0, np.array([1]))
+            output.skip(0, 2)
+            output.write(0, np.array([4]))
+            output.amend(Description(channels=one_lead().channels, **start), [])
+
+    assert_warned(caught(record)[1], "zone (UTC+02:00)", "2 invalid samples")
+    back = open_record(path)
+    assert str(back.description.start_time) == "04:00:00+02:00"
+    assert digital(back)[0].tolist() == [1, INVALID, INVALID, 4]
 
 
 def test_a_fractional_rate_is_rounded_and_events_stay_at_their_samples(path):

@@ -14,6 +14,7 @@ from telecs.records.ishne.header import LARGEST, LEAD_FAULT, MAX_LEADS, Header, 
 from telecs.records.ishne.scaling import Scaling, fit
 from telecs.records.ishne.variable_block import format_block
 from telecs.records.recording import EXCERPT, excerpt_phrase, excerpt_start
+from telecs.records.start import start_zone
 from telecs.records.strings import count
 from telecs.records.writer import RecordWriter
 
@@ -79,9 +80,10 @@ class IshneWriter(RecordWriter):
             yield f"ISHNE holds a whole rate, so other programs than telecs {effect}"
         if time is None:
             return
+        zone = start_zone(self._description)
         losses = {
             "its fraction of a second": time.microsecond,
-            f"its zone ({time.tzname()})": time.utcoffset() is not None,
+            f"its zone ({zone})": zone,
             "the mark that it is an estimate": self._description.start_is_estimate,
         }
         if lost := [loss for loss, applies in losses.items() if applies]:
@@ -115,4 +117,6 @@ def _as_stored(description: Description, scalings: Sequence[Scaling]) -> Descrip
     seconds, sample = excerpt_start(description.channels)
     if sample:
         comments = (*(line for line in comments if not line.startswith(EXCERPT)), excerpt_phrase(seconds, sample))
-    return replace(description, channels=tuple(scaling.channel for scaling in scalings), comments=comments)
+    channels = tuple(scaling.channel for scaling in scalings)
+    time = description.start_time and description.start_time.replace(tzinfo=start_zone(description))
+    return replace(description, channels=channels, start_time=time, comments=comments)
