@@ -1,4 +1,4 @@
-"""`telecs receive`: serve every sensor under a topic filter, or the one on a pipe."""
+"""`telecs receive`: serve every sensor under a topic filter, or the one on a port or a pipe."""
 
 import logging
 import math
@@ -22,8 +22,8 @@ if TYPE_CHECKING:
 
 _LAST_PACKETS_S = 2.0
 _URL_HELP = (
-    "'mqtt://HOST:PORT/FILTER', 'mqtts://USER@HOST/FILTER', or - for standard input. In a filter, + is any one level "
-    "and # is all the rest."
+    "'mqtt://HOST:PORT/FILTER', 'mqtts://USER@HOST/FILTER', 'serial:///dev/ttyUSB0?baud=115200', or - for standard "
+    "input. In a filter, + is any one level and # is all the rest."
 )
 
 

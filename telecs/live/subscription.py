@@ -23,6 +23,7 @@ from telecs.live.transport.access import Access, parse_address
 from telecs.live.transport.connection import require_paho
 from telecs.live.transport.messages import MessageReader, Messages
 from telecs.live.transport.pipe import PipeReader
+from telecs.live.transport.port import PortReader, is_serial, parse_port, require_pyserial
 from telecs.live.transport.source import ByteSource
 from telecs.live.transport.subscriber import Subscriber
 from telecs.receiver.pool import SolverPool
@@ -42,12 +43,12 @@ def subscribe(
     jobs: int | None = None,
     client_id: str | None = None,
 ) -> "Subscription":
-    """Serve every sensor under a topic filter, or the one on a pipe. The subscription stands on return.
+    """Serve every sensor under a topic filter, or the one on a port or a pipe. The subscription stands on return.
 
     Parameters
     ----------
     source : str or binary file
-        ``mqtt[s]://[USER@]HOST[:PORT]/FILTER``, or an open pipe or file.
+        ``mqtt[s]://[USER@]HOST[:PORT]/FILTER``, ``serial://PORT[?baud=N]``, or an open pipe or file.
     folder : path, optional
         Where each sensor's files and the spool go. A later call with the same folder goes on where this one
         stopped. By default it is a temporary one, which `Subscription.close` removes.
@@ -62,7 +63,8 @@ def subscribe(
     Raises
     ------
     TelecsError
-        If the folder is in use or cannot be written, or the broker cannot be reached or refuses.
+        If the folder is in use or cannot be written, the broker cannot be reached or refuses, or the port cannot
+        be opened.
 
     Examples
     --------
@@ -78,6 +80,10 @@ def subscribe(
             return PipeReader(source, router.store, backlog.size)
 
         return _open(read, folder, settings, limits, jobs)
+    if is_serial(source):
+        path, baud = parse_port(source)
+        require_pyserial()
+        return _open(lambda router, *_: PortReader(path, baud, router.store), folder, settings, limits, jobs)
     address = parse_address(source, wildcards=True)
     require_paho()
 

@@ -72,7 +72,8 @@ def parse_address(url: str, *, wildcards: bool) -> Address:
     """Split a URL. No error repeats it, since it may hold a password."""
     match = _URL.fullmatch(url)
     if not match or not 0 < int(match["port"] or 1) < 2**16:
-        raise TelecsError("the address must be mqtt://HOST:PORT/TOPIC, mqtts://HOST:PORT/TOPIC, or - for a pipe")
+        others = "serial://PORT, or - for a pipe" if wildcards else "or - for a pipe"
+        raise TelecsError(f"the address must be mqtt://HOST:PORT/TOPIC, mqtts://HOST:PORT/TOPIC, {others}")
     if ":" in (match["user"] or ""):
         raise TelecsError(
             f"a password in the address shows in the list of processes; use {PASSWORD_VARIABLE} or --password-file"

@@ -97,13 +97,15 @@ class Sender:
         self._thread.start()
 
     def send(self, packet: bytes, *, patience: float = 0.0) -> None:
-        """Queue one packet of `play` or of `Encoder.push_packets`.
+        """Queue one packet of `play` or of `Encoder.push_packets`. No bytes are no packet.
 
         Parameters
         ----------
         patience : float
             If the queue is full, wait for room until no packet has been delivered for this many seconds.
         """
+        if not packet:
+            return
         if len(packet) > MAX_MESSAGE_BYTES:
             raise TelecsError(f"a packet of {len(packet)} bytes is too large to send; use a shorter window")
         with self._changed:
