@@ -11,13 +11,13 @@ BLOCK = 2**16
 
 
 class DiskArray:
-    """A one-dimensional array that is read by slices. Many can share one file."""
+    """A one-dimensional array that is read by slices. Many can share one file. What is skipped reads as `fill`."""
 
-    def __init__(self, file: IO[bytes], dtype: DTypeLike) -> None:
+    def __init__(self, file: IO[bytes], dtype: DTypeLike, fill: int = 0) -> None:
         self.dtype = np.dtype(dtype)
-        self._file = file
+        self._file, self._fill = file, fill
         self._edges = [0]
-        self._offsets: list[int] = []
+        self._offsets: list[int | None] = []
 
     def __len__(self) -> int:
         return self._edges[-1]
@@ -26,6 +26,18 @@ class DiskArray:
         self._offsets.append(self._file.seek(0, 2))
         self._edges.append(len(self) + len(values))
         self._file.write(np.ascontiguousarray(values, self.dtype).data)
+
+    def skip(self, count: int) -> None:
+        """Append values that take no room."""
+        if not self._offsets or self._offsets[-1] is not None:
+            self._offsets.append(None)
+            self._edges.append(len(self))
+        self._edges[-1] += count
+
+    def pieces(self) -> list[tuple[int, int]]:
+        """Return the first place and the stop of each array that was appended, but for empty ones."""
+        pieces = zip(self._offsets, self._edges, self._edges[1:], strict=False)
+        return [(first, stop) for offset, first, stop in pieces if offset is not None and first < stop]
 
     def __getitem__(self, part: slice | int) -> Any:
         if not isinstance(part, slice):
@@ -36,7 +48,11 @@ class DiskArray:
             a, b = max(first, self._edges[piece]), min(stop, self._edges[piece + 1])
             if a >= stop:
                 break
-            self._file.seek(self._offsets[piece] + size * (a - self._edges[piece]))
+            offset = self._offsets[piece]
+            if offset is None:
+                out[a - first : b - first] = self._fill
+                continue
+            self._file.seek(offset + size * (a - self._edges[piece]))
             out[a - first : b - first] = np.frombuffer(self._file.read(size * (b - a)), self.dtype)
         return out
 

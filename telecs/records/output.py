@@ -46,43 +46,63 @@ def sync(path: Path) -> None:
         os.fsync(file.fileno())
 
 
-@contextlib.contextmanager
-def atomic_outputs(
-    paths: Sequence[Path], *, force: bool, protect: Iterable[Path], backups: Mapping[Path, Path] = MappingProxyType({})
-) -> Iterator[list[Path]]:
-    """Do as `atomic_output` for files that belong together, of which the last makes the others readable.
+class Drafts:
+    """Temporary files that become outputs together. Those that have not by `discard` are deleted."""
 
-    `backups`, which the block may fill, gives the new names of old files that move as the outputs appear.
-    """
-    protect = tuple(protect)
-    drafts: list[Path] = []
-    with file_errors(paths[-1], "write"):
+    def __init__(self, force: bool, protect: Iterable[Path]) -> None:
+        self._force, self._protect = force, tuple(protect)
+        self._drafts: dict[Path, Path] = {}
+
+    def of(self, paths: Sequence[Path]) -> list[Path]:
+        """Return a draft for each path, if all may be written."""
         for path in reversed(paths):
-            check_target(path, force, protect)
-        try:
-            for path in paths:
+            check_target(path, self._force, self._protect)
+        for path in paths:
+            if path not in self._drafts:
                 path.parent.mkdir(parents=True, exist_ok=True)
-                drafts.append(draft_of(path))
-                drafts[-1].touch(exist_ok=False)
-            yield list(drafts)
-            for draft in drafts:
-                sync(draft)
-            # Another program may have taken a name while we worked.
-            for path in paths:
-                check_target(path, force, protect)
-            _publish(drafts, paths, backups)
+                self._drafts[path] = draft_of(path)
+                self._drafts[path].touch(exist_ok=False)
+        return [self._drafts[path] for path in paths]
+
+    def publish(
+        self, paths: Sequence[Path], backups: Mapping[Path, Path] = MappingProxyType({}), outdated: Sequence[Path] = ()
+    ) -> None:
+        """Put the drafts of `paths` in place, of which the last makes the others readable.
+
+        In the same step, old files move to the names that `backups` gives, and the `outdated` ones are deleted.
+        """
+        for path in paths:
+            sync(self._drafts[path])
+        # `of` checks again, since another program may have taken a name while we worked.
+        _publish(self.of(paths), paths, backups, outdated)
+
+    def discard(self) -> None:
+        for draft in self._drafts.values():
+            with contextlib.suppress(OSError):
+                draft.unlink()
+
+
+@contextlib.contextmanager
+def atomic_outputs(paths: Sequence[Path], *, force: bool, protect: Iterable[Path]) -> Iterator[list[Path]]:
+    """Do as `atomic_output` for files that belong together, of which the last makes the others readable."""
+    drafts = Drafts(force, protect)
+    with file_errors(paths[-1], "write"):
+        try:
+            yield drafts.of(paths)
+            drafts.publish(paths)
         finally:
-            for draft in drafts:
-                with contextlib.suppress(OSError):
-                    draft.unlink()
+            drafts.discard()
 
 
-def _publish(drafts: Sequence[Path], paths: Sequence[Path], backups: Mapping[Path, Path]) -> None:
-    if len(paths) == 1 and not backups:
+def _publish(
+    drafts: Sequence[Path], paths: Sequence[Path], backups: Mapping[Path, Path], outdated: Sequence[Path]
+) -> None:
+    if len(paths) == 1 and not backups and not outdated:
         drafts[0].replace(paths[0])
         return
     # The old header leaves first and the new one comes last, so that neither meets the other's samples.
-    aside = {path: draft_of(path) for path in reversed(paths) if os.path.lexists(path) and path not in backups}
+    leaving = (*reversed(paths), *outdated)
+    aside = {path: draft_of(path) for path in leaving if os.path.lexists(path) and path not in backups}
     moves = [*aside.items(), *backups.items(), *zip(drafts, paths, strict=True)]
     try:
         for source, target in moves:

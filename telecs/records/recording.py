@@ -13,6 +13,7 @@ import numpy as np
 from telecs.annotations import EVENTS, Annotator, is_annotator_name
 from telecs.description import INVALID, Channel, Description, Digital, find_channel
 from telecs.errors import TelecsError, TelecsWarning
+from telecs.records.start import start_zone
 from telecs.records.strings import clock
 
 EXCERPT = "excerpt: begins at"
@@ -22,6 +23,8 @@ CHUNK = 2**20
 
 MAX_GAP = 2**28
 """Invalid samples that may be made up to fill gaps: eight days of one channel at 360 Hz."""
+
+_MOST_GAP_DAYS, _MOST_GAP_SAMPLES = 366, 2**36
 
 
 class Span(NamedTuple):
@@ -191,6 +194,14 @@ def check_rate(fs: float, label: str) -> float:
     return float(fs)
 
 
+def check_gaps(samples: int, fs: float, label: str) -> None:
+    """Refuse a channel's gaps, which a file leaves out, if they are so long in all that a time must be wrong."""
+    most = max(MAX_GAP, min(_MOST_GAP_DAYS * 86400 * fs, _MOST_GAP_SAMPLES))
+    if samples > most:
+        days, limit = (f"{count / fs / 86400:.6g}" for count in (samples, most))
+        raise TelecsError(f"{label}: it is discontinuous, with gaps of {days} days in all; the limit is {limit}")
+
+
 def check_gain(gain: float, label: str) -> float:
     """Return `gain` if it can be a number of digital steps a physical unit."""
     if not 1e-30 <= abs(gain) <= 1e30:
@@ -218,13 +229,13 @@ def _spans(source: Source, numbers: Sequence[int], start: float, end: float) -> 
 def _later(description: Description, seconds: float) -> Description:
     if description.start_time is None or not seconds:
         return description
-    moment = dt.datetime.combine(description.start_date or dt.date.min, description.start_time)
+    moment = dt.datetime.combine(description.start_date or dt.date.min, description.start_time, start_zone(description))
     try:
         moment += dt.timedelta(seconds=seconds)
     except OverflowError:
-        return replace(description, start_time=None, start_date=None)
+        return replace(description, start_time=None, start_date=None, start_is_estimate=False)
     date = moment.date() if description.start_date else None
-    return replace(description, start_time=moment.time(), start_date=date)
+    return replace(description, start_time=moment.timetz(), start_date=date)
 
 
 def excerpt_start(channels: Sequence[Channel]) -> tuple[float, int]:

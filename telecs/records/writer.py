@@ -6,13 +6,14 @@ them a sample width that clips nothing.
 
 import contextlib
 import math
+import operator
 import tempfile
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from pathlib import Path
 from types import TracebackType
-from typing import IO, Self
+from typing import Self
 
 import numpy as np
 
@@ -21,10 +22,13 @@ from telecs.description import INVALID, Description, Digital
 from telecs.errors import TelecsError, TelecsWarning, file_errors
 from telecs.records.added_error import AddedError, warn_of_broken_bounds
 from telecs.records.annotation_files import annotation_bytes, annotation_files
-from telecs.records.disk_array import DiskArray
-from telecs.records.output import atomic_outputs, backup_of, is_one_of
+from telecs.records.output import Drafts, backup_of, is_one_of
 from telecs.records.paths import ONE_FILE, with_stem
-from telecs.records.recording import CHUNK, MAX_GAP, check_gain, check_rate, excerpt_start, invalid
+from telecs.records.recording import CHUNK, MAX_GAP, check_gain, check_gaps, check_rate, excerpt_start
+from telecs.records.sample_buffer import SampleBuffer
+
+MAX_FILLED = 2**30
+"""Invalid samples, over all channels, that may fill gaps in a format that has none: 16 days of 3 leads at 250 Hz."""
 
 
 class Frame:
@@ -70,54 +74,18 @@ def as_digital(samples: Digital) -> Digital:
     return np.where(samples == INVALID, INVALID, held).astype(np.int32)
 
 
-class SampleBuffer:
-    """Channels that grow in any order, held in one file with a small index.
+def check_skip(count: int) -> int:
+    """Return `count` as an int if so many samples can be skipped."""
+    if operator.index(count) < 0:
+        raise ValueError("count must not be negative")
+    return int(count)
 
-    Attributes
-    ----------
-    lengths : list of int
-    ranges : list of (int, int) or None
-        Each channel's least and greatest valid sample, as of the last `flush`.
-    """
 
-    def __init__(self, file: IO[bytes], channels: int) -> None:
-        self.lengths = [0] * channels
-        self.ranges: list[tuple[int, int] | None] = [None] * channels
-        self._stored = [DiskArray(file, np.int32) for _ in range(channels)]
-        self._waiting: list[list[Digital]] = [[] for _ in range(channels)]
-        self._load = 0
-
-    def append(self, channel: int, samples: Digital) -> None:
-        self._waiting[channel].append(samples)
-        self.lengths[channel] += len(samples)
-        self._load += len(samples) + 32  # An array's own size counts too.
-        if self._load >= CHUNK:
-            self.flush()
-
-    def flush(self) -> None:
-        for channel, pieces in enumerate(self._waiting):
-            if not pieces:
-                continue
-            samples = np.concatenate(pieces)
-            pieces.clear()
-            self._stored[channel].append(samples)
-            valid = samples[samples != INVALID]
-            if valid.size:
-                extremes = (int(valid.min()), int(valid.max()), *(self.ranges[channel] or ()))
-                self.ranges[channel] = min(extremes), max(extremes)
-        self._load = 0
-
-    def read(self, channel: int, first: int, stop: int) -> Digital:
-        """Return flushed samples, and invalid ones past the channel's end."""
-        samples = self._stored[channel][first:stop]
-        return np.concatenate([samples, invalid(stop - first - len(samples))])
-
-    def rows(self, counts: Sequence[int], rows: int) -> Iterator[list[Digital]]:
-        """Yield `rows` rows in batches, as an array of shape (rows in the batch, count) for each channel."""
-        batch = max(1, CHUNK // sum(counts))
-        for a in range(0, rows, batch):
-            b = min(rows, a + batch)
-            yield [self.read(c, a * count, b * count).reshape(-1, count) for c, count in enumerate(counts)]
+def check_filled(samples: int, label: str) -> None:
+    """Refuse to write out this many invalid samples for gaps."""
+    if samples > MAX_FILLED:
+        cause = f"this format has no gaps, and filling them would take over {MAX_FILLED:,} invalid samples"
+        raise TelecsError(f"{label}: {cause}; an .edf file or a WFDB record leaves them out")
 
 
 class RecordWriter:
@@ -126,9 +94,16 @@ class RecordWriter:
     Attributes
     ----------
     files : tuple of Path
-        The files that appear when the block ends without an exception.
+        The files that appear when the block ends without an exception. `amend` can change them, and a WFDB record
+        with gaps names its segments' files only when the block has ended.
+    holds_gaps : bool
+        Whether the format leaves out a stretch in which every channel was skipped.
+    holds_any_rate : bool
+        Whether the format can state a rate that is corrected for a crystal's drift.
     """
 
+    holds_gaps = False
+    holds_any_rate = True
     _holds_events = False
 
     def __init__(
@@ -141,21 +116,15 @@ class RecordWriter:
         exact: bool = False,
         max_errors: Sequence[float | None] = (),
     ) -> None:
-        self._label = str(files[-1])
-        self._events = [annotator for annotator in annotators if annotator.events and self._holds_events]
-        # wfdb calls a record in another format by the whole name of its file.
-        stem = files[-1].stem if files[-1].suffix == ".hea" else files[-1].name
-        self._beside = {files[-1].with_name(f"{stem}.{a.name}"): a for a in annotators if a not in self._events}
-        self._targets = tuple(files)
-        self.files = files = (*self._beside, *files)
-        self._description, self._protect, self._exact = description, tuple(protect), exact
+        self._label, self._targets = str(files[-1]), tuple(files)
+        self._protect, self._exact = tuple(protect), exact
         self._max_errors = tuple(max_errors) or (None,) * len(description.channels)
-        self._backups: dict[Path, Path] = {}
-        self._frame = Frame(description, self._label)
-        self._prepare()
+        self._first_frame = Frame(description, self._label)
+        self._drafts = Drafts(force, self._protect)
         with contextlib.ExitStack() as stack:
-            outputs = atomic_outputs(files, force=force, protect=self._protect, backups=self._backups)
-            self._drafts = stack.enter_context(outputs)
+            stack.enter_context(file_errors(self._label, "write"))
+            stack.callback(self._drafts.discard)
+            self.amend(description, annotators)
             # Beside the output, because the system's temporary folder may be in memory.
             file = stack.enter_context(tempfile.TemporaryFile(dir=files[-1].parent))
             self._buffer = SampleBuffer(file, len(description.channels))
@@ -165,6 +134,44 @@ class RecordWriter:
         """Append digital samples to a channel."""
         with file_errors(self._label, "write"):
             self._buffer.append(channel, as_digital(samples))
+
+    def skip(self, channel: int, count: int) -> None:
+        """Append a gap of `count` invalid samples to a channel.
+
+        Raises
+        ------
+        TelecsError
+            If a channel's gaps pass 366 days in all, or those of a format without `holds_gaps` pass 2**30 samples.
+        """
+        count = check_skip(count)
+        if not self.holds_gaps:
+            check_filled(sum(self._buffer.skipped) + count, self._label)
+        check_gaps(self._buffer.skipped[channel] + count, self._description.channels[channel].fs, self._label)
+        with file_errors(self._label, "write"):
+            self._buffer.skip(channel, count)
+
+    def amend(self, description: Description, annotators: Sequence[Annotator]) -> None:
+        """Replace the description and the annotators, at any time before the block ends.
+
+        The channels must stay the same, though all their rates may be scaled by one factor.
+
+        Raises
+        ------
+        TelecsError
+            If the format cannot hold the description, or an annotator's file may not be written.
+        """
+        frame, record = Frame(description, self._label), self._targets[-1]
+        if frame.counts != self._first_frame.counts:
+            raise ValueError("the channels, and the ratios of their rates, must stay the same")
+        self._description, self._frame = description, frame
+        self._events = [annotator for annotator in annotators if annotator.events and self._holds_events]
+        # wfdb calls a record in another format by the whole name of its file.
+        stem = record.stem if record.suffix == ".hea" else record.name
+        self._beside = {record.with_name(f"{stem}.{a.name}"): a for a in annotators if a not in self._events}
+        self.files = (*self._beside, *self._targets)
+        self._prepare()
+        with file_errors(self._label, "write"):
+            self._drafts.of(self.files)
 
     def __enter__(self) -> Self:
         return self
@@ -180,23 +187,27 @@ class RecordWriter:
             lengths = self._buffer.lengths
             if self._frame.needed(lengths) * sum(self._frame.counts) - sum(lengths) > MAX_GAP:
                 raise TelecsError(f"{self._label}: the channels differ too much in duration to share a file")
-            self._save_annotations()
-            self._save(*self._drafts[len(self._beside) :])
-            self._backups.update({path: backup_of(path) for path in self._outdated_annotations()})
-        if self._backups:
-            moves = ", ".join(f"{old.name} to {new.name}" for old, new in self._backups.items())
+            own, outdated = self._choose_files()
+            self.files = (*self._beside, *own)
+            drafts = self._drafts.of(self.files)
+            beside = dict(zip(self._beside, drafts, strict=False))
+            self._save_annotations(beside)
+            self._save(*drafts[len(beside) :])
+            backups = {path: backup_of(path) for path in self._outdated_annotations(beside)}
+            self._drafts.publish(self.files, backups, outdated)
+        if backups:
+            moves = ", ".join(f"{old.name} to {new.name}" for old, new in backups.items())
             warnings.warn(f"{self._label}: the earlier annotations are moved aside: {moves}", TelecsWarning, 2)
 
-    def _save_annotations(self) -> None:
+    def _save_annotations(self, drafts: dict[Path, Path]) -> None:
         # An excerpt may begin at a note that wfdb could read where it stood before.
         is_excerpt = excerpt_start(self._description.channels)[1] > 0
-        for draft, (path, annotator) in zip(self._drafts, self._beside.items(), strict=False):
-            draft.write_bytes(annotation_bytes(annotator, self._frame.fs, str(path), recode=is_excerpt))
+        for path, annotator in self._beside.items():
+            drafts[path].write_bytes(annotation_bytes(annotator, self._frame.fs, str(path), recode=is_excerpt))
 
-    def _outdated_annotations(self) -> list[Path]:
+    def _outdated_annotations(self, drafts: dict[Path, Path]) -> list[Path]:
         """Return the annotation files that would be overwritten, or would stay from the record that is replaced."""
         record = self._targets[-1]
-        drafts = dict(zip(self._beside, self._drafts, strict=False))
         overwritten = [path for path in drafts if path.is_file() and path.read_bytes() != drafts[path].read_bytes()]
         if not record.exists():
             return overwritten
@@ -212,7 +223,11 @@ class RecordWriter:
         warn_of_broken_bounds(self._label, self._description.channels, self._max_errors, added)
 
     def _prepare(self) -> None:
-        """Refuse a description that the format cannot hold."""
+        """Refuse a description that the format cannot hold. It is called again for each that `amend` brings."""
+
+    def _choose_files(self) -> tuple[Sequence[Path], Sequence[Path]]:
+        """Return the record's own files, now that its samples are known, and those to delete of the one it replaces."""
+        return self._targets, ()
 
     def _save(self, *drafts: Path) -> None:
         """Write the buffered samples to the temporary files that will become the record's own."""

@@ -109,6 +109,7 @@ class EdfWriter(RecordWriter):
     """Writes EDF, or EDF+ for events, invalid samples, padding, a fraction of a second or another century."""
 
     _bits = 16
+    holds_gaps = True
     _holds_events = True
 
     def _prepare(self) -> None:

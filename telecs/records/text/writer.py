@@ -2,6 +2,7 @@
 
 import csv
 import math
+from collections import deque
 from pathlib import Path
 from types import TracebackType
 from typing import Self, TextIO
@@ -9,9 +10,9 @@ from typing import Self, TextIO
 import numpy as np
 
 from telecs.description import INVALID, Channel, Description, Digital
-from telecs.records.recording import Span, in_step
+from telecs.records.recording import CHUNK, Span, in_step
 from telecs.records.strings import csv_cell, printable
-from telecs.records.writer import Frame, RecordWriter, as_digital
+from telecs.records.writer import Frame, RecordWriter, as_digital, check_filled, check_skip
 
 _BATCH = 2**16
 
@@ -39,16 +40,17 @@ class RowWriter:
 
     The first column is the time in seconds, and an invalid sample is an empty cell. With several rates there
     is a row for each time at which any channel has a sample; the others' cells are empty, and invalid is NaN.
-    It is a context manager with the `write` and `files` of `create_record`'s writers. The stream stays open.
+    It is a context manager with the `write`, `skip` and `files` of `create_record`'s writers. The stream stays open.
     """
 
     files: tuple[Path, ...] = ()
 
     def __init__(self, stream: TextIO, description: Description, *, delimiter: str = ",", exact: bool = False) -> None:
         self._stream, self._delimiter, self._channels = stream, delimiter, description.channels
-        self._frame = Frame(description, str(getattr(stream, "name", "output")))
+        self._label, self._skipped = str(getattr(stream, "name", "output")), 0
+        self._frame = Frame(description, self._label)
         self._mixed = len(set(self._frame.counts)) > 1
-        self._waiting: list[list[Digital]] = [[] for _ in self._channels]
+        self._waiting: list[deque[Digital]] = [deque() for _ in self._channels]
         self._received = [0] * len(self._channels)
         self._printed = [0] * len(self._channels)
         self._formats = [_format(channel, exact) for channel in self._channels]
@@ -64,7 +66,17 @@ class RowWriter:
 
     def write(self, channel: int, samples: Digital) -> None:
         """Append digital samples to a channel."""
-        self._waiting[channel].append(as_digital(samples))
+        self._append(channel, as_digital(samples))
+
+    def skip(self, channel: int, count: int) -> None:
+        """Append `count` invalid samples to a channel, up to 2**30 over all channels."""
+        count = check_skip(count)
+        check_filled(self._skipped + count, self._label)
+        self._skipped += count
+        self._append(channel, np.broadcast_to(np.int32(INVALID), count))
+
+    def _append(self, channel: int, samples: Digital) -> None:
+        self._waiting[channel].append(samples)
         self._received[channel] += len(samples)
         pairs = list(zip(self._received, self._frame.counts, strict=True))
         n, count = min(pairs, key=lambda pair: pair[0] / pair[1])
@@ -84,15 +96,27 @@ class RowWriter:
             self.close()
 
     def _print(self, stops: list[int]) -> None:
-        if stops == self._printed:
-            return
+        counts = self._frame.counts
+        while stops != self._printed:
+            # A gap's rows come all at once, and are printed a part at a time.
+            first = min(a // k for a, b, k in zip(self._printed, stops, counts, strict=True) if a < b)
+            last = first + CHUNK // sum(counts)
+            self._print_rows([max(a, min(b, last * k)) for a, b, k in zip(self._printed, stops, counts, strict=True)])
+
+    def _take(self, channel: int, count: int) -> Digital:
+        waiting, taken = self._waiting[channel], [np.empty(0, np.int32)]
+        while count:
+            samples = waiting.popleft()
+            if len(samples) > count:
+                waiting.appendleft(samples[count:])
+            taken.append(samples[:count])
+            count -= len(taken[-1])
+        return np.concatenate(taken)
+
+    def _print_rows(self, stops: list[int]) -> None:
         # Equal fractions give equal floats, so the times of samples that coincide are equal.
         times = [np.arange(a, b) / k for a, b, k in zip(self._printed, stops, self._frame.counts, strict=True)]
-        ready = []
-        for pieces, channel_times in zip(self._waiting, times, strict=True):
-            samples = pieces[0] if len(pieces) == 1 else np.concatenate([np.empty(0, np.int32), *pieces])
-            ready.append(samples[: len(channel_times)])
-            pieces[:] = [samples[len(channel_times) :]]
+        ready = [self._take(c, len(channel_times)) for c, channel_times in enumerate(times)]
         self._printed = stops
         rows, batch = np.unique(np.concatenate(times)), max(1, _BATCH // len(times))
         for first in range(0, len(rows), batch):

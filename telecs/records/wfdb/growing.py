@@ -12,7 +12,8 @@ from telecs.description import INVALID, Description, Digital
 from telecs.errors import TelecsError, file_errors
 from telecs.records.output import atomic_output, check_target, draft_of, sync
 from telecs.records.recording import CHUNK, MAX_GAP, invalid
-from telecs.records.wfdb.header import Checks, format_header, read_header, record_files
+from telecs.records.start import with_start_of
+from telecs.records.wfdb.header import Checks, WfdbHeader, format_header, read_header, record_files
 from telecs.records.wfdb.scaling import Scaling
 from telecs.records.writer import Frame, as_digital
 
@@ -21,9 +22,9 @@ class GrowingRecord:
     """A WFDB record that takes samples at any place, in any order, and can be opened while it grows.
 
     A record that this class left at `path` for the same description, even in a process that was killed, is
-    continued. Any other is refused. No file stays open between calls. Samples are stored in format 32, since
-    their range is not known beforehand. A new record's checksums are kept up to date. Those of a continued one are 0
-    until `finish` has read it through.
+    continued. Any other is refused, though with `any_start` not for its start, which becomes the description's.
+    No file stays open between calls. Samples are stored in format 32, since their range is not known beforehand.
+    A new record's checksums are kept up to date. Those of a continued one are 0 until `finish` has read it through.
 
     Attributes
     ----------
@@ -31,7 +32,7 @@ class GrowingRecord:
         The signal file and the header.
     """
 
-    def __init__(self, path: str | Path, description: Description) -> None:
+    def __init__(self, path: str | Path, description: Description, *, any_start: bool = False) -> None:
         self.files = self._data, self._header = record_files(Path(path))
         self._frame = Frame(description, str(self._header))
         self._scaling = Scaling(description, [None] * len(description.channels), str(self._header))
@@ -40,9 +41,11 @@ class GrowingRecord:
         self._announced, self._changed = 0, False
         self._checks: Checks | None = None
         self._stops = [0] * len(description.channels)  # how far `put` has come
+        self._lengths: Sequence[int] | None = None  # what the header says, until more is put
         with file_errors(self._header, "write"):
             if self._header.exists():
-                self._check_is_ours()
+                self._lengths = _lengths(read_header(self._header))
+                self._check_is_ours(any_start)
             else:
                 check_target(self._data, force=False, protect=())
                 self._header.parent.mkdir(parents=True, exist_ok=True)
@@ -54,6 +57,8 @@ class GrowingRecord:
             self._frames = self._data.stat().st_size // (4 * self._width)
             with self._data.open("rb+") as file:
                 self._extend(file, 1)
+        if self._lengths and self._frame.needed(self._lengths) != self._frames:
+            self._lengths = None
         self.flush()
 
     def put(self, channel: int, first_sample: int, samples: Digital) -> None:
@@ -78,7 +83,7 @@ class GrowingRecord:
                 frames[:, self._columns[c] : self._columns[c + 1]].flat[skip : skip + len(values)] = values
             file.seek(4 * self._width * first)
             file.write(frames.data)
-        self._changed = True
+        self._changed, self._lengths = True, None
         # An invalid sample adds nothing to a checksum of 16 bits, so holes need no counting.
         changes = frames.sum(axis=0, dtype=np.int64) - before
         for c, values in stored.items():
@@ -102,6 +107,11 @@ class GrowingRecord:
         samples = found.reshape(len(channels), -1)[:, skip : skip + stop - first_sample]
         return list(map(self._scaling.restore, channels, samples))
 
+    def redate(self, description: Description) -> None:
+        """Take the start of `description`, and whether it is an estimate. The next `flush` or `finish` writes it."""
+        self._scaling.description = with_start_of(self._scaling.description, description)
+        self._changed = True
+
     def flush(self) -> None:
         """Bring the header up to date, in one step. This outlasts a killed process but not a power cut."""
         if self._changed or self._frames != self._announced:
@@ -110,8 +120,7 @@ class GrowingRecord:
 
     def finish(self, lengths: Sequence[int] | None = None) -> None:
         """Fix each channel's length, by default as far as anything was put, and write the checksums."""
-        counts = self._frame.counts
-        lengths = [self._frames * count for count in counts] if lengths is None else lengths
+        lengths = self._lengths_in(self._frames) if lengths is None else list(lengths)
         total = self._frame.needed(lengths)
         with file_errors(self._data, "write"):
             with self._data.open("rb+") as file:
@@ -124,7 +133,10 @@ class GrowingRecord:
             with self._data.open("rb+") as file:
                 file.truncate(4 * self._width * total)
         self._frames = self._announced = total
-        self._changed = False
+        self._changed, self._lengths = False, lengths
+
+    def _lengths_in(self, frames: int) -> Sequence[int]:
+        return self._lengths or [frames * count for count in self._frame.counts]
 
     def _cut_and_sum(self, file: BinaryIO, lengths: Sequence[int]) -> Checks:
         """Make the samples past `lengths` invalid, and return the checksums of the rest."""
@@ -149,19 +161,19 @@ class GrowingRecord:
         counts, draft = self._frame.counts, draft_of(self._header)
         checks = self._checks or Checks(len(counts))
         try:
-            draft.write_bytes(self._text([frames * count for count in counts], checks))
+            draft.write_bytes(self._text(self._lengths_in(frames), checks))
             draft.replace(self._header)
         except BaseException:
             draft.unlink(missing_ok=True)
             raise
         self._announced, self._changed = frames, False
 
-    def _check_is_ours(self) -> None:
+    def _check_is_ours(self, any_start: bool) -> None:
         def fixed_fields(text: bytes) -> list[list[bytes]]:
             record, *signals = [line.split() for line in text.splitlines() if line.strip()[:1] not in b"#"]
-            return [record[:3] + record[4:], *(fields[:5] + fields[7:] for fields in signals)]
+            start = [] if any_start else record[4:]
+            return [record[:3] + start, *(fields[:5] + fields[7:] for fields in signals)]
 
-        read_header(self._header)
         ours = self._text(self._frame.counts, Checks(len(self._frame.counts)))
         if fixed_fields(self._header.read_bytes()) != fixed_fields(ours):
             raise TelecsError(f"{self._header}: another record is there already")
@@ -183,13 +195,21 @@ class GrowingRecord:
             self._frames = frames
 
 
-def add_checksums(path: Path, description: Description) -> None:
-    """Finish a record that was left growing without checksums, if its header is still just as it was left."""
+def _lengths(header: WfdbHeader) -> list[int]:
+    return [max(0, header.frames * signal.count - signal.short) for signal in header.signals]
+
+
+def add_checksums(path: Path, description: Description, *, any_start: bool = False) -> None:
+    """Finish a record that was left growing without checksums, if its header is still just as it was left.
+
+    With `any_start` the header's start may differ, and becomes the description's.
+    """
     data, header = record_files(path)
-    frame = Frame(description, str(path))
-    channels = len(frame.counts)
-    scaling = Scaling(description, [None] * channels, str(header))
-    frames = data.stat().st_size // (4 * sum(frame.counts))
-    lengths = [frames * count for count in frame.counts]
+    frame, found = Frame(description, str(path)), read_header(header)
+    channels, lengths = len(frame.counts), _lengths(found)
+    if len(lengths) != channels or found.frames != data.stat().st_size // (4 * sum(frame.counts)):
+        return
+    left = with_start_of(description, found.description) if any_start else description
+    scaling = Scaling(left, [None] * channels, str(header))
     if header.read_bytes() == format_header(scaling, frame, data, 32, lengths, Checks(channels)):
-        GrowingRecord(path, description).finish()
+        GrowingRecord(path, description, any_start=any_start).finish()

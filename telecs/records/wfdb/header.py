@@ -19,6 +19,7 @@ import numpy as np
 from telecs.description import Channel, Description
 from telecs.errors import TelecsError, TelecsWarning
 from telecs.records.recording import CHUNK, check_gain, check_rate
+from telecs.records.start import START_WORD, start_words, with_start_words
 from telecs.records.strings import open_text, plain, printable
 from telecs.records.wfdb.samples import WIDTHS
 from telecs.records.wfdb.scaling import Scaling
@@ -30,6 +31,8 @@ _GAIN = re.compile(r"([^(/]+)(?:\(([^)]+)\))?(?:/(.*))?")
 _CLOCK = re.compile(r"(?:(?:(\d+):)?(\d+):)?(\d+)(?:[.,](\d*))?")
 # A comment of this form keeps what a signal line cannot.
 _NOTE = re.compile(r"telecs signal (\d{1,6}): (\{.*\})")
+_START = "telecs start time: "
+_START_NOTE = re.compile(f"{_START}({START_WORD})(?:, ({START_WORD}))?")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,7 +107,23 @@ def read_header(path: Path) -> WfdbHeader:
         start_date=date,
         comments=tuple(comment for comment in comments if not _NOTE.fullmatch(comment)),
     )
+    description = without_start_comment(description)
     return WfdbHeader(description=description, fs=fs, frames=frames, signals=tuple(signals), segments=tuple(segments))
+
+
+def with_start_comment(description: Description) -> tuple[str, ...]:
+    """Return the comments, behind one that gives the start's zone and says if it is an estimate."""
+    words = start_words(description)
+    others = (comment for comment in description.comments if not _START_NOTE.fullmatch(printable(comment).strip(" #")))
+    return (*[_START + ", ".join(words)] * bool(words), *others)
+
+
+def without_start_comment(description: Description) -> Description:
+    """Move what that comment says from the comments to the start."""
+    notes = {comment: note for comment in description.comments if (note := _START_NOTE.fullmatch(comment))}
+    others = tuple(comment for comment in description.comments if comment not in notes)
+    words = (word for note in notes.values() for word in note.groups(""))
+    return with_start_words(replace(description, comments=others), words)
 
 
 def _natural(text: str) -> int:
@@ -239,6 +258,6 @@ def format_header(
         }
         if note := {key: true for key, (true, written) in pairs.items() if true != written}:
             notes.append(f"# telecs signal {c}: {json.dumps(note)}")
-    comments = (printable(comment).strip(" #") for comment in description.comments)
+    comments = (printable(comment).strip(" #") for comment in with_start_comment(description))
     lines += [f"# {comment}" for comment in comments if not _NOTE.fullmatch(comment)]
     return "".join(line + "\n" for line in lines + notes).encode()

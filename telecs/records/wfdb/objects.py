@@ -14,6 +14,7 @@ from telecs.errors import TelecsError
 from telecs.records.annotation_files import annotation_bytes
 from telecs.records.calibration import calibrate, digitise, largest_rounding
 from telecs.records.recording import check_gain, check_rate
+from telecs.records.wfdb.header import with_start_comment, without_start_comment
 from telecs.records.wfdb.samples import WIDTHS, narrowest_format
 from telecs.records.writer import Frame
 
@@ -68,7 +69,7 @@ def from_record(record: Any) -> tuple[Description, tuple[Digital, ...], tuple[fl
     description = Description(
         channels=tuple(channels), start_time=record.base_time, start_date=record.base_date, comments=comments
     )
-    return description, tuple(digital), tuple(roundings)
+    return without_start_comment(description), tuple(digital), tuple(roundings)
 
 
 def _signal_field(record: Any) -> str | None:
@@ -123,7 +124,7 @@ def to_record(description: Description, digital: Sequence[Digital], name: str) -
         adc_zero=[channel.adc_zero for channel in channels],
         base_time=description.start_time and description.start_time.replace(tzinfo=None),
         base_date=description.start_date,
-        comments=list(description.comments),
+        comments=list(with_start_comment(description)),
     )
 
 

@@ -17,6 +17,8 @@ from telecs.records.writer import RecordWriter
 class WfdbWriter(RecordWriter):
     """Writes the narrowest of formats 16, 24 and 32 that holds every sample beside the code for invalid."""
 
+    holds_gaps = True
+
     def _save(self, *drafts: Path) -> None:
         data, header = drafts
         buffer, frame = self._buffer, self._frame
