@@ -1,6 +1,7 @@
 # make build/encode               the encoder on this computer, with its settings as arguments
 # make build/encode-configured    the same, with the settings of CONFIG
 # make build/mqtt                 a sensor that publishes to a broker, with Mosquitto's client library
+# make build/patch                a patch with a clock and a button, driven by a script, with the settings of CONFIG
 # make -s emulate                 the example on an emulated Cortex-M0, from standard input to standard output
 #
 # CONFIG is a folder that `telecs firmware -o` has written. The default is like `encode sparse 360 512 128`.
@@ -28,6 +29,9 @@ $(BUILD)/encode: examples/encode.c examples/arguments.c examples/arguments.h tel
 $(BUILD)/encode-configured: examples/encode.c $(CONFIGURED) | $(BUILD)/
 	$(HOST) -I$(CONFIG) -DCONFIGURED
 
+$(BUILD)/patch: examples/patch.c $(CONFIGURED) | $(BUILD)/
+	$(HOST) -I$(CONFIG)
+
 $(BUILD)/mqtt: examples/mqtt.c $(CONFIGURED) | $(BUILD)/
 	$(HOST) -I$(CONFIG) -lmosquitto
 
@@ -48,16 +52,26 @@ $(BUILD)/:
 clean:
 	rm -rf $(BUILD)
 
-# What `python -m pipelines.benchmark` builds. An object file holds all that the encoder adds to the flash.
+# What `python -m pipelines.benchmark` builds. An object file holds all that the encoder adds to the flash of
+# a program that is linked with --gc-sections. Those named events-* also set the time and mark events.
 
 WAVELET = benchmark/wavelet.c benchmark/wavelet.h telecs.h always
 MORE_RAM = -Wl,--defsym=ram_bytes=65536
+ONLY_USED = -ffunction-sections -fdata-sections -nostdlib -r -Wl,--gc-sections
+# With the bounded coding, telecs_start has another name, which this takes back.
+ENCODER = -Dtelecs_start_with_bounded=telecs_start -Wl,-u,telecs_start,-u,telecs_push_last_,-u,telecs_finish
 
 $(BUILD)/count-%.elf: benchmark/count.c $(BOARD) $(CONFIGURED) | $(BUILD)/
 	$(ARM) -I$(CONFIG) $(MORE_RAM) $(BARE)
 
 $(BUILD)/telecs-%.o: $(CONFIGURED) | $(BUILD)/
-	$(ARM) -c
+	$(ARM) $(ONLY_USED) $(ENCODER)
+
+$(BUILD)/events-count-%.elf: benchmark/count.c $(BOARD) $(CONFIGURED) | $(BUILD)/
+	$(ARM) -I$(CONFIG) -DEVENTS $(MORE_RAM) $(BARE)
+
+$(BUILD)/events-%.o: $(CONFIGURED) | $(BUILD)/
+	$(ARM) $(ONLY_USED) $(ENCODER) -Wl,-u,telecs_set_time,-u,telecs_mark
 
 $(BUILD)/wavelet-encode: benchmark/wavelet_encode.c $(WAVELET) | $(BUILD)/
 	$(HOST) -I.
@@ -66,4 +80,4 @@ $(BUILD)/wavelet-count-%.elf: benchmark/count.c $(BOARD) $(WAVELET) | $(BUILD)/
 	$(ARM) -I. -DWAVELET_WINDOW=$(WAVELET_WINDOW) $(MORE_RAM) $(BARE)
 
 $(BUILD)/wavelet-%.o: $(WAVELET) | $(BUILD)/
-	$(ARM) -I. -ffunction-sections -fdata-sections -nostdlib -r -Wl,--gc-sections,-u,wavelet_start,-u,wavelet_push_last
+	$(ARM) -I. $(ONLY_USED) -Wl,-u,wavelet_start,-u,wavelet_push_last

@@ -28,7 +28,7 @@
 #endif
 #endif
 
-enum { HEADER = 0x54, WINDOW = 0xD0, END = 0xD1 };
+enum { HEADER = 0x54, WINDOW = 0xD0, END = 0xD1, CLOCK = 0xD4, EVENT = 0xD5 };
 /* A payload is written this far behind its packet's start, since its size comes before it. */
 enum { FRAME_ROOM = 10 };
 enum { ESCAPE = 5, FIELD_K = 4, PARAMETER_K = 2 };
@@ -254,20 +254,21 @@ LOOP static uint32_t move_with_crc(uint8_t *to, const uint8_t *from, const uint8
 static INLINED uint8_t *payload_of(const telecs_encoder *encoder) { return encoder->output_end + FRAME_ROOM; }
 
 /* Write the start of a packet, up to its size. The header has two more bytes of magic, and its version as address. */
-static INLINED uint8_t *open_packet(const telecs_encoder *encoder, uint32_t kind, uint32_t address) {
-    return put_varint(put_u32(encoder->output_end, 0x53430089 | kind << 8) - (kind == HEADER ? 0 : 2), address);
+static INLINED uint8_t *open_packet(uint8_t *at, uint32_t kind, uint32_t address) {
+    return put_varint(put_u32(at, 0x53430089 | kind << 8) - (kind == HEADER ? 0 : 2), address);
 }
 
 /* End a packet with its CRC, and put it out. */
 static INLINED void close_packet(telecs_encoder *encoder, uint8_t *end, uint32_t crc) {
     const uint8_t *start = encoder->output_end;
     encoder->output_end = put_u32(end, crc);
+    encoder->latest_output = encoder->output;
     if (encoder->callback) encoder->callback(encoder->user, start, (size_t)(encoder->output_end - start));
 }
 
 /* Frame that payload, and put the packet out. Return its CRC. */
 SMALL static uint32_t put_packet(telecs_encoder *encoder, const uint8_t *end, uint32_t kind, uint32_t address) {
-    uint8_t *at = open_packet(encoder, kind, address);
+    uint8_t *at = open_packet(encoder->output_end, kind, address);
     at = put_varint(at, (uint32_t)(end - payload_of(encoder)));
     uint32_t crc = move_with_crc(encoder->output_end, encoder->output_end, at, ~encoder->header_crc);
     crc = ~move_with_crc(at, payload_of(encoder), end, crc);
@@ -311,6 +312,12 @@ SMALL static void put_header(telecs_encoder *encoder) {
 static INLINED void repeat_header(telecs_encoder *encoder) {
     const bool is_due = encoder->windows_since_header++ >= encoder->settings->header_every - 1;
     if (is_due && encoder->output_end <= encoder->last_header_start) put_header(encoder);
+}
+
+/* Call this after each window too. The clock and event packets from before it are kept for one more. */
+static INLINED void age_events(telecs_encoder *encoder) {
+    encoder->kept_bytes = encoder->event_bytes;
+    encoder->event_bytes = 0;
 }
 
 /* ---- The step. Its log is that of the mean size of what a window codes, less a log fineness. ---- */
@@ -379,12 +386,12 @@ static void hold_bit_rate(telecs_encoder *encoder, int32_t frame_bits) {
     const uint32_t measurements = encoder->measurements_coded;
     const int32_t bits = 8 * (int32_t)(encoder->output_end - encoder->output);
     const int32_t spare = nearest(((int32_t)encoder->settings->window_bits - bits) * OCTAVE, measurements);
-    encoder->savings = clamp(encoder->savings + spare, -MOST_SAVINGS, MOST_SAVINGS);
+    encoder->savings = (int16_t)clamp(encoder->savings + spare, -MOST_SAVINGS, MOST_SAVINGS);
     encoder->share = nearest((encoder->packet_bits - frame_bits) * OCTAVE, measurements);
     /* The stream may end at any time, so at first it may owe little. */
     const int32_t age = clamp((int32_t)(encoder->windows / 4), 0, 2 * MOST_CREDIT / OCTAVE);
-    encoder->credit = clamp(encoder->savings + age * OCTAVE / 2, 0, MOST_FINER);
-    encoder->repayment = nearest(-encoder->savings, (uint32_t)clamp(age + 4, 0, HORIZON));
+    encoder->credit = (int16_t)clamp(encoder->savings + age * OCTAVE / 2, 0, MOST_FINER);
+    encoder->repayment = (int16_t)nearest(-encoder->savings, (uint32_t)clamp(age + 4, 0, HORIZON));
 }
 
 /* Choose and write the step of a window. `is_wide` is false only if its values are as narrow as the samples. */
@@ -395,7 +402,7 @@ SMALL static void put_step(telecs_encoder *encoder, int32_t log_size, bool is_wi
     while (is_wide && step < encoder->weight) step *= 2;
     for (; step >= 16; step >>= 1) shift++;
     encoder->step = step << shift;
-    encoder->step_shift = shift;
+    encoder->step_shift = (uint16_t)shift;
     put_number(encoder, 1 + step + 8 * shift, FIELD_K);
 }
 
@@ -459,7 +466,7 @@ LOOP static int32_t put_step_for_sums(telecs_encoder *encoder, int32_t previous,
         total += size_of(value);
         high_total += size_of(value) >> 16;
     } while (++at != encoder->sums_end);
-    encoder->negatives = negatives;
+    encoder->negatives = (uint16_t)negatives;
     const int32_t log_total = high_total >> 15 ? log_of(high_total) + 16 * OCTAVE : log_of(total);
     const int32_t log_size = log_total - log_of(encoder->settings->measurements);
     put_step(encoder, log_size, high_total >= encoder->half >> 15);
@@ -527,7 +534,7 @@ SMALL static void put_sparse_window(telecs_encoder *encoder) {
     add_to_light_rows(encoder, centre);
     const int32_t log_size = put_step_for_sums(encoder, centre * (int32_t)encoder->weight, 0);
     /* The median is a cheaper offset. It is about the mean size times the mean sign, here in 16ths, from the mean. */
-    const int32_t mean_sign = 16 - nearest(32 * encoder->negatives, encoder->settings->measurements);
+    const int32_t mean_sign = 16 - nearest(32 * (int32_t)encoder->negatives, encoder->settings->measurements);
     const int32_t move = mean_sign * (int32_t)divide(step_at(log_size), encoder->weight) >> 4;
     put_number(encoder, quantise_about(encoder, centre, move), FIELD_K);
     const int32_t log_mean = log_size - log_of(encoder->step) + 3 * OCTAVE / 4;
@@ -600,6 +607,7 @@ static void end_window(telecs_encoder *encoder) {
     put_packet(encoder, encoder->payload_end - (encoder->word.room >> 3), WINDOW, encoder->windows++);
     const int32_t frame_bits = 8 * (int32_t)(encoder->output_end - encoder->output) - bits;
     repeat_header(encoder);
+    age_events(encoder);
     if (encoder->measurements_coded) hold_bit_rate(encoder, frame_bits);
 }
 
@@ -685,13 +693,15 @@ static void add_queued(const telecs_encoder *encoder, int32_t *at) {
     }
 }
 
-/* Queue the next samples behind what has been put out, which must stay as it is. Return the bytes of that. */
+/* Queue the next samples between the last window and the events, which must stay as they are. Return the bytes that
+ * have been put out. */
 SMALL static int32_t open_queue(telecs_encoder *encoder) {
     const int32_t size = (int32_t)(encoder->output_end - encoder->output);
     const uint32_t count = encoder->settings->channel_count;
     if (size) encoder->queue = (int32_t *)(((uintptr_t)encoder->output_end + 3) & ~(uintptr_t)3);
     uint32_t frames = encoder->settings->window - encoder->column;
-    while (frames > MOST_FRAMES || frames * count > (size_t)(encoder->queue_end - encoder->queue)) frames /= 2;
+    const size_t room = (size_t)((uint8_t *)encoder->queue_end - (uint8_t *)encoder->queue);
+    while (frames > 1 && (frames > MOST_FRAMES || 4 * frames * count + encoder->kept_bytes > room)) frames /= 2;
     encoder->at = encoder->queue;
     encoder->last = encoder->queue + frames * count - 1;
     return size;
@@ -756,6 +766,11 @@ SMALL static uint32_t memory_needed(const telecs_settings *settings) {
     return TELECS_MEMORY(settings->channel_count, settings->window, settings->measurements, settings->bits);
 }
 
+/* Return the bytes beyond the needed ones that are used. No window or header is put there. */
+static INLINED uint32_t event_memory(size_t memory_bytes, uint32_t needed) {
+    return memory_bytes - needed < TELECS_EVENT_MEMORY ? 0 : TELECS_EVENT_MEMORY;
+}
+
 #if TELECS_HAS_BOUNDED
 #include "telecs_bounded.h"
 #endif
@@ -786,9 +801,9 @@ SMALL int32_t telecs_start(telecs_encoder *encoder, const telecs_settings *setti
     encoder->callback = callback;
     encoder->user = user;
     encoder->stream_id = stream_id;
-    encoder->length = settings->window;
+    encoder->length = (uint16_t)settings->window;
     encoder->half = UINT32_C(1) << (TELECS_WIDTH_(settings->bits) - 1);
-    encoder->log_fineness = log_of(settings->fineness) - LOG_100;
+    encoder->log_fineness = (int16_t)(log_of(settings->fineness) - LOG_100);
     const int32_t error = check_settings(settings);
     if (error) return error;
 #if TELECS_HAS_BOUNDED
@@ -800,7 +815,9 @@ SMALL int32_t telecs_start(telecs_encoder *encoder, const telecs_settings *setti
     encoder->memory = (uint32_t *)(((uintptr_t)memory + 3) & ~(uintptr_t)3);
     /* One more sample of each channel follows the queue. */
     encoder->queue_end = (int32_t *)encoder->memory + (needed / 4 - 1 - settings->channel_count);
-    encoder->weight = divide(settings->window * settings->ones - 1, settings->measurements) + 1;
+    encoder->last_header_start = (uint8_t *)(encoder->queue_end - settings->channel_count); /* less a header, below */
+    encoder->queue_end += event_memory(memory_bytes, needed) / 4;
+    encoder->weight = (uint16_t)(divide(settings->window * settings->ones - 1, settings->measurements) + 1);
     for (uint32_t number = 0; number < settings->channel_count; number++) {
         select_channel(encoder, number);
         if (is_bad_channel(encoder->channel)) return TELECS_ERROR_CHANNELS;
@@ -813,21 +830,25 @@ SMALL int32_t telecs_start(telecs_encoder *encoder, const telecs_settings *setti
     if (settings->header_every) encoder->packet_bits -= (int32_t)divide(8 * (uint32_t)size, settings->header_every);
     const uint32_t measurements = settings->channel_count * settings->measurements;
     encoder->share = nearest((encoder->packet_bits - 8 * FRAME_ROOM) * OCTAVE, measurements);
-    encoder->last_header_start = (uint8_t *)(encoder->queue_end - settings->channel_count) - size - FRAME_ROOM;
+    encoder->last_header_start -= size + FRAME_ROOM;
     return size;
 }
 
-/* The length can pass 32 bits. Its varint is then two bytes of its 14 lowest, and the varint of the rest. */
-SMALL static uint8_t *put_length(uint8_t *at, const telecs_encoder *encoder, uint32_t windows) {
-    const uint32_t n = encoder->settings->window;
-    const uint32_t low = (windows & 0x3FFF) * n + encoder->length, high = (windows >> 14) * n + (low >> 14);
+/* Write windows x n + more, which can pass 32 bits: as two bytes of its 14 lowest, and the varint of the rest. */
+SMALL static uint8_t *put_sample_count(uint8_t *at, uint32_t windows, uint32_t n, uint32_t more) {
+    const uint32_t low = (windows & 0x3FFF) * n + more, high = (windows >> 14) * n + (low >> 14);
     return high ? put_varint(put_varint(at, (low & 0x3FFF) | 0x4000) - 1, high) : put_varint(at, low);
+}
+
+/* Return the samples that the first channel has had of its window. */
+static INLINED uint32_t next_column(const telecs_encoder *encoder) {
+    return column_at(encoder, encoder->at + encoder->settings->channel_count - 1);
 }
 
 SMALL int32_t telecs_finish(telecs_encoder *encoder) {
     if (!encoder->at) return TELECS_ERROR_STOPPED;
     uint32_t windows = encoder->windows;
-    encoder->length = column_at(encoder, encoder->at + encoder->settings->channel_count - 1);
+    encoder->length = (uint16_t)next_column(encoder);
     encoder->last_header_start = encoder->output_end = encoder->output;
 #if TELECS_HAS_BOUNDED
     if (is_bounded(encoder->settings)) windows = finish_bounded(encoder);
@@ -835,7 +856,115 @@ SMALL int32_t telecs_finish(telecs_encoder *encoder) {
     while (!is_bounded(encoder->settings) && encoder->length && !telecs_push(encoder, TELECS_INVALID)) continue;
     encoder->at = encoder->last = NULL;
     uint8_t *at = payload_of(encoder);
-    for (uint32_t count = encoder->settings->channel_count; count; count--) at = put_length(at, encoder, windows);
+    for (uint32_t count = encoder->settings->channel_count; count; count--) {
+        at = put_sample_count(at, windows, encoder->settings->window, encoder->length);
+    }
     put_packet(encoder, at, END, 0);
     return (int32_t)(encoder->output_end - encoder->output);
+}
+
+/* ---- Clock and event packets. They are stacked down from the buffer's end, which few windows reach. ---- */
+
+/* A sample's number takes up to 44 bits, and the frame has a sync word, an address, a size and a CRC. */
+enum { MOST_SAMPLE_BYTES = 7, MOST_START_BYTES = 2 + 5 + 1, CRC_BYTES = 4 };
+enum { CLOCK_PAYLOAD = MOST_SAMPLE_BYTES + 5 + 3, EVENT_PAYLOAD = MOST_SAMPLE_BYTES + 1 + TELECS_MOST_EVENT_TEXT };
+enum { PROMISED_BYTES = CLOCK_PAYLOAD + 2 * EVENT_PAYLOAD + 3 * (MOST_START_BYTES + CRC_BYTES), MOST_AREA = 1024 };
+
+typedef char the_event_memory_keeps_its_promise[PROMISED_BYTES <= TELECS_EVENT_MEMORY ? 1 : -1];
+
+/* Return the bytes that a matrix needs for one sample of each channel. One such frame follows its queue. */
+static INLINED size_t frame_bytes(const telecs_encoder *encoder) {
+    return 4 * (size_t)encoder->settings->channel_count;
+}
+
+static INLINED uint8_t *buffer_end(const telecs_encoder *encoder) {
+    return (uint8_t *)encoder->queue_end + (is_bounded(encoder->settings) ? 0 : frame_bytes(encoder));
+}
+
+/* Return the first byte that neither the last window nor the shortest queue needs. */
+static INLINED const uint8_t *first_free(const telecs_encoder *encoder) {
+    return is_bounded(encoder->settings) ? encoder->payload_end : (uint8_t *)encoder->queue + 2 * frame_bytes(encoder);
+}
+
+/* Return how far before the buffer's end a packet of this size begins, or 0 if it has no room. There are two areas,
+ * and the packets that follow a window take the one that those before it did not, unless that is too small. */
+static int32_t place_event(const telecs_encoder *encoder, int32_t size) {
+    const uint8_t *end = buffer_end(encoder);
+    const int32_t area = clamp((int32_t)(end - encoder->output) / 4, TELECS_EVENT_MEMORY, MOST_AREA);
+    const int32_t room = (int32_t)(end - first_free(encoder));
+    const bool is_first_area_kept = encoder->kept_bytes && encoder->kept_bytes <= area;
+    int32_t taken = encoder->event_bytes;
+    if (!taken && is_first_area_kept && area + PROMISED_BYTES <= room) taken = area;
+    const bool is_in_second_area = encoder->event_bytes ? taken > area : taken > 0;
+    const int32_t limit = clamp(is_in_second_area ? 2 * area : area, 0, room);
+    if (taken + size <= limit) return taken + size;
+    return encoder->callback && size <= room ? size : 0;
+}
+
+static INLINED bool is_in_queue(const telecs_encoder *encoder, const uint8_t *byte) {
+    return !is_bounded(encoder->settings) && byte < (uint8_t *)(encoder->last + 1) + frame_bytes(encoder);
+}
+
+/* Add the queue's whole frames to the measurements, and queue the other samples anew. No window ends here. */
+SMALL static void reopen_queue(telecs_encoder *encoder) {
+    volatile int32_t saved[32]; /* volatile, so that the compiler does not call memcpy */
+    const uint32_t frames = column_at(encoder, encoder->at) - encoder->column;
+    int32_t *rest = encoder->queue + frames * encoder->settings->channel_count;
+    const size_t count = (size_t)(encoder->at - rest);
+    for (size_t i = 0; i < count; i++) saved[i] = rest[i];
+    encoder->last = rest - 1;
+    if (frames) telecs_push_last_(encoder, *encoder->last);
+    else open_queue(encoder);
+    for (size_t i = 0; i < count; i++) *encoder->at++ = saved[i];
+}
+
+/* Put out a packet with this payload, and count it. */
+SMALL static int32_t put_event_packet(telecs_encoder *encoder, uint32_t kind, const uint8_t *payload,
+                                      const uint8_t *payload_end) {
+    uint32_t *address = kind == CLOCK ? &encoder->clocks : &encoder->events;
+    uint8_t start[MOST_START_BYTES];
+    const uint8_t *start_end = put_varint(open_packet(start, kind, *address), (uint32_t)(payload_end - payload));
+    const int32_t size = (int32_t)((start_end - start) + (payload_end - payload)) + CRC_BYTES;
+    const int32_t place = place_event(encoder, size);
+    if (!place) return TELECS_ERROR_FULL;
+    ++*address;
+    encoder->event_bytes = (uint16_t)place;
+    if (encoder->kept_bytes < place) encoder->kept_bytes = (uint16_t)place;
+    uint8_t *packet = buffer_end(encoder) - place;
+    if (is_in_queue(encoder, packet)) reopen_queue(encoder);
+    uint32_t crc = move_with_crc(packet, start, start_end, ~encoder->header_crc);
+    crc = ~move_with_crc(packet + (start_end - start), payload, payload_end, crc);
+    put_u32(packet + size - CRC_BYTES, crc);
+    encoder->latest_output = packet;
+    if (encoder->callback) encoder->callback(encoder->user, packet, (size_t)size);
+    return size;
+}
+
+SMALL static uint8_t *put_next_sample(uint8_t *at, const telecs_encoder *encoder) {
+    uint32_t column = next_column(encoder);
+#if TELECS_HAS_BOUNDED
+    if (has_uncounted_window(encoder)) column += encoder->settings->window;
+#endif
+    return put_sample_count(at, encoder->windows, encoder->settings->window, column);
+}
+
+SMALL int32_t telecs_set_time(telecs_encoder *encoder, uint32_t seconds, uint32_t microseconds) {
+    if (!encoder->at) return TELECS_ERROR_STOPPED;
+    if (microseconds >= 1000000) return TELECS_ERROR_TIME;
+    uint8_t payload[CLOCK_PAYLOAD];
+    uint8_t *at = put_next_sample(payload, encoder);
+    at = put_varint(at, seconds);
+    at = put_varint(at, microseconds);
+    return put_event_packet(encoder, CLOCK, payload, at);
+}
+
+SMALL int32_t telecs_mark(telecs_encoder *encoder, const char *text) {
+    if (!encoder->at) return TELECS_ERROR_STOPPED;
+    uint8_t payload[EVENT_PAYLOAD];
+    uint8_t *size = put_next_sample(payload, encoder), *bytes = size + 1;
+    size_t count = 0;
+    for (; text && text[count] && count < TELECS_MOST_EVENT_TEXT; count++) bytes[count] = (uint8_t)text[count];
+    while (count && ((uint8_t)text[count] & 0xC0) == 0x80) count--; /* the cut is inside a character */
+    *size = (uint8_t)count;
+    return put_event_packet(encoder, EVENT, payload, bytes + count);
 }

@@ -51,6 +51,26 @@
  *   - Through a callback, which is given each packet on its own before the function returns.
  *
  *
+ * TIME AND EVENTS
+ *
+ * telecs_set_time() and telecs_mark() each put out one packet at once, at any point between start and finish. They
+ * change no other packet, and leave earlier bytes as they are. Theirs lie elsewhere in the buffer, so a program that
+ * calls them must read telecs_output() right after each call that returns bytes, and keep that pointer with the size.
+ *
+ * Their bytes outlast the next window's packet, and stay as they are until the window after that ends or you call
+ * telecs_finish(). So they too have a window's time. The exception is a window whose packet and repeated header come
+ * near them, as loud noise can cause: they may be gone once the encoder begins to write that packet. They lie in the
+ * last half of the buffer, or in its last 264 bytes if that is more.
+ *
+ * Between two windows' packets they may take a quarter of the buffer, but at least 132 bytes and at most 1024. A clock
+ * packet takes up to 27 bytes, and an event up to 20 and its text. So one clock packet and two events always fit, if no
+ * window can take that room. None can with one channel of the bounded coding. With other settings, add
+ * TELECS_EVENT_MEMORY to the memory to be as sure.
+ *
+ * A call that finds no room returns TELECS_ERROR_FULL and changes nothing. Repeat it after the next window's packet.
+ * With a callback their number has no limit: the new packet then takes the place of earlier clock and event packets.
+ *
+ *
  * WORK
  *
  * telecs_push() usually just puts its sample in a queue. When that is full, with up to 128 of each channel, it adds them
@@ -93,7 +113,9 @@ typedef enum {
     TELECS_ERROR_CHANNELS = -2, /* A channel, `channel_count`, `fs` or `bits` is outside of its limits. */
     TELECS_ERROR_MATRIX = -3,   /* So is `matrix`, `window`, `measurements` or `ones`; or a table does not fit them. */
     TELECS_ERROR_STEP = -4,     /* So is `fineness`, `step` or `window_bits`. */
-    TELECS_ERROR_STOPPED = -5   /* The encoder has not been started, or has been finished. */
+    TELECS_ERROR_STOPPED = -5,  /* The encoder has not been started, or has been finished. */
+    TELECS_ERROR_FULL = -6,     /* There is no room for a clock or event packet until the next window's is put out. */
+    TELECS_ERROR_TIME = -7      /* The microseconds are 1,000,000 or more. */
 } telecs_error;
 
 enum { TELECS_SPARSE = 0, TELECS_BLOCK = 2, TELECS_BOUNDED = 5 };
@@ -157,6 +179,12 @@ typedef struct {
 #define TELECS_BOUNDED_MEMORY(channel_count, n, bits, max_error) \
     TELECS_BOUNDED_MEMORY_(channel_count, n, TELECS_PLAIN_BITS_(bits, (uint32_t)(max_error)))
 
+/* Memory beyond those sizes that keeps room for a clock packet and two events, even after the longest packet. */
+#define TELECS_EVENT_MEMORY 132u
+
+/* The most bytes of an event's text that are sent. */
+#define TELECS_MOST_EVENT_TEXT 32u
+
 /* `packet` is whole, and lies in the buffer. `user` is what telecs_start() was given. */
 typedef void (*telecs_callback)(void *user, const uint8_t *packet, size_t size);
 
@@ -178,11 +206,19 @@ int32_t telecs_start(telecs_encoder *encoder, const telecs_settings *settings, v
  * if that is due. A stream has room for 2^32 windows. */
 static inline int32_t telecs_push(telecs_encoder *encoder, int32_t sample);
 
+/* Say when the first channel's next sample is taken, in UTC since 1970 without leap seconds. Call it again whenever
+ * you learn the time, so that the receiver can allow for the crystal's drift. */
+int32_t telecs_set_time(telecs_encoder *encoder, uint32_t seconds, uint32_t microseconds);
+
+/* Put an event, such as a press of the button, at the first channel's next sample. `text` is UTF-8, or NULL for none.
+ * A longer one than TELECS_MOST_EVENT_TEXT is cut at a character's boundary. */
+int32_t telecs_mark(telecs_encoder *encoder, const char *text);
+
 /* End the stream: put out the last, short window and the end packet. A channel that has missed its last turn gets an
  * invalid sample. This takes about as long as a window of invalid samples, so call it from the main loop. */
 int32_t telecs_finish(telecs_encoder *encoder);
 
-/* Return the buffer, in which the bytes that a call puts out begin. */
+/* Return where the latest bytes begin. That is always the buffer's start, except after a clock or event packet. */
 static inline const uint8_t *telecs_output(const telecs_encoder *encoder);
 
 /* ---- The rest is private, and is here so that its size is known. ---- */
@@ -195,30 +231,33 @@ struct telecs_word {
 
 struct telecs_encoder {
     int32_t *at, *last, *queue, *queue_end; /* the next sample; the one that fills the queue; its start; its limit */
-    uint32_t column, length;                /* of the queue's start in the window; of the window */
+    uint32_t column;                        /* of the queue's start in the window */
+    uint16_t length, weight;                /* of the window; of a heavy row, 1 more than of a light one */
+    uint16_t step_shift, negatives;
+    uint16_t event_bytes, kept_bytes;       /* of the buffer's end: taken since the last window; closed to the queue */
+    int16_t log_fineness, savings, credit, repayment;
     const telecs_settings *settings;
-    uint32_t weight, half;                  /* the samples in a heavy row, one more than in a light one; 2^15 or 2^23 */
+    uint32_t half;                          /* 2^15 or 2^23 */
     uint32_t *memory;
 
     const telecs_channel *channel;          /* the one that is worked on */
     struct telecs_state *state;
     int32_t *sums, *sums_end;
     uint32_t *invalid;
-    uint32_t step, step_shift;
-    int32_t negatives;
+    uint32_t step;
 
-    uint8_t *output, *output_end, *payload_end, *last_header_start;
+    uint8_t *latest_output, *output, *output_end, *payload_end, *last_header_start;
     struct telecs_word word;
     uint32_t windows, windows_since_header, header_crc;
 
-    int32_t log_fineness;
     int32_t packet_bits;                    /* for a held bit rate: `window_bits`, less a part of the repeated header */
-    int32_t share, savings, credit, repayment;
+    int32_t share;
     uint32_t measurements_coded;
 
     uint32_t stream_id;
     telecs_callback callback;
     void *user;
+    uint32_t clocks, events;                /* the packets so far */
 
 #if TELECS_HAS_BOUNDED
     uint32_t crc;                           /* of the packet so far */
@@ -235,7 +274,7 @@ static inline int32_t telecs_push(telecs_encoder *encoder, int32_t sample) {
     return 0;
 }
 
-static inline const uint8_t *telecs_output(const telecs_encoder *encoder) { return encoder->output; }
+static inline const uint8_t *telecs_output(const telecs_encoder *encoder) { return encoder->latest_output; }
 
 #define TELECS_WIDTH_(bits) ((bits) > 16 ? 24u : 16u)
 #define TELECS_BITMAP_(count) (((uint32_t)(count) + 31) / 32 * 4)
@@ -254,7 +293,8 @@ static inline const uint8_t *telecs_output(const telecs_encoder *encoder) { retu
 /* The spare bytes let a window begin with a jump and not turn plain. */
 #define TELECS_SPARE_ 136u
 #define TELECS_ROOM_(n, plain_bits) ((uint32_t)(n) * (plain_bits) / 64 * 8 + TELECS_SPARE_)
-/* Each channel has its state, room for its window, as much again in the buffer, and a queue. */
+/* Each channel has its state, room for its window, as much again in the buffer, and a queue. A lone channel is
+ * queued in its state, which leaves those bytes to events. */
 #define TELECS_BOUNDED_STATE_ (936 + 2 * (uint32_t)sizeof(void *))
 #define TELECS_BOUNDED_MEMORY_(channel_count, n, plain_bits) \
     (24 + (uint32_t)(channel_count) * (TELECS_BOUNDED_STATE_ + 2 * TELECS_ROOM_(n, plain_bits) + 132))

@@ -2,7 +2,8 @@
  *
  * Each channel codes a round of 32 samples as soon as it has them, into room of its own. The first samples of the next
  * window each take one step of closing the last: two more rounds, and then moving the channels' bytes into a packet.
- * The memory holds each channel's state and room, and then the buffer, which ends with the queue.
+ * The memory holds each channel's state and room, and then the buffer, and the queue of several channels.
+ * A lone channel is queued where its round's sums belong, and they replace its samples.
  * Copyright the telecs contributors, under the MIT licence.
  */
 
@@ -75,7 +76,7 @@ typedef struct {
     int32_t rights[LEVELS];                /* the mean of the last half that each level made */
     int32_t last, change, weight; /* the last mean or predicted sample; how that changed; 32nds of that to predict */
     two_runs waiting[LEVELS];
-    uint32_t sums[LAG + 1 + ROUND]; /* running sums of the samples, which may wrap; sums[LAG] is that before a round */
+    uint32_t sums[LAG + 2 + ROUND]; /* running sums of the samples, which may wrap; sums[LAG] is that before a round */
     uint16_t chances[ROWS * ROW];   /* column by column */
 } bounded_state;
 
@@ -526,17 +527,10 @@ LOOP static uint32_t *sum_valid(uint32_t *sums, const int32_t *at, size_t stride
 
 /* Add a channel's `count` queued samples to its sums, and return which are invalid. The latest fills the round. */
 static INLINED uint32_t take_samples(const telecs_encoder *encoder, bounded_state *state, int32_t *at, int32_t count) {
-    typedef struct { uint32_t sums[12]; } block; /* which a compiler moves in a few instructions */
+    if (!count) return 0; /* the next window's samples may be queued there */
     uint32_t *sums = state->sums + LAG + 1, invalid = 0;
-    block *to = (block *)state->sums, *from = (block *)(state->sums + ROUND);
-    to[0] = from[0];
-    to[1] = from[1];
-    to[2] = from[2];
-    to[3] = from[3];
-    to[4] = from[4];
-    sums[-1] = sums[ROUND - 1];
     const size_t stride = encoder->settings->channel_count;
-    if (count) at[stride * (size_t)count] = TELECS_INVALID; /* so that the loop needs no other test */
+    at[stride * (size_t)count] = TELECS_INVALID; /* so that the loop needs no other test */
     for (int32_t i = 0; i < ROUND;) {
         if (i < count && is_valid(at[stride * (size_t)i], encoder->half)) {
             i = (int32_t)(sum_valid(sums + i, at + stride * (size_t)i, stride, encoder->half) - sums);
@@ -548,6 +542,18 @@ static INLINED uint32_t take_samples(const telecs_encoder *encoder, bounded_stat
         }
     }
     return invalid;
+}
+
+/* Keep the sums that the next round needs. */
+LOOP static void shift_sums(bounded_state *state) {
+    typedef struct { uint32_t sums[12]; } block; /* which a compiler moves in a few instructions */
+    block *to = (block *)state->sums, *from = (block *)(state->sums + ROUND);
+    to[0] = from[0];
+    to[1] = from[1];
+    to[2] = from[2];
+    to[3] = from[3];
+    to[4] = from[4];
+    state->sums[LAG] = state->sums[LAG + ROUND];
 }
 
 /* ---- Windows ---- */
@@ -585,6 +591,7 @@ static INLINED void put_rounds(telecs_encoder *encoder, sample_round *round) {
         if (!round->column) open_window(encoder, state);
         round->invalid = take_samples(encoder, state, queued++, round->count);
         put_round(encoder, state, round);
+        shift_sums(state);
         encoder->channel++;
     }
 }
@@ -595,7 +602,7 @@ SMALL static void open_bounded_packet(telecs_encoder *encoder) {
         close_code(state);
         size += (uint32_t)(state->at - room_of(state));
     }
-    encoder->payload_end = put_varint(open_packet(encoder, WINDOW, encoder->windows++), size);
+    encoder->payload_end = put_varint(open_packet(encoder->output_end, WINDOW, encoder->windows++), size);
     encoder->crc = move_with_crc(encoder->output_end, encoder->output_end, encoder->payload_end, ~encoder->header_crc);
 }
 
@@ -626,7 +633,14 @@ SMALL static void take_closing_step(telecs_encoder *encoder) {
     if (!move_piece(encoder, step - LATE_ROUNDS - 1)) return;
     close_packet(encoder, encoder->payload_end, ~encoder->crc);
     repeat_header(encoder);
+    age_events(encoder);
+    encoder->payload_end = encoder->output_end; /* events stay behind it */
     encoder->closing_steps = 0;
+}
+
+/* Return whether a window has ended whose packet has no number yet. */
+static INLINED bool has_uncounted_window(const telecs_encoder *encoder) {
+    return encoder->closing_steps && encoder->closing_steps <= LATE_ROUNDS + 1;
 }
 
 static INLINED int32_t samples_before(const telecs_encoder *encoder, uint32_t stop) {
@@ -709,9 +723,16 @@ SMALL static int32_t start_bounded(telecs_encoder *encoder, void *memory, size_t
         set_steps(state);
     }
     encoder->output = encoder->output_end = (uint8_t *)state;
-    encoder->queue = (int32_t *)encoder->memory + (needed - 8) / 4 - (ROUND + 1) * count;
+    int32_t *packets_end = (int32_t *)encoder->memory + (needed - 8) / 4 - (ROUND + 1) * count;
+    /* Here `queue_end` is the end of the buffer. */
+    encoder->queue = encoder->queue_end = packets_end + event_memory(memory_bytes, needed) / 4;
+    if (count == 1) {
+        encoder->queue = (int32_t *)first_state(encoder)->sums + LAG + 1;
+        encoder->queue_end += ROUND + 1;
+    }
     put_header(encoder);
+    encoder->payload_end = encoder->output_end;
     const int32_t size = queue_from(encoder, encoder->queue);
-    encoder->last_header_start = (uint8_t *)encoder->queue - size - FRAME_ROOM;
+    encoder->last_header_start = (uint8_t *)packets_end - size - FRAME_ROOM;
     return size;
 }

@@ -2,7 +2,8 @@
  *
  * An instruction then takes 128 ns, which is over two ticks of SysTick, so each count is exact. A loop of known length
  * gives the ratio. The samples come from standard input, with -32768 for an invalid one, and the figures go to
- * standard error. With WAVELET_WINDOW defined it counts the baseline, whose step is the first sample.
+ * standard error. With WAVELET_WINDOW defined it counts the baseline, whose step is the first sample. With EVENTS
+ * defined it also sets the time and marks an event now and then, and counts those calls apart.
  */
 #include "board.h"
 
@@ -57,6 +58,30 @@ __attribute__((noipa)) static uint32_t ticks_of_push(int32_t *size, int32_t samp
     return (before - *counter) & COUNTER_MASK;
 }
 
+static uint32_t instructions_of(uint64_t ticks, uint32_t calibration) {
+    return (uint32_t)((ticks * CALIBRATION_INSTRUCTIONS + calibration / 2) / calibration) - 1;
+}
+
+#ifdef EVENTS
+enum { EVENTS_EVERY = 331 }; /* samples; a prime, so that the calls fall at every point of a window */
+static uint32_t longest_clock, longest_event;
+
+/* Count a call of each kind, with the longest arguments. Return false after an error. */
+static bool count_events(uint32_t calibration) {
+    static const char text[TELECS_MOST_EVENT_TEXT + 1] = "dizzy, and short of breath again";
+    const uint32_t before = SYSTICK_VALUE;
+    const int32_t clock_size = telecs_set_time(&counted_encoder, UINT32_MAX, 999999);
+    const uint32_t between = SYSTICK_VALUE;
+    const int32_t event_size = telecs_mark(&counted_encoder, text);
+    const uint32_t after = SYSTICK_VALUE;
+    const uint32_t clock = instructions_of((before - between) & COUNTER_MASK, calibration);
+    const uint32_t event = instructions_of((between - after) & COUNTER_MASK, calibration);
+    if (clock > longest_clock) longest_clock = clock;
+    if (event > longest_event) longest_event = event;
+    return clock_size > 0 && event_size > 0;
+}
+#endif
+
 static void report(const char *name, uint64_t value) {
     static char digits[23] = {[21] = '\n'};
     char *first = digits + 21;
@@ -77,9 +102,12 @@ int main(void) {
     uint64_t samples = 0, instructions = 0, bytes = (uint32_t)size;
     uint32_t longest = 0;
     for (; size >= 0 && read_sample(&sample); samples++) {
+#ifdef EVENTS
+        if (samples % EVENTS_EVERY == 0 && !count_events(calibration)) return 1;
+#endif
         size = 0;
         const uint64_t ticks = ticks_of_push(&size, sample == INT16_MIN ? TELECS_INVALID : sample);
-        const uint32_t count = (uint32_t)((ticks * CALIBRATION_INSTRUCTIONS + calibration / 2) / calibration) - 1;
+        const uint32_t count = instructions_of(ticks, calibration);
         if (count > longest) longest = count;
         instructions += count;
         bytes += (uint32_t)size;
@@ -93,5 +121,9 @@ int main(void) {
     report("bytes", bytes);
     report("ram", sizeof counted_encoder + sizeof memory);
     report("stack", (uint32_t)(-4 * deepest));
+#ifdef EVENTS
+    report("clock", longest_clock);
+    report("event", longest_event);
+#endif
     return size < 0;
 }

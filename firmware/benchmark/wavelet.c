@@ -85,6 +85,6 @@ SMALL void wavelet_start(telecs_encoder *encoder, int32_t *memory, uint32_t wind
     encoder->at = encoder->queue = memory;
     encoder->last = memory + window - 1;
     encoder->output = (uint8_t *)(memory + window + 1);
-    encoder->length = window;
+    encoder->length = (uint16_t)window;
     encoder->step = step;
 }

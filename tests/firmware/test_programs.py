@@ -100,11 +100,12 @@ def test_it_is_c_and_cpp_with_no_library_and_no_global_state(tmp_path, options):
     require("cc", "c++", "nm")
     assert run_command(["firmware", "-o", str(tmp_path), "--quiet", *options]) == 0
     start = "telecs_start_with_bounded" if options else "telecs_start"
+    functions = {start, "telecs_push_last_", "telecs_set_time", "telecs_mark", "telecs_finish"}
     for compiler in "cc -std=c99", "c++ -x c++ -std=c++98", "c++ -x c++ -std=c++20":
         run(*compiler.split(), *STRICT, "-O2", "-fno-stack-protector", "-c", "telecs.c", cwd=tmp_path)
         symbols = [line.split()[-2:] for line in run("nm", tmp_path / "telecs.o").decode().splitlines()]
         assert {kind for kind, _ in symbols} <= {"T", "t", "r"}
-        assert {name for kind, name in symbols if kind == "T"} == {start, "telecs_push_last_", "telecs_finish"}
+        assert {name for kind, name in symbols if kind == "T"} == functions
     code = re.sub(r"(?s)/\*.*?\*/", "", "".join(path.read_text() for path in FIRMWARE.glob("telecs*")))
     assert set(re.findall("#include <(.*)>", code)) == {"stdbool.h", "stddef.h", "stdint.h"}
     assert not re.search(r"\b(float|double)\b|\d\.\d", code)
