@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from telecs.receiver.decoder import Decoder, Status, Window
     from telecs.receiver.settings import DecoderSettings
     from telecs.sensor import Encoder, EncoderSettings
+    from telecs.stream.timing import Event
 
     __version__: str
 
@@ -34,6 +35,7 @@ __all__ = [
     "Description",
     "Encoder",
     "EncoderSettings",
+    "Event",
     "Signals",
     "Status",
     "TelecsError",
@@ -63,6 +65,7 @@ _HOMES = {
     "description": ("INVALID", "Channel", "Description"),
     "errors": ("TelecsError", "TelecsWarning"),
     "sensor": ("Encoder", "EncoderSettings"),
+    "stream.timing": ("Event",),
 }
 
 # Hidden from type checkers, which would otherwise accept any misspelt name.

@@ -5,7 +5,7 @@ Samples travel as one int32 array of digital (ADC) values a channel, with `INVAL
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -68,6 +68,21 @@ class Description:
     start_date: dt.date | None = None
     comments: tuple[str, ...] = ()
     start_is_estimate: bool = False
+
+
+def start_of(description: Description) -> dt.datetime | None:
+    """Return the moment of the first sample, if both its date and its time are known."""
+    date, time = description.start_date, description.start_time
+    return None if date is None or time is None else dt.datetime.combine(date, time)
+
+
+def starting_at(description: Description, start: dt.datetime | None, *, is_estimate: bool = False) -> Description:
+    """Return a description with another start. Its zone keeps that moment's offset, through summer time too."""
+    if start is None:
+        return replace(description, start_time=None, start_date=None, start_is_estimate=False)
+    offset = start.utcoffset()
+    time = start.time().replace(tzinfo=None if offset is None else dt.timezone(offset))
+    return replace(description, start_time=time, start_date=start.date(), start_is_estimate=is_estimate)
 
 
 def volts_in(units: str) -> float | None:

@@ -109,7 +109,9 @@ def decode(
     matrix: Any = DecoderSettings.matrix,
     jobs: int | None = None,
 ) -> Signals:
-    """Rebuild the signals of a stream, with any annotations that it carries.
+    """Rebuild the signals of a stream, with its time, its events and any annotations that it carries.
+
+    Where clock packets show a drift that matters, the description has the crystal's true rate.
 
     A damaged or cut stream gives every window that survives, invalid samples for the rest, and a `TelecsWarning`.
 
@@ -157,12 +159,13 @@ def decode(
         warnings.warn(f"{label}: {'; '.join(faults)}", TelecsWarning, stacklevel=2)
     joined = by_channel(windows)
     digital = tuple(joined.get(number, np.empty(0, np.int32)) for number in range(len(reader.lengths)))
+    description, annotators = reader.dated()
     return Signals(
-        reader.description,
+        description,
         digital,
         windows,
         reader.status,
-        _annotators=tuple(reader.annotators),
+        _annotators=tuple(annotators),
         _exact=reader.needs_every_digit,
         _max_errors=reader.header.max_errors,
     )

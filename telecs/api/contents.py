@@ -2,9 +2,11 @@
 
 import itertools
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import BinaryIO
 
 from telecs.api.busiest_minute import BusiestMinute
+from telecs.api.dating.files import add_estimate
 from telecs.api.reader import FILE_HOLD, blocks
 from telecs.errors import TelecsError, prefix_errors
 from telecs.receiver.decoder import Status
@@ -22,6 +24,7 @@ class StreamContents:
     ----------
     header : Header
     status : Status
+    timing : Timing
     size, annotation_bytes, annotation_packets_lost : int
     annotators : list of Annotator
     unknown_packets : dict
@@ -37,6 +40,7 @@ class StreamContents:
 
     def __init__(self, file: BinaryIO, label: str, progress: Callable[[float], None] = lambda size: None) -> None:
         sequencer = Sequencer(hold=FILE_HOLD)
+        sequencer.skips_long_gaps = True
         parser, self.size = sequencer.parser, 0
         self.refusal: str | None = None
         self.lengths: list[int] = []
@@ -58,6 +62,9 @@ class StreamContents:
                 self.refusal = str(error)
         self.annotation_bytes, self.unknown_packets = sequencer.metadata.annotations.size, sequencer.metadata.unknown
         self.annotators, self.annotation_packets_lost = sequencer.metadata.annotations.unpack()
+        self.timing = sequencer.timing
+        if file.seekable():
+            add_estimate(Path(label), self.timing.clock)
         ended = bool(self.refusal or sequencer.has_ended)
         lost = sum(self.lost)
         self.status = Status(sum(self.windows) - lost, lost, parser.bytes_skipped, parser.foreign_headers, ended)
@@ -75,6 +82,7 @@ class StreamContents:
                 self.lengths[number] += item.length
                 self.invalid[number] += 0 if item.invalid is None else int(item.invalid.sum())
                 continue
+            item = item._replace(start=self.lengths[number])  # a long gap comes as its last window
             count = len(item.indices(self.header))
             self.windows[number] += count
             self.lost[number] += count

@@ -78,7 +78,7 @@ def run(
             # A RECORDS file may list a record outside its folder, whose output must stay inside this one.
             stem = str(Path(folder or "", *(part for part in name.split("/") if part not in ("", ".."))))
             try:
-                with file_errors(source := _shortest(source), "read"):
+                with file_errors(source := shortest(source), "read"):
                     results.append(job(source, stem, partial(_share, show, done)))
             except (TelecsError, MemoryError) as error:
                 cause = str(error) if isinstance(error, TelecsError) else f"{source}: there is not enough memory"
@@ -97,7 +97,7 @@ def run(
     return Exit.DAMAGED if len(good) < len(results) or any(result.get("faults") for result in good) else Exit.OK
 
 
-def _shortest(source: str) -> str:
+def shortest(source: str) -> str:
     path = Path(source)
     return str(path.relative_to(Path.cwd())) if path.is_relative_to(Path.cwd()) else source
 

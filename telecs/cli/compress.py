@@ -36,6 +36,7 @@ def command(
     *,
     output: Annotated[str | None, option("--output -o", "FILE.tcs", _OUTPUT_HELP)] = None,
     annotations: options.Annotations = None,
+    start_time: options.StartTime = None,
     check: Annotated[bool | None, option("--check/--no-check", options.FLAG, _CHECK_HELP)] = None,
     metrics: options.Metrics = None,
     plot: options.Plot = None,
@@ -60,6 +61,8 @@ def command(
     reports = metrics is not None or plot is not None
     if several and (reports or PIPE in (*record, output)):
         context.fail("--metrics, --plot and - are for one input at a time")
+    if several and start_time:
+        context.fail("--start-time is for one input at a time")
     if several and (output or "").lower().endswith(".tcs"):
         context.fail("several inputs need a folder: give -o FOLDER/")
     if check is False and reports:
@@ -82,7 +85,7 @@ def command(
         context.fail("--annotations needs a file")
 
     def job(name: str, stem: str | None, bars: console.Bars) -> summary.Summary:
-        return save(options.open_input(name, part, table), name, stem, bars)
+        return save(options.open_input(name, part, table, start_time), name, stem, bars)
 
     def save(source: "Recording | RowReader", name: str, stem: str | None, bars: console.Bars) -> summary.Summary:
         if settings.max_error is not None:
@@ -105,7 +108,7 @@ def command(
             "compressing", batch.records_in(record), output, job, as_json=as_json, quiet=quiet, limit=limit
         )
     with signal_ends_input(first == PIPE):
-        source = options.open_input(first, part, table)
+        source = options.open_input(first, part, table, start_time)
         if source.lengths is None:
             # Rows cannot be read again, so their file is completed however they end.
             source.holds_errors = output != PIPE

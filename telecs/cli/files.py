@@ -9,10 +9,12 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from telecs.annotations import Annotator
 from telecs.api.reader import StreamReader
 from telecs.cli import console
 from telecs.cli.options import PIPE
 from telecs.cli.status import check_stopped
+from telecs.description import Description
 from telecs.errors import TelecsError, file_errors
 from telecs.quality.assessment import Assessment
 from telecs.quality.metrics import Decoded
@@ -74,6 +76,7 @@ class Outputs(ExitStack):
         self.inputs, self.written, self._force = list(inputs), list[Path](), force
         self._metrics: tuple[str, io.TextIOWrapper, MetricsWriter] | None = None
         self._plot: tuple[str, Path, str] | None = None
+        self._record_files: set[Path] = set()
 
     @property
     def has_plot(self) -> bool:
@@ -124,6 +127,16 @@ class Outputs(ExitStack):
             sys.stdout.reconfigure(encoding="utf-8", newline="")
             self.enter_context(file_errors(_STDOUT, "write"))
             return self.enter_context(RowWriter(sys.stdout, description, exact=exact))
+        return self.record_file(name, description, annotators, exact, stream.header.max_errors)
+
+    def record_file(
+        self,
+        name: str,
+        description: Description,
+        annotators: Sequence[Annotator],
+        exact: bool,
+        max_errors: Sequence[float | None],
+    ) -> RecordWriter:
         writer = create_record(
             name,
             description,
@@ -131,12 +144,18 @@ class Outputs(ExitStack):
             protect=self.inputs,
             annotators=annotators,
             exact=exact,
-            max_errors=stream.header.max_errors,
+            max_errors=max_errors,
         )
         self.enter_context(writer)
-        for path in writer.files:
-            self._claim(path)
+        self.claim_files(writer)
         return writer
+
+    def claim_files(self, writer: RecordWriter) -> None:
+        """Refuse a record's files, among them those that `amend` has added, if another output has their names."""
+        for path in writer.files:
+            if path not in self._record_files:
+                self._claim(path)
+                self._record_files.add(path)
 
     def write_metrics(self, windows: Sequence[Decoded], errors: WindowErrors | None) -> None:
         if self._metrics:

@@ -68,15 +68,17 @@ def _facts(contents: "StreamContents") -> dict[str, Any]:
     from dataclasses import asdict
 
     from telecs.api.reader import faults
-    from telecs.cli import bound_summary, summary
+    from telecs.cli import bound_summary, summary, timing_summary
 
-    header, description = contents.header, contents.header.description
-    found = [*faults(contents.status, contents.annotation_packets_lost), *filter(None, [contents.refusal])]
+    header, description, timing = contents.header, contents.header.description, contents.timing
+    found = faults(contents.status, contents.annotation_packets_lost, timing.events_lost)
+    found += filter(None, [contents.refusal])
     facts = {
         "version": header.version,
         "stream_id": header.stream_id,
         "solver": header.solver,
         **summary.describe_header(description),
+        **timing_summary.describe(timing, description),
         **summary.describe_annotations(contents.annotators, contents.annotation_bytes),
         **summary.damage(contents.status, found),
         **summary.describe(description.channels, contents.lengths, None if found else contents.size),
@@ -96,7 +98,7 @@ def _facts(contents: "StreamContents") -> dict[str, Any]:
 
 
 def _lines(label: str, facts: dict[str, Any], header: "Header") -> list[str]:
-    from telecs.cli import bound_summary, summary
+    from telecs.cli import bound_summary, summary, timing_summary
     from telecs.records.recording import excerpt_phrase
     from telecs.records.strings import clock, count
     from telecs.stream.codings import stream_coding
@@ -108,6 +110,7 @@ def _lines(label: str, facts: dict[str, Any], header: "Header") -> list[str]:
         *([f"  it asks for the solver {facts['solver']}"] if facts["solver"] else []),
         *([f"  {excerpt_phrase(*excerpt)}"] if excerpt[0] else []),
         *(f"  {line}" for line in summary.annotation_lines(facts)),
+        *(f"  {line}" for line in timing_summary.lines(facts)),
         *(f"  {count(n, 'packet')} of the unknown kind {kind}" for kind, n in facts["unknown_packets"].items()),
         *(f"  # {console.one_line(comment)}" for comment in facts["comments"]),
     ]

@@ -4,10 +4,12 @@ A single option is an annotation: ``quiet: options.Quiet = False``. A group is a
 ``encoder: options.EncoderOptions`` gets an option for each of its fields. An option that is not given is None or False.
 """
 
+import datetime as dt
 import inspect
 import re
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, fields, is_dataclass
 from decimal import Decimal
 from typing import TYPE_CHECKING, Annotated, Any, BinaryIO, cast
@@ -46,13 +48,21 @@ def seconds(text: str) -> float:
         raise typer.BadParameter(f"{text!r} is not a time such as 83.4, 1:23.4 or 2:01:23.4") from None
 
 
+def moment(text: str) -> dt.datetime:
+    """Read a date and a time of day, as ISO 8601 writes them."""
+    with suppress(ValueError):
+        if re.search(r"\d[T ]\d", text := text.strip().upper()):
+            return dt.datetime.fromisoformat(text)
+    raise typer.BadParameter(f"{text!r} is not a date and a time such as 2026-03-01T08:30, with Z or +01:00 for a zone")
+
+
 def argument(metavar: str, text: str) -> Any:
     return typer.Argument(metavar=metavar, help=text, show_default=False)
 
 
 _RECORD_HELP = (
-    "A WFDB record; an .edf, .bdf, .npy or .mat file; a .csv, .tsv or .txt table, gzipped or not; physionet:mitdb/100; "
-    "or - for rows of samples on standard input."
+    "A WFDB record; an .edf, .bdf, .ecg (ISHNE), .npy or .mat file; a .csv, .tsv or .txt table, gzipped or not; "
+    "physionet:mitdb/100; or - for rows of samples on standard input."
 )
 _SOLVER_HELP = (
     "ebsbl-smooth, ebsbl-guided, bsbl-bo, bsbl-em, bsbl-fm, bsbl-l1, ebsbl-bo, ebsbl-em, ebsbl-l1, or your own as "
@@ -79,6 +89,10 @@ Metrics = Annotated[str | None, option("--metrics", "FILE.csv", "Write a row for
 Plot = Annotated[str | None, option("--plot", "FILE.png", "Draw the signals and their error; or .svg, .pdf.")]
 Start = Annotated[float | None, option("--start", "TIME", "Begin here: 83.4 or 1:23.4.", _PART, parser=seconds)]
 End = Annotated[float | None, option("--end", "TIME", "Stop before this.", _PART, parser=seconds)]
+_START_TIME_HELP = (
+    "When the input's first sample was taken, such as 2026-03-01T08:30:00Z. It overrules the input's own."
+)
+StartTime = Annotated[dt.datetime | None, option("--start-time", "DATE", _START_TIME_HELP, parser=moment)]
 
 
 @dataclass(frozen=True)
@@ -212,8 +226,24 @@ def flatten_groups(command: Callable[..., int | None]) -> Callable[..., int | No
     return flattened
 
 
-def open_input(record: str, part: PartOptions, table: TableOptions) -> "Recording | RowReader":
+def open_input(
+    record: str, part: PartOptions, table: TableOptions, start_time: dt.datetime | None = None
+) -> "Recording | RowReader":
     """Open a part of a record, or wait for the first row of a pipe."""
+    from telecs.description import starting_at
+    from telecs.records.recording import excerpt_start
+
+    source = _open_input(record, part, table)
+    if start_time is not None:
+        try:
+            start_time += dt.timedelta(seconds=excerpt_start(source.description.channels)[0])
+        except OverflowError:
+            raise TelecsError(f"{record}: --start-time and --start pass the end of the calendar") from None
+        source.description = starting_at(source.description, start_time)
+    return source
+
+
+def _open_input(record: str, part: PartOptions, table: TableOptions) -> "Recording | RowReader":
     from telecs.records import open_record, read_rows
 
     if record != PIPE:

@@ -23,6 +23,7 @@ def command(
     to: Annotated[str, option("--to", "URL", "mqtt://HOST:PORT/TOPIC, mqtts://USER@HOST/TOPIC, or - for a pipe.")],
     speed: Annotated[float, option("--speed", "TIMES", "1, the default, is real time; 0 does not wait.")] = 1.0,
     annotations: options.Annotations = None,
+    start_time: options.StartTime = None,
     quiet: options.Quiet = False,
     queue: Annotated[int, option("--queue", "PACKETS", "Kept through an outage. Default: 4096.", "Broker")] = 4096,
     linger: Annotated[float, option("--linger", "SECONDS", "How long the last ones wait. Default: 60.", "Broker")] = 60,
@@ -36,7 +37,7 @@ def command(
 
     settings, piped = encoder.settings(), record == options.PIPE
     with signal_ends_input(piped), broker.log_lines(quiet):
-        source = options.open_input(record, part, table)
+        source = options.open_input(record, part, table, start_time)
         packets = play(source, settings, speed=speed, annotations=annotations)
         if to == options.PIPE:
             _to_pipe(packets)

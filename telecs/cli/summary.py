@@ -50,10 +50,14 @@ def describe(channels: Sequence[Channel], lengths: Sequence[int], size: int | No
 
 
 def describe_header(description: Description) -> Summary:
+    return describe_start(description) | {"comments": description.comments}
+
+
+def describe_start(description: Description) -> Summary:
     return {
         "start_date": description.start_date and description.start_date.isoformat(),
         "start_time": description.start_time and description.start_time.isoformat(),
-        "comments": description.comments,
+        "start_is_estimate": description.start_is_estimate,
     }
 
 
@@ -119,7 +123,14 @@ def size_phrase(summary: Summary) -> str:
 def start_phrase(summary: Summary) -> str:
     """Return the end of a line that says when a recording starts, or nothing."""
     start = " ".join(filter(None, [summary["start_date"], summary["start_time"]]))
-    return f", starts {start}" if start else ""
+    return f", starts {start}" + " (an estimate)" * summary["start_is_estimate"] if start else ""
+
+
+def _record_time_lines(summary: Summary) -> list[str]:
+    if not summary.get("start_date"):
+        return []
+    rate = f"; the crystal's drift makes its rate {summary['stated_fs']:.9g} Hz" if summary["stated_fs"] else ""
+    return [f"The record{start_phrase(summary)[1:]}{rate}."]
 
 
 def reading_lines(summary: Summary) -> list[str]:
@@ -142,8 +153,8 @@ def annotation_lines(summary: Summary) -> list[str]:
     if summary.get("annotations"):
         line = "annotations: " + ", ".join(f"{number:,} in {name}" for name, number in summary["annotations"].items())
         size = summary["annotation_bytes"]
-        line += f", taking {count(size, 'byte')}"
-        if summary["cr"]:
+        line += f", taking {count(size, 'byte')}" * bool(size)
+        if summary["cr"] and size:
             line += f"; without them the CR is {summary['cr'] * summary['bytes'] / (summary['bytes'] - size):.2f}"
         lines.append(line)
     if summary.get("annotations_left"):
@@ -179,7 +190,8 @@ def show(
     elif not quiet:
         entries = _judged(summary)
         excerpt = [excerpt_phrase(summary["excerpt_start_s"])] if summary["excerpt_start_s"] else []
-        remarks = (f"  {line}" for line in [*reading_lines(summary), *excerpt, *annotation_lines(summary)])
+        lines = [*reading_lines(summary), *excerpt, *_record_time_lines(summary), *annotation_lines(summary)]
+        remarks = (f"  {line}" for line in lines)
         of_bounds = (f"  {line}" for line in bound_lines(summary))
         table = _quality_table(summary["channels"])
         console.message(f"{headline}: {size_phrase(summary)}", *remarks, *table, *of_bounds)

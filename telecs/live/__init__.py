@@ -5,9 +5,9 @@ transport ─▶ router ─▶ spool (on disk, then acknowledged) ─▶ backlog
 
 from telecs.live.limits import Limits
 from telecs.live.playing import play
-from telecs.live.status import LiveWindow, SensorStatus
+from telecs.live.status import LiveEvent, LiveWindow, SensorStatus
 from telecs.live.subscription import Subscription, subscribe
 from telecs.live.transport.access import Access
 from telecs.live.transport.sender import Sender
 
-__all__ = ["Access", "Limits", "LiveWindow", "Sender", "SensorStatus", "Subscription", "play", "subscribe"]
+__all__ = ["Access", "Limits", "LiveEvent", "LiveWindow", "Sender", "SensorStatus", "Subscription", "play", "subscribe"]

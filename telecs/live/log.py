@@ -3,6 +3,7 @@
 import logging
 import threading
 import time
+from collections.abc import Hashable
 
 from telecs.records.strings import printable
 
@@ -10,29 +11,41 @@ log = logging.getLogger("telecs.live")
 
 _PERIOD_S = 60.0
 _LINES_A_PERIOD = 100
+_TOPIC_SHOWN = 120
 
 
 def shown(text: str) -> str:
     """Return a topic, or a broker's words, in a form that is safe to print."""
-    return printable(text[:120])
+    return printable(text[:_TOPIC_SHOWN])
 
 
-class SensorWarnings:
-    """Logs a cause once a minute for each topic, and a bounded number of lines in all."""
+class LimitedLines:
+    """Logs a line with one key once a minute, and at most `most` lines in all."""
 
-    def __init__(self) -> None:
+    def __init__(self, level: int, most: int, subject: str) -> None:
+        self._level, self._most, self._subject = level, most, subject
         self._lock = threading.Lock()
-        self._logged: set[tuple[str, str]] = set()
+        self._logged: set[Hashable] = set()
         self._since = time.monotonic()
 
-    def __call__(self, topic: str, cause: str) -> None:
+    def __call__(self, key: Hashable, *parts: str) -> None:
         with self._lock:
             if time.monotonic() > self._since + _PERIOD_S:
                 self._logged, self._since = set(), time.monotonic()
-            if (topic, cause) in self._logged or len(self._logged) >= _LINES_A_PERIOD:
+            if key in self._logged or len(self._logged) >= self._most:
                 return
-            self._logged.add((topic, cause))
-            last = len(self._logged) == _LINES_A_PERIOD
-        log.warning("%s: %s", shown(topic), printable(cause))
+            self._logged.add(key)
+            last = len(self._logged) == self._most
+        log.log(self._level, "%s", ": ".join(map(printable, parts)))
         if last:
-            log.warning("further warnings about sensors are left out for up to a minute")
+            log.warning("further %s are left out for up to a minute", self._subject)
+
+
+class SensorWarnings:
+    """Logs a cause once a minute for each topic."""
+
+    def __init__(self) -> None:
+        self._lines = LimitedLines(logging.WARNING, _LINES_A_PERIOD, "warnings about sensors")
+
+    def __call__(self, topic: str, cause: str) -> None:
+        self._lines((topic, cause), topic[:_TOPIC_SHOWN], cause)

@@ -8,6 +8,7 @@ from dataclasses import replace
 from os import PathLike, fspath
 
 from telecs.errors import TelecsError
+from telecs.live.row_clock import RowClock
 from telecs.planning.best import best_plan
 from telecs.planning.bounds import check_bounds
 from telecs.planning.encoders import encoder_for
@@ -59,7 +60,9 @@ def play(
     best = None if source.lengths is None else best_plan(source, settings)
     encoder = encoder_for(source, *best or (settings, None))
     # Rows from a pipe go out as they come.
-    chunks = timed_packets(encoder, source.chunks(), annotators)
+    is_live = source.lengths is None and source.description.start_time is None
+    clock = RowClock(source.description.channels[0].fs) if is_live else None
+    chunks = timed_packets(encoder, source.chunks(), annotators, clock=clock)
     timed = (packet for _, packets in chunks for packet in packets)
     return _paced(timed, 0.0 if source.lengths is None else speed)
 

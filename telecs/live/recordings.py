@@ -13,6 +13,7 @@ from telecs.live.store.withdrawals import withdrawal
 from telecs.stream import Kind, Packet, parse_header, unpack
 from telecs.stream.packets import as_packet
 from telecs.stream.restarts import Match, Opening
+from telecs.stream.timing import TIMING, sample_of
 
 _MOST_PARTS = 2 * limits.RESTART_BURST
 
@@ -72,10 +73,14 @@ class Recordings:
         self._opening.note_header()
 
     def part_of(self, packet: Packet) -> Part | None:
-        """Return the last part of the latest recording that begins no later than a packet. Metadata has no place."""
-        if packet.kind == Kind.OTHER:
-            return self._parts[-1] if self._parts else None
-        tick, found = self._axis.tick(packet), None
+        """Return the last part of the latest recording that begins no later than a packet. Any may take metadata."""
+        if packet.kind != Kind.OTHER:
+            return self._part_at(self._axis.tick(packet))
+        part = self._part_at(sample_of(packet) // self._axis.counts[0]) if packet.type in TIMING else None
+        return part or (self._parts[-1] if self._parts else None)
+
+    def _part_at(self, tick: int) -> Part | None:
+        found = None
         for part in self._parts:
             if part.origin <= tick and (found is None or part.origin > found.origin):
                 found = part

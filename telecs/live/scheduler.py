@@ -16,11 +16,13 @@ import numpy as np
 
 from telecs.description import Channel, Description
 from telecs.errors import TelecsError
+from telecs.live.events import EventReporter
 from telecs.live.log import SensorWarnings
 from telecs.live.monitor import SensorMonitor
 from telecs.live.status import LiveWindow
 from telecs.live.store.backlog import Backlog
 from telecs.live.store.open_records import OpenRecords
+from telecs.live.store.record import Decoded
 from telecs.live.store.spool import Spooled
 from telecs.live.store.withdrawals import is_withdrawal
 from telecs.receiver.codings import receiver_coding
@@ -32,6 +34,7 @@ from telecs.receiver.window import Window
 from telecs.sensor import Encoder, EncoderSettings
 from telecs.stream import Header, Kind, Measured, Packet, split_packets, unpack
 from telecs.stream.header import distinct_models
+from telecs.stream.packets import MetadataType
 
 # Work is counted as in `ReceiverCoding.work`.
 _ROUND_WORK = 128
@@ -61,13 +64,25 @@ class _Task:
         packet = self.packet
         return packet if packet is not None and packet.kind == Kind.WINDOW and not is_withdrawal(packet) else None
 
+    @property
+    def event_packet(self) -> Packet | None:
+        packet = self.packet
+        return packet if packet and packet.type == MetadataType.EVENT and not is_withdrawal(packet) else None
+
 
 class Scheduler:
     """Used by one thread."""
 
     def __init__(
-        self, backlog: Backlog, records: OpenRecords, solver: SolverPool, monitor: SensorMonitor, warn: SensorWarnings
+        self,
+        backlog: Backlog,
+        records: OpenRecords,
+        solver: SolverPool,
+        monitor: SensorMonitor,
+        warn: SensorWarnings,
+        events: EventReporter | None = None,
     ) -> None:
+        self._events = events or EventReporter(records._spool, None)
         self._backlog, self._records, self._solver, self._warn = backlog, records, solver, warn
         self._monitor, self._inline = monitor, SolverPool(solver.settings, jobs=1)
         self._costly: _Task | None = None
@@ -200,9 +215,11 @@ class Scheduler:
 
     def _store(self, tasks: Sequence[_Task]) -> list[LiveWindow]:
         topic, last = tasks[-1].topic, tasks[-1].item
-        decoded = [(task.packet, task.windows) for task in tasks if task.packet is not None]
+        decoded = [Decoded(task.packet, task.windows, task.item.arrived) for task in tasks if task.packet is not None]
         new = self._records.store(last.stream, decoded, last.id)
         record, now = self._records.record(last.stream), time.time()
+        if events := [(task.item.id, packet) for task in tasks if (packet := task.event_packet)]:
+            self._events.report(record, events)
         # Of a packet that came twice, the first is stored.
         arrivals = {(m.channel_number, m.number): task.item.arrived for task in reversed(tasks) for m in task.measured}
         windows = [

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from telecs.receiver.window import Window
+from telecs.stream.timing import Event
 
 _BEHIND_S = 2.0
 
@@ -25,6 +26,14 @@ class LiveWindow(Window):
     sensor: str
     record: Path
     lag_s: float
+
+
+@dataclass(frozen=True, slots=True)
+class LiveEvent(Event):
+    """An `Event`, with the `sensor` and `record` of a `LiveWindow`."""
+
+    sensor: str
+    record: Path
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -3,6 +3,7 @@
 A figure that has no value, because its denominator is zero, is NaN. It is never infinite, and never warns.
 """
 
+import datetime as dt
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -272,3 +273,7 @@ class Decoded(Protocol):
     def suspect(self) -> bool: ...
     @property
     def max_error(self) -> float | None: ...
+    @property
+    def start_time(self) -> dt.datetime | None: ...
+    @property
+    def start_is_estimate(self) -> bool: ...

@@ -1,6 +1,7 @@
 """The metrics file: a row of CSV for each window."""
 
 import csv
+import datetime as dt
 import math
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
@@ -14,12 +15,12 @@ from telecs.quality.metrics import Decoded
 from telecs.quality.worst_samples import WindowErrors
 from telecs.records.strings import csv_cell
 
-# The live receiver has no original, and the format of its folder fixes these columns.
-LIVE_COLUMNS = (
+# Columns are only ever added at the end, so an earlier release's files have the first few.
+COLUMNS = (
     *("channel", "window", "start_s", "bits", "nmse", "prd", "prdn", "snr_db", "prd_estimate"),
     *("channel_number", "samples", "lost", "error_estimate", "suspect"),
+    *("max_error", "max_error_s", "start_time", "start_is_estimate"),
 )
-COLUMNS = (*LIVE_COLUMNS, "max_error", "max_error_s")
 _WHOLE_NUMBERS = ("channel_number", "window", "bits", "samples", "lost", "suspect")
 _ROW = np.dtype([*((name, np.int64) for name in _WHOLE_NUMBERS), ("error_estimate", np.float32)])
 
@@ -45,6 +46,16 @@ class MetricsWriter:
 
 def heading(columns: int = len(COLUMNS)) -> str:
     return ",".join(COLUMNS[:columns]) + "\n"
+
+
+def is_heading(line: bytes) -> bool:
+    """Return whether a file with this first line has the columns that `read_rows` takes."""
+    return line in (heading(columns).encode() for columns in range(COLUMNS.index("suspect") + 1, len(COLUMNS) + 1))
+
+
+def time_cells(time: dt.datetime | None, is_estimate: bool) -> str:
+    """Return the last two cells of a row."""
+    return f"{time.isoformat(timespec='microseconds')},{is_estimate:d}" if time else ","
 
 
 def metrics_rows(windows: Sequence[Decoded], errors: WindowErrors | None = None, columns: int = len(COLUMNS)) -> str:
@@ -74,7 +85,8 @@ def _row(w: Decoded, measured: str, worst: str) -> str:
     prd, error = ("" if figure is None else f"{figure:.4g}" for figure in (w.prd_estimate, w.error_estimate))
     return (
         f"{_name_cell(w.channel.name or str(w.channel_number))},{w.index},{w.first_sample / w.channel.fs:.6f},"
-        f"{w.bits},{measured},{prd},{w.channel_number},{w.digital.size},{w.lost:d},{error},{w.suspect:d},{worst}"
+        f"{w.bits},{measured},{prd},{w.channel_number},{w.digital.size},{w.lost:d},{error},{w.suspect:d},{worst},"
+        + time_cells(w.start_time, w.start_is_estimate)
     )
 
 

@@ -1,5 +1,6 @@
 """The streaming decoder."""
 
+import datetime as dt
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -16,7 +17,8 @@ from telecs.receiver.settings import DecoderSettings, check_matrices, solver_nam
 from telecs.receiver.timeline import Gap
 from telecs.receiver.window import Window
 from telecs.stream import Header, Measured, parse_header
-from telecs.stream.metadata import Metadata
+from telecs.stream.clock import Clock
+from telecs.stream.timing import Event
 
 __all__ = ["Decoder", "Status", "Window"]
 
@@ -109,7 +111,13 @@ class Decoder:
     def status(self) -> Status:
         """What has been decoded, lost and skipped so far."""
         ended = self._sequencer.has_ended
-        return Status(self._good, self._lost, self._parser.bytes_skipped, self._parser.foreign_headers, ended)
+        lost = self._lost + self._sequencer.skipped
+        return Status(self._good, lost, self._parser.bytes_skipped, self._parser.foreign_headers, ended)
+
+    @property
+    def events(self) -> list[Event]:
+        """The events that have come so far, each once and in order. `start` and `end` do not change them."""
+        return self._sequencer.timing.events() if self.header else []
 
     def push(self, data: bytes) -> list[Window]:
         """Take more bytes, and return the windows that they set free.
@@ -152,7 +160,7 @@ class Decoder:
     @cached_property
     def _rebuilder(self) -> Rebuilder:
         assert self.header is not None
-        return Rebuilder(self._pool, self.header)
+        return Rebuilder(self._pool, self.header, self._sequencer.timing.clock)
 
     @cached_property
     def _spans(self) -> list[tuple[int, int]]:
@@ -180,12 +188,13 @@ class Decoder:
         if start <= first and first + window.digital.size <= stop:
             return window
         digital = window.digital[max(start - first, 0) : stop - first]
-        return replace(window, first_sample=max(start, first), digital=digital)
+        time = window.start_time and window.start_time + dt.timedelta(seconds=max(start - first, 0) / window.channel.fs)
+        return replace(window, first_sample=max(start, first), digital=digital, start_time=time)
 
 
-def metadata_of(decoder: Decoder) -> Metadata:
-    """Return what a decoder has gathered from its stream's other packets."""
-    return decoder._sequencer.metadata
+def sequencer_of(decoder: Decoder) -> Sequencer:
+    """Return what has gathered a decoder's metadata, and named its gaps."""
+    return decoder._sequencer
 
 
 def decode_as_one(settings: DecoderSettings, streams: Sequence[bytes]) -> list[Window]:
@@ -198,4 +207,4 @@ def decode_as_one(settings: DecoderSettings, streams: Sequence[bytes]) -> list[W
         sequencer = Sequencer()
         measured += [m._replace(channel_number=number) for m in sequencer.push(stream) if isinstance(m, Measured)]
     measured.sort(key=lambda item: item.number)
-    return list(Rebuilder(SolverPool(settings, jobs=1), joined).windows(measured))
+    return list(Rebuilder(SolverPool(settings, jobs=1), joined, Clock(description)).windows(measured))

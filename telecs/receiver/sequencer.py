@@ -9,6 +9,7 @@ from telecs.errors import TelecsError
 from telecs.receiver.timeline import Gap, GapAllowance, Timeline
 from telecs.stream import Header, Kind, Measured, Packet, Parser, limits, unpack, unpack_end
 from telecs.stream.metadata import Metadata
+from telecs.stream.timing import Timing
 
 HOLD = 32
 NO_END = 2**80
@@ -23,6 +24,10 @@ class Sequencer:
     ----------
     parser : Parser
     metadata : Metadata
+    timing : Timing
+        Once the header has come. It has the packets up to the latest window that was handed out.
+    skips_long_gaps : bool
+        Set it to get only the last window of a gap that passes the limit. `skipped` counts the others.
     spans : list of (int, int)
         The samples of each channel that are wanted; empty until the header has come.
     has_ended : bool
@@ -41,7 +46,8 @@ class Sequencer:
         self.parser = Parser()
         self.metadata = Metadata()
         self.spans: list[tuple[int, int]] = []
-        self.has_ended = False
+        self.has_ended = self.skips_long_gaps = False
+        self.skipped = 0
         self._packets: deque[Packet] = deque()
         self._allowance = GapAllowance()
 
@@ -57,7 +63,7 @@ class Sequencer:
         return self._items(final=data is None)
 
     def _begin(self, header: Header) -> None:
-        self._header = header
+        self._header, self.timing = header, Timing(header.description)
         lead_in = self._lead_in(header)
         self.spans = [(max(start - lead_in, 0), stop) for start, stop in sample_spans(header, self._start, self._end)]
         firsts = [self.spans[group[0]][0] // header.sensings[group[0]].window for group in header.groups]
@@ -85,6 +91,8 @@ class Sequencer:
             with suppress(TelecsError):
                 self._timeline.lengths = unpack_end(self._header, packet)
                 self.has_ended = True
+        elif packet.kind == Kind.OTHER:
+            self.timing.add(packet)
 
     def _release(self, packet: Packet) -> Iterator[Measured | Gap]:
         channel = self._header.groups[packet.group][0]
@@ -104,15 +112,24 @@ class Sequencer:
         return [gap for gap in parts if gap.start < gap.stop]
 
     def _charged(self, gaps: list[Gap]) -> list[Gap]:
-        if gaps and not self._allowance.pay(self._header, gaps := self._wanted(gaps)):
-            channel, start, stop = gaps[0]
-            fs = self._header.description.channels[channel].fs
-            raise TelecsError(
-                f"the gap from {start / fs:.0f} s to {stop / fs:.0f} s passes the limit on lost samples "
-                f"({limits.GAP_SAMPLES} over all channels and gaps); "
-                "give a start or an end to decode either side of it"
-            )
-        return gaps
+        if not gaps or self._allowance.pay(self._header, gaps := self._wanted(gaps)):
+            return gaps
+        channel, start, stop = gaps[0]
+        fs = self._header.description.channels[channel].fs
+        may_be_skipped = stop / fs <= limits.LONG_GAP_S
+        if self.skips_long_gaps and may_be_skipped:
+            return list(map(self._last_window, gaps))
+        raise TelecsError(
+            f"the gap from {start / fs:.0f} s to {stop / fs:.0f} s passes the limit on lost samples "
+            f"({limits.GAP_SAMPLES} over all channels and gaps); give a start or an end to decode either side of it"
+            + ", or reconstruct it as EDF or WFDB"
+            * may_be_skipped
+        )
+
+    def _last_window(self, gap: Gap) -> Gap:
+        indices = gap.indices(self._header)
+        self.skipped += len(indices) - 1
+        return gap._replace(start=max(gap.start, indices[-1] * self._header.sensings[gap.channel_number].window))
 
 
 def sample_spans(header: Header, start: float | None, end: float | None) -> list[tuple[int, int]]:

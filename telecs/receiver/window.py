@@ -1,11 +1,13 @@
 """What the decoder hands out."""
 
-from dataclasses import dataclass, field
+import datetime as dt
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from telecs.description import Channel, Digital
+from telecs.stream.clock import Line
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -38,6 +40,11 @@ class Window:
         as when an electrode comes off. Where no estimate holds, a rougher one decides. A window with a bound never is.
     max_error : float or None
         The most that any valid sample is off, in the channel's units, if the stream guarantees that.
+    start_time : datetime or None
+        When `first_sample` was taken, as far as is known by now. Clock packets give UTC. A header's start keeps its own
+        zone, or has none.
+    start_is_estimate : bool
+        Whether that time comes from the packets' arrivals at a live receiver.
     """
 
     channel_number: int
@@ -52,6 +59,8 @@ class Window:
     relative_error: float | None = field(default=None, kw_only=True)
     suspect: bool = field(default=False, kw_only=True)
     max_error: float | None = field(default=None, kw_only=True)
+    start_time: dt.datetime | None = field(default=None, kw_only=True)
+    start_is_estimate: bool = field(default=False, kw_only=True)
 
     @property
     def start_s(self) -> float:
@@ -62,3 +71,9 @@ class Window:
     def physical(self) -> NDArray[np.float64]:
         """The samples in the channel's units, with NaN where there is none."""
         return self.channel.physical(self.digital)
+
+
+def dated(window: Window, line: Line | None) -> Window:
+    if line is None:
+        return window
+    return replace(window, start_time=line.moment(window.start_s), start_is_estimate=line.is_estimate)

@@ -1,7 +1,9 @@
 """The streaming encoder."""
 
+import datetime as dt
 import warnings
 import zlib
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -27,10 +29,12 @@ from telecs.sensor.segments import Floats
 from telecs.sensor.settings import EncoderSettings, has_channel_seeds, own_of, rate_model
 from telecs.sensor.steps import FollowingSteps, SteadySteps, StepRule
 from telecs.stream import annotations
+from telecs.stream.clock import clock_payload
 from telecs.stream.codings import Sensing
 from telecs.stream.header import GUIDED, Header, check_channels
-from telecs.stream.limits import JOINT_CHANNELS, most_models
-from telecs.stream.packets import Kind, as_packet, frame, varint
+from telecs.stream.limits import JOINT_CHANNELS, MAX_EVENT_BYTES, most_models
+from telecs.stream.packets import Kind, MetadataType, as_packet, frame, varint
+from telecs.stream.timing import cut_text, event_payload
 
 _PREVIEW_WINDOWS = 32
 CR_TOLERANCE = 0.03
@@ -91,6 +95,8 @@ class Encoder:
         self._previewing = bool(settings.cr and not settings.measurements and header.lengths)
         self._header_bytes = b""
         self._annotators: Sequence[Annotator] = ()
+        self._addresses: Counter[int] = Counter()
+        self._unsent: list[tuple[int, int, bytes]] = []  # each packet's type, address and payload
         self._seed = self._bytes_out = 0
         self._lengths = [0] * len(description.channels)
         self._closed = False
@@ -148,6 +154,46 @@ class Encoder:
             channel, a samples × channels array, or a 1-D array if there is one channel.
         """
         return b"".join(self.push_packets(samples))
+
+    def set_time(self, time: dt.datetime) -> bytes:
+        """Say when the first channel's next sample is taken, and return the packet that says so.
+
+        Call it at any point, and again whenever the time is known, so that a receiver can measure the drift. Until the
+        header is out, the packet waits for that, and no bytes are returned. It is outside the budget of `cr`.
+
+        Parameters
+        ----------
+        time : datetime
+            One without a zone is this computer's local time. It travels as UTC.
+        """
+        return self._set_time(self._lengths[0], time)
+
+    def mark(self, text: str = "") -> bytes:
+        """Put an event at the first channel's next sample, and return its packet as `set_time` does.
+
+        Parameters
+        ----------
+        text : str
+            It is cut to 255 bytes of UTF-8, with a warning.
+        """
+        if not isinstance(text, str):
+            raise TelecsError(f"an event's text must be a str, not {type(text).__name__}")
+        if len(cut_text(text)) < len(text):
+            warnings.warn(f"an event's text is cut to {MAX_EVENT_BYTES} bytes", TelecsWarning, stacklevel=2)
+        return self._send(MetadataType.EVENT, event_payload(self._lengths[0], text))
+
+    def _set_time(self, sample: int, time: dt.datetime) -> bytes:
+        return self._send(MetadataType.CLOCK, clock_payload(sample, time))
+
+    def _send(self, kind: MetadataType, payload: bytes) -> bytes:
+        if self._closed:
+            raise TelecsError("the encoder is closed")
+        address = self._addresses[kind]
+        self._addresses[kind] += 1
+        if self._header_bytes:
+            return frame(kind, address, payload, self._seed)
+        self._unsent.append((kind, address, payload))
+        return b""
 
     def close(self) -> bytes:
         """Return the last, short windows and the end packet."""
@@ -212,7 +258,7 @@ class Encoder:
         return packets
 
     def _begin(self, windows: Sequence[Projected]) -> list[Timed]:
-        """Return the header and the annotations."""
+        """Return the header, and the metadata that has waited for it."""
         if self.settings.stream_id is None:
             # Recordings with one description must not accept each other's packets.
             first = b"".join(np.append(w.y, w.centre).astype("<i8").tobytes() for w in windows)
@@ -220,6 +266,7 @@ class Encoder:
         self._header_bytes = self.header.to_bytes()
         self._seed = as_packet(self._header_bytes, 1).crc
         packets = annotations.pack(self._annotators, self._seed)
+        packets += [frame(*unsent, self._seed) for unsent in self._unsent]
         self._bytes_out -= sum(map(len, packets))  # the ratio is met without them
         return [(0.0, packet) for packet in (self._header_bytes, *packets)]
 
@@ -289,11 +336,17 @@ class SteadyEncoder(Encoder):
 
 
 def timed_packets(
-    encoder: Encoder, chunks: Iterator[Sequence[Digital]], annotators: Sequence[Annotator] = (), *, warn: bool = True
+    encoder: Encoder,
+    chunks: Iterator[Sequence[Digital]],
+    annotators: Sequence[Annotator] = (),
+    *,
+    warn: bool = True,
+    clock: Callable[[int], tuple[int, dt.datetime] | None] | None = None,
 ) -> Iterator[tuple[Sequence[Digital], list[Timed]]]:
     """Yield each chunk with the packets that it completes, and last no samples with the closing packets.
 
     Input of unknown length, as from a serial port, may well end with Ctrl-C or an error. Its stream is closed then too.
+    `clock` is told the samples that have come, and may return one of them with its time, for a clock packet.
     """
     encoder._annotators = annotators
     while True:
@@ -305,7 +358,9 @@ def timed_packets(
             raise
         if chunk is None:
             break
-        yield chunk, encoder._push(chunk)
+        reading = clock and clock(encoder._lengths[0] + len(chunk[0]))
+        packets = [(0.0, packet)] if reading and (packet := encoder._set_time(*reading)) else []
+        yield chunk, packets + encoder._push(chunk)
     yield (), encoder._close(warn)
 
 

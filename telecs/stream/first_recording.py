@@ -48,7 +48,7 @@ class FirstRecording:
         self._known, self._opening = KnownPackets(header, _Checksums()), Opening(header)
         self._held: list[Packet | bytes] = []
         self._held_bytes = 0
-        self._has_restarted = False
+        self._has_restarted = self._after_header = self._holds_metadata = False
 
     def scan(self, data: bytes, *, final: bool) -> Iterator[Packet | bytes]:
         """Yield its packets and the skipped bytes, in their order. Those of a possible opening wait, until `final`."""
@@ -64,8 +64,13 @@ class FirstRecording:
                 found = found.raw
             else:
                 self._opening.note_header()
+                self._after_header = any(self._known.reaches)
+        elif isinstance(found, Packet) and found.kind == Kind.OTHER:
+            # Between a repeated header and the next window, it may be the next recording's.
+            self._holds_metadata |= self._after_header
         match = self._match(found)
         if isinstance(found, Packet) and match is not None:
+            self._after_header = self._holds_metadata = False
             if self._opening.follow(found, match):
                 yield from self._release()
             if match is Match.OTHER:
@@ -77,7 +82,8 @@ class FirstRecording:
         # `Opening` bounds the windows that wait, but not what lies between them.
         if match is None:
             self._held_bytes += len(found if isinstance(found, bytes) else found.raw)
-        if self._has_restarted or self._opening.first is None or self._held_bytes > MAX_OPENING_BYTES:
+        is_settled = self._opening.first is None and not self._holds_metadata
+        if self._has_restarted or is_settled or self._held_bytes > MAX_OPENING_BYTES:
             yield from self._release()
 
     def _match(self, found: Packet | bytes) -> Match | None:

@@ -13,7 +13,7 @@ from telecs.stream.codings import CODINGS, Matrix, Sensing, stream_coding
 from telecs.stream.fields import Cursor, fold, real, text, unfold, varints
 from telecs.stream.packets import MAGIC, varint, with_crc
 
-_TIME, _DATE, _COMMENT, _LENGTHS, _UTC_OFFSET, _SOLVER = 1, 2, 3, 4, 5, 6
+_TIME, _DATE, _COMMENT, _LENGTHS, _UTC_OFFSET, _SOLVER, _ESTIMATE = 1, 2, 3, 4, 5, 6, 7
 _BIG = 2**62 - 1
 
 # The solvers that a stream may name. A solver's place here is its code.
@@ -110,6 +110,8 @@ class Header:
             fields.append((_LENGTHS, varints(*self.lengths)))
         if self.solver is not None:
             fields.append((_SOLVER, varint(NAMED_SOLVERS.index(self.solver))))
+        if self.description.start_is_estimate:
+            fields.append((_ESTIMATE, b""))
         return fields
 
 
@@ -152,7 +154,7 @@ def _read_body(body: Cursor) -> Header:
     check_whole("the number of channels", count, 1, limits.MAX_CHANNELS)
     channels, sensings = zip(*(_read_channel(body) for _ in range(count)), strict=True)
     time = date = lengths = zone = solver = None
-    comments = []
+    comments, is_estimate = [], False
     while body.at < len(body.data):
         tag = body.varint()
         field = Cursor(body.take(body.varint()))
@@ -169,9 +171,13 @@ def _read_body(body: Cursor) -> Header:
         elif tag == _SOLVER:
             # A later release may know more solvers, and any of ours can decode its streams.
             solver = dict(enumerate(NAMED_SOLVERS)).get(field.varint())
+        elif tag == _ESTIMATE:
+            is_estimate = True
     if time is not None:
         time = time.replace(tzinfo=zone)
-    description = Description(channels=channels, start_time=time, start_date=date, comments=tuple(comments))
+    description = Description(
+        channels=channels, start_time=time, start_date=date, comments=tuple(comments), start_is_estimate=is_estimate
+    )
     return Header(description, sensings, stream_id, lengths, solver)
 
 

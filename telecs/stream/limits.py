@@ -22,6 +22,10 @@ MAX_TEXT_BYTES = 2**26
 MAX_ANNOTATION_TICKS = 2**46
 MAX_NOTE_BYTES = 4096
 
+# So are these. An event's text fits a WFDB annotation.
+MAX_CLOCK_PACKETS, MAX_CLOCK_S = 2**21, 2**37
+MAX_EVENTS, MAX_EVENT_BYTES = 2**18, 255
+
 # Each distinct pair of sensing and rate costs the receiver a model of about window² numbers.
 MAX_MODELS = 32
 MAX_MODEL_CELLS = 4 * MAX_WINDOW**2
@@ -37,6 +41,8 @@ MAX_OPENING_BYTES, OPENING_OVERHEAD_BYTES = 2**23, 128
 GAP_SAMPLES = 2**26
 GAP_SAMPLES_A_BYTE = 64
 GAP_WINDOW_FLOOR = 256
+# Where an output leaves longer gaps out, they may end this far into a stream.
+LONG_GAP_S = 366 * 86400
 
 
 def most_models(window: int) -> int:

@@ -1,9 +1,10 @@
-"""The packets that hold no samples, each passed to the reader of its type."""
+"""The packets that hold no samples, but for those of `Timing`."""
 
 from collections import Counter
 
 from telecs.stream.annotations import AnnotationPackets
 from telecs.stream.packets import Kind, MetadataType, Packet
+from telecs.stream.timing import TIMING
 
 # A reader takes these only before the first window, so whoever stores a late one must put it there.
 LEADING = frozenset({MetadataType.ANNOTATIONS})
@@ -15,13 +16,12 @@ class Metadata:
     def __init__(self) -> None:
         self.annotations = AnnotationPackets()
         self.unknown: Counter[int] = Counter()
-        self._readers = {MetadataType.ANNOTATIONS.value: self.annotations.add}
 
     def add(self, packet: Packet) -> None:
         """Take any packet of the stream."""
         if packet.kind != Kind.OTHER:
             self.annotations.complete |= packet.kind != Kind.HEADER
-        elif read := self._readers.get(packet.type):
-            read(packet)
-        else:
+        elif packet.type == MetadataType.ANNOTATIONS:
+            self.annotations.add(packet)
+        elif packet.type not in TIMING:
             self.unknown[packet.type] += 1

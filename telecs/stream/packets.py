@@ -24,6 +24,8 @@ class MetadataType(IntEnum):
     """The types of metadata that this release knows. The others are carried along, unread."""
 
     ANNOTATIONS = 0xD3
+    CLOCK = 0xD4
+    EVENT = 0xD5
 
 
 _KINDS = {int(kind): kind for kind in Kind}

@@ -164,7 +164,7 @@ def test_info_counts_the_damage_behind_a_gap_that_is_refused(shell, stream, monk
     monkeypatch.setattr("telecs.api.reader.READ_BYTES", 500)
     monkeypatch.setattr("telecs.api.contents.FILE_HOLD", 1)
     header, first, *_ = (packet.raw for packet in split_packets(stream)[1])
-    far = [forge(header, Kind.WINDOW, 10**6 + number, as_packet(first, 1).payload) for number in range(20)]
+    far = [forge(header, Kind.WINDOW, 10**8 + number, as_packet(first, 1).payload) for number in range(20)]
     Path("far.tcs").write_bytes(b"".join([header, first, *far, bytes(77)]))
     facts = shell("info", "far.tcs", "--json").json
     assert "passes the limit" in facts["faults"][-1]

@@ -32,7 +32,7 @@ class RecordFiles:
 
     def __init__(self, path: Path, state: RecordState, header: bytes, description: Description) -> None:
         self._path, self._state, self._description = path, state, description
-        self._paths = [path.parent / (path.name + suffix) for suffix in SUFFIXES]
+        self._paths = [path.parent / (path.name + suffix) for suffix in SUFFIXES[:4]]
         self._starts = header, heading(state.columns).encode()
         self.samples: GrowingRecord | None = None
         if state.merges:
@@ -43,7 +43,7 @@ class RecordFiles:
         """Return the WFDB record, which would follow a link. Make or repair the files on first use."""
         if self.samples is None:
             self._repair()
-            self.samples = GrowingRecord(self._path, self._description)
+            self.samples = GrowingRecord(self._path, self._description, any_start=True)
         if not stat.S_ISREG(os.lstat(self._paths[2]).st_mode):
             raise TelecsError(f"{self._paths[2]}: it has been replaced")
         return self.samples
@@ -83,7 +83,7 @@ class RecordFiles:
 
     def add_checksums(self) -> None:
         if all(stat.S_ISREG(path.lstat().st_mode) for path in self._paths[2:]):
-            add_checksums(self._path, self._description)
+            add_checksums(self._path, self._description, any_start=True)
 
     def modified(self) -> float:
         """Return when a packet was last added, or 0 if the files are gone."""

@@ -31,7 +31,11 @@ class LatePackets:
     @property
     def is_settled(self) -> bool:
         """Whether nothing waits, and every merge has been earned."""
-        return not self and self._balance() >= 0
+        return not self and self.is_paid
+
+    @property
+    def is_paid(self) -> bool:
+        return self._balance() >= 0
 
     def resume(self, version: int) -> None:
         """Take up what an earlier run left in the spool. What its saved state does not count is decoded again."""
@@ -50,7 +54,7 @@ class LatePackets:
         """Return whether to merge into files of `size` bytes. Once no more seem to come, one merge may be owed."""
         now = time.monotonic()
         if is_complete or now > self._added_at + _QUIET_S:
-            return bool(self) and self._balance() >= 0
+            return bool(self) and self.is_paid
         if self._is_spooled and now < self._merged_at + _BACKLOG_MERGE_EVERY_S:
             return False
         return bool(self) and self._balance() >= size

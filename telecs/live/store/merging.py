@@ -1,4 +1,4 @@
-"""Copies of a record's .tcs and metrics, with late packets in their places."""
+"""Copies of a record's .tcs and metrics, with late packets in their places, and the times that are known by now."""
 
 from collections import deque
 from collections.abc import Iterable, Sequence
@@ -6,10 +6,11 @@ from typing import BinaryIO
 
 from telecs.live.store.files import read_packets
 from telecs.live.store.withdrawals import is_withdrawal
-from telecs.quality.metrics_file import COLUMNS
+from telecs.quality.metrics_file import COLUMNS, time_cells
 from telecs.stream import Kind, Packet
+from telecs.stream.clock import Clock
 
-_WINDOW, _CHANNEL = COLUMNS.index("window"), COLUMNS.index("channel_number")
+_WINDOW, _START, _CHANNEL = map(COLUMNS.index, ("window", "start_s", "channel_number"))
 
 
 def merge_packets(header: bytes, late: Sequence[Packet], old: BinaryIO, new: BinaryIO) -> None:
@@ -39,11 +40,22 @@ def merge_packets(header: bytes, late: Sequence[Packet], old: BinaryIO, new: Bin
     new.write(b"".join(packet.raw for queue in queues.values() for packet in queue) + end)
 
 
-def merge_rows(columns: int, late: Iterable[bytes], old: BinaryIO, new: BinaryIO) -> None:
-    """Copy the rest of the metrics, with each late row in place of the one that called its window lost."""
+def merge_rows(columns: int, late: Iterable[bytes], clock: Clock | None, old: BinaryIO, new: BinaryIO) -> None:
+    """Copy the rest of the metrics, with each late row in place of the one that called its window lost.
+
+    With a `clock`, each row gets its time anew.
+    """
     rows = {_key(row, columns): row for row in late}
-    new.writelines(rows.pop(_key(row, columns), row) if rows else row for row in old)
-    new.writelines(rows.values())
+    merged = (rows.pop(_key(row, columns), row) if rows else row for row in old)
+    for part in merged, rows.values():
+        new.writelines(_with_time(row, clock) if clock else row for row in part)
+
+
+def _with_time(row: bytes, clock: Clock) -> bytes:
+    position = float(row.rsplit(b",", len(COLUMNS) - 1)[_START])
+    line = clock.line(position)
+    cells = time_cells(line.moment(position), line.is_estimate) if line else time_cells(None, False)
+    return b"%s,%s\n" % (row.rsplit(b",", 2)[0], cells.encode())
 
 
 def _key(row: bytes, columns: int) -> tuple[bytes, bytes]:

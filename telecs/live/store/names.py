@@ -3,9 +3,11 @@
 import hashlib
 import re
 
+from telecs.annotations import EVENTS
 from telecs.records.strings import plain
 
-SUFFIXES = (".tcs", ".csv", ".dat", ".hea")
+# A record has the last only if it has events.
+SUFFIXES = (".tcs", ".csv", ".dat", ".hea", f".{EVENTS}")
 
 _SIMPLE = re.compile(r"[a-z0-9][a-z0-9-]*(/[a-z0-9-]+)*")
 _LONGEST = 40

@@ -13,9 +13,8 @@ from telecs.live.bound import stated_bound
 from telecs.live.limits import Limits, channel_cost, channel_room
 from telecs.live.log import SensorWarnings, log, shown
 from telecs.live.store.files import RecordFiles, sync_folder
-from telecs.live.store.record import Record
+from telecs.live.store.record import Decoded, Record
 from telecs.live.store.spool import Saved, Spool, SpoolError, check_writable
-from telecs.receiver.rebuilt import Rebuilt
 from telecs.receiver.timeline import GapAllowance
 from telecs.receiver.window import Window
 from telecs.stream import Kind, Packet
@@ -61,14 +60,14 @@ class OpenRecords:
         self._open.move_to_end(stream)
         return record
 
-    def store(self, stream: int, decoded: Sequence[tuple[Packet, list[Rebuilt]]], cursor: int) -> list[Window]:
+    def store(self, stream: int, decoded: Sequence[Decoded], cursor: int) -> list[Window]:
         """Add packets to a record, and return the new windows. `cursor` is the last id that has been dealt with."""
         record, windows = self.record(stream), []
         if decoded:
             try:
                 windows = self._add(record, decoded)
             except (OSError, TelecsError) as error:
-                placed = (packet for packet, _ in decoded if packet.kind != Kind.OTHER)
+                placed = (packet for packet, _, _ in decoded if packet.kind != Kind.OTHER)
                 record = self._begin_again(record, error, next(placed, None))
                 windows = self._add(record, decoded)
         record.cursor = cursor
@@ -116,7 +115,7 @@ class OpenRecords:
                 with suppress(OSError, TelecsError):
                     Record(self._spool, stream).files.add_checksums()
 
-    def _add(self, record: Record, decoded: Sequence[tuple[Packet, list[Rebuilt]]]) -> list[Window]:
+    def _add(self, record: Record, decoded: Sequence[Decoded]) -> list[Window]:
         new, ended = not record.state.sizes, record.state.ended
         windows, state = record.add(decoded), record.state
         if new:
@@ -176,7 +175,11 @@ class OpenRecords:
                 self._forget(record)
 
     def _close(self, records: Sequence[Record], final: bool = False) -> None:
-        unsaved = [r for r in records if r.cursor != r.saved_cursor or r.late or (final and not r.state.ended)]
+        unsaved = [
+            r
+            for r in records
+            if r.cursor != r.saved_cursor or r.late or r.has_stale_rows or (final and not r.state.ended)
+        ]
         changed = [self._flush(record, final, closing=True) for record in unsaved]
         self._save([(record, record.snapshot()) for record in changed])
         for record in records:

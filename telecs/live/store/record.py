@@ -16,23 +16,31 @@ from typing import NamedTuple
 from telecs.description import INVALID, Description, Digital
 from telecs.live.bound import RecordBound
 from telecs.live.store.axis import TimeAxis
-from telecs.live.store.comments import source_comments
 from telecs.live.store.files import RecordFiles
 from telecs.live.store.late import LatePackets
 from telecs.live.store.merging import merge_packets, merge_rows
 from telecs.live.store.spool import Saved, Spool, Spooled, Stream
 from telecs.live.store.state import RecordState
+from telecs.live.store.times import RecordTimes, with_saved_start
 from telecs.live.store.withdrawals import is_withdrawal
-from telecs.quality.metrics_file import metrics_rows
+from telecs.quality.metrics_file import COLUMNS, metrics_rows
 from telecs.receiver.rebuilt import Rebuilt
 from telecs.receiver.timeline import Gap, GapAllowance, Timeline
 from telecs.receiver.window import Window
+from telecs.records.source_comments import source_comments
 from telecs.stream import Kind, Packet, limits, parse_header, unpack_end
 from telecs.stream.metadata import LEADING
 from telecs.stream.packets import as_packet
+from telecs.stream.timing import TIMING
 
 _MOST_LATE_ROWS = 512
 _MARKS = 8
+
+
+class Decoded(NamedTuple):
+    packet: Packet
+    windows: list[Rebuilt]
+    arrived: float
 
 
 class _Mark(NamedTuple):
@@ -50,6 +58,7 @@ class Record:
     path : Path
         The files' name, without an extension.
     late : LatePackets
+    times : RecordTimes
     cursor, saved_cursor : int
         The id of the last packet that has been dealt with, and of the last that the spool need not keep.
     """
@@ -67,7 +76,10 @@ class Record:
         self.late = LatePackets(spool, stream.id)
         self._marks: deque[_Mark] = deque(maxlen=_MARKS)
         self._unfinished = False
+        self._origin_s, seed = self.state.origin / self.axis.fs, as_packet(stream.header, 1).crc
+        self.times = RecordTimes(self.path, seed, self.header.description, self._origin_s, self.state, self.late)
         self.files = RecordFiles(self.path, self.state, stream.header, self._description())
+        self._written_start: tuple[str | None, bool] | None = None
 
     def empty_state(self, origin: int) -> RecordState:
         return RecordState.empty(origin, len(self.header.groups), len(self.header.sensings))
@@ -93,11 +105,11 @@ class Record:
                 samples[max(missing * n - first, 0) : (missing + 1) * n - first] = INVALID
         return {c: (packet.number * n - samples.size, samples) for c, samples in zip(channels, found, strict=True)}
 
-    def add(self, decoded: Sequence[tuple[Packet, list[Rebuilt]]]) -> list[Window]:
+    def add(self, decoded: Sequence[Decoded]) -> list[Window]:
         """Store packets with their windows, and return the windows that are new."""
         self.files.open()
         packets, rows, new = bytearray(), bytearray(), []
-        for packet, rebuilt in decoded:
+        for packet, rebuilt, arrived in decoded:
             if packet.kind == Kind.OTHER:
                 packets += self._add_metadata(packet)
             elif is_withdrawal(packet):
@@ -110,9 +122,12 @@ class Record:
                 rows += self._lost_rows(self._timeline.finish(lambda gaps: True))
                 packets += packet.raw
             else:
+                self.times.note_arrival(arrived, max(map(_end_s, rebuilt)))
                 new += self._add_windows(packet, rebuilt, packets, rows)
         self.files.append(bytes(packets), bytes(rows))
         self.bound.add(new)
+        if any(packet.type in TIMING and is_withdrawal(packet) for packet, _, _ in decoded):
+            self.times.read_again()
         return new
 
     def cut(self, allowance: GapAllowance) -> None:
@@ -127,13 +142,15 @@ class Record:
         if is_withdrawal(packet) or (packet.type in LEADING and (any(self.state.next) or self.state.ended)):
             self.late.add(packet.raw, b"")
             return b""
+        if packet.type in TIMING:
+            self.times.add(packet, self.reach / self.axis.fs)
         return packet.raw
 
     def _add_windows(self, packet: Packet, rebuilt: list[Rebuilt], packets: bytearray, rows: bytearray) -> list[Window]:
         """Store a packet's samples, and add what is in turn to `packets` and `rows`."""
         state, group, number = self.state, packet.group, packet.number - self._firsts[packet.group]
         first, is_late = number * self.axis.windows[group], packet.number < self._timeline.due(group)
-        windows = [state.spreads[each.item.channel_number].assess(each) for each in rebuilt]
+        windows = [self.times.date(state.spreads[each.item.channel_number].assess(each)) for each in rebuilt]
         self.files.open().put_channels(first, {window.channel_number: window.digital for window in windows})
         window_rows = self._rows(windows)
         self.late.earn(len(packet.raw) + len(window_rows) + sum(window.digital.nbytes for window in windows))
@@ -168,19 +185,31 @@ class Record:
 
     @property
     def should_merge(self) -> bool:
+        # An estimate may improve with each packet, so its rows wait for the end.
+        if self.has_stale_rows and (self.state.ended or not self.state.start_is_estimate) and self.late.is_paid:
+            return True
         return self.late.is_due(sum(self.state.sizes), is_complete=self.state.ended and not self.state.lost)
+
+    @property
+    def has_stale_rows(self) -> bool:
+        return self.times.are_rows_stale and self.state.columns == len(COLUMNS)
 
     def flush(self, *, final: bool = False, closing: bool = False) -> None:
         """Bring the files up to date. With `closing`, late packets wait no longer, whatever it costs to merge them.
 
         With `final`, finish the record even though its end has not come.
         """
-        if self.files.samples is None and not self.late:
+        if self.files.samples is None and not self.late and not self.has_stale_rows:
             return
         samples = self.files.open()
-        merging = self.should_merge or (closing and bool(self.late))
+        merging = self.should_merge or (closing and (bool(self.late) or self.has_stale_rows))
+        start = self.state.start, self.state.start_is_estimate
+        if has_new_start := start != self._written_start:
+            samples.redate(self._description())
+            self._written_start = start
+        self.times.write_events(self.axis.fs)
         # Finishing waits for the disk, so after the end the header's checksums are renewed only with a merge.
-        if self._unfinished or final or (merging and self.state.ended):
+        if self._unfinished or final or ((merging or has_new_start) and self.state.ended):
             samples.finish(self.state.extents)
             self._unfinished = False
         elif not self.state.ended:
@@ -225,7 +254,7 @@ class Record:
         start = packet.number * n
         lengths = {c: min(n, state.extents[c] - number * n) for c in self.header.groups[group]}
         gaps = [Gap(c, start, start + length) for c, length in lengths.items() if length > 0]
-        windows = [window for gap in gaps for window in gap.windows(self.header)]
+        windows = [self.times.date(window) for gap in gaps for window in gap.windows(self.header)]
         self.files.open().put_channels(number * n, {window.channel_number: window.digital for window in windows})
         state.unmark(group, number)
         state.windows -= len(windows)
@@ -237,7 +266,7 @@ class Record:
         rows = bytearray()
         for window in heapq.merge(*(gap.windows(self.header) for gap in gaps), key=lambda window: window.index):
             self.state.lost += 1
-            rows += self._rows([window])
+            rows += self._rows([self.times.date(window)])
         return bytes(rows)
 
     def _merge(self) -> None:
@@ -245,25 +274,36 @@ class Record:
         waiting, marks = self.late.read(), self._marks
         late = [as_packet(raw, len(self._firsts)) for raw, _ in waiting]
         rows = [row for _, lines in waiting for row in lines.splitlines(keepends=True)]
-        if any(packet.kind == Kind.OTHER for packet in late):
+        clock = self.times.clock if self.has_stale_rows else None
+        if clock or any(packet.kind == Kind.OTHER for packet in late):
             marks.clear()
         while marks and any(p.number - self._firsts[p.group] < marks[-1].next[p.group] for p in late):
             marks.pop()
-        rewrites = partial(merge_packets, self.stream.header, late), partial(merge_rows, self.state.columns, rows)
-        self.files.write_copies(marks[-1].sizes if marks else None, *rewrites)
+        copy_packets = partial(merge_packets, self.stream.header, late)
+        copy_rows = partial(merge_rows, self.state.columns, rows, clock)
+        self.files.write_copies(marks[-1].sizes if marks else None, copy_packets, copy_rows)
+        if clock:
+            self.state.stale_s = 0.0
         # After a crash, something must make us open this record: the packets past the old cursor, or the late ones.
         self._spool.save([self._saved()._replace(cursor=self.saved_cursor)])
         self.files.adopt_copies()
         self.late.clear(sum(self.state.sizes))
 
     def _description(self) -> Description:
-        description, seconds = self.header.description, self.state.origin / self.axis.fs
+        description, seconds = self.header.description, self._origin_s
         comments = [*description.comments, *source_comments(self.stream.topic, seconds)]
         clock, date = description.start_time, description.start_date
         if seconds:
             try:
                 moment = dt.datetime.combine(date or dt.date.min, clock or dt.time()) + dt.timedelta(seconds=seconds)
-                clock, date = clock and moment.time(), date and moment.date()
+                clock, date = clock and moment.timetz(), date and moment.date()
             except OverflowError:
                 clock = date = None
-        return replace(description, comments=tuple(comments), start_time=clock, start_date=date)
+        stated = replace(description, comments=tuple(comments), start_time=clock, start_date=date)
+        return with_saved_start(stated, self.state)
+
+
+def _end_s(rebuilt: Rebuilt) -> float:
+    """Return the position of a window's last sample."""
+    item = rebuilt.item
+    return (item.number * item.sensing.window + item.length - 1) / item.channel.fs

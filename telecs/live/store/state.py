@@ -6,7 +6,7 @@ import zlib
 from dataclasses import dataclass, field, fields
 from typing import Self
 
-from telecs.quality.metrics_file import LIVE_COLUMNS
+from telecs.quality.metrics_file import COLUMNS
 from telecs.receiver.suspect import UsualSpread
 
 _COLUMNS_IN_VERSION_1 = 12
@@ -38,6 +38,14 @@ class RecordState:
         Those of the metrics file. A file keeps the number that it began with.
     last_id : int
         That of the last spooled packet that the files hold, by which metadata is not stored again after a crash.
+    has_timing : bool
+        Whether the .tcs has clock or event packets.
+    estimate : float or None
+        The POSIX time of the stream's first sample, by the arrivals.
+    start, start_is_estimate
+        The record's own, in ISO 8601, once the estimate or a clock packet has given it.
+    stale_s : float
+        How far the times in the metrics may be from what is known by now.
     """
 
     origin: int
@@ -48,12 +56,17 @@ class RecordState:
     bits: list[int] = field(default_factory=list)
     seconds: list[float] = field(default_factory=list)
     spreads: list[UsualSpread] = field(default_factory=list)
-    columns: int = len(LIVE_COLUMNS)
+    columns: int = len(COLUMNS)
     merges: int = 0
     last_id: int = 0
     windows: int = 0
     lost: int = 0
     ended: bool = False
+    has_timing: bool = False
+    estimate: float | None = None
+    start: str | None = None
+    start_is_estimate: bool = False
+    stale_s: float = 0.0
 
     @classmethod
     def empty(cls, origin: int, groups: int, channels: int) -> Self:
@@ -66,7 +79,7 @@ class RecordState:
         values = json.loads(text)
         values["seen"] = [bytearray(zlib.decompress(base64.b64decode(s))) for s in values["seen"]]
         values["spreads"] = list(map(UsualSpread, values.get("spreads") or [()] * len(values["extents"])))
-        values.setdefault("columns", _COLUMNS_IN_VERSION_1 if values["sizes"] else len(LIVE_COLUMNS))
+        values.setdefault("columns", _COLUMNS_IN_VERSION_1 if values["sizes"] else len(COLUMNS))
         return cls(**values)
 
     def dumps(self) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 
 from telecs.api.reader import FILE_HOLD, batched
 from telecs.errors import prefix_errors
-from telecs.quality.metrics_file import LIVE_COLUMNS, heading, read_rows
+from telecs.quality.metrics_file import heading, is_heading, read_rows
 from telecs.receiver.decoder import Decoder, Window
 from telecs.receiver.guide import is_guided
 from telecs.receiver.history import HISTORY_SAMPLES
@@ -117,8 +117,7 @@ class DecodedStream:
         if not path.is_file():
             raise ValueError("there is no such file")
         with path.open("rb") as file:
-            # The live receiver and earlier releases write the shorter heading.
-            if file.readline(len(heading())) not in (heading().encode(), heading(len(LIVE_COLUMNS)).encode()):
+            if not is_heading(file.readline(len(heading()))):
                 raise ValueError("it is no metrics file")
             rows = read_rows(file)
         inside = np.zeros(rows.size, np.bool_)

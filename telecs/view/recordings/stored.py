@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import BinaryIO
 
 from telecs.errors import TelecsError, file_errors
-from telecs.live.store.comments import read_source
-from telecs.quality.metrics_file import LIVE_COLUMNS, heading, read_rows
+from telecs.quality.metrics_file import heading, is_heading, read_rows
 from telecs.records import open_record
+from telecs.records.source_comments import read_source
 from telecs.stream import limits
 from telecs.view.recordings.figures import empty_figures, put_rows
 from telecs.view.recordings.index import read_header
@@ -78,9 +78,8 @@ class StoredRecord:
         # The receiver replaces the file to put late windows in their places.
         if found.st_ino != self._inode or not self._follows_last_row(file):
             file.seek(0)
-            expected = heading(len(LIVE_COLUMNS)).encode()
-            self._last_row = file.readline(len(expected))
-            if self._last_row != expected:
+            self._last_row = file.readline(len(heading()))
+            if not is_heading(self._last_row):
                 raise ValueError("it has other columns")
             self._inode, self._read_bytes = found.st_ino, file.tell()
         while lines := [line for line in file.readlines(_ROW_BYTES) if line.endswith(b"\n")]:

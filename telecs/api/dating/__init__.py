@@ -1,0 +1,1 @@
+"""Streams on a record's time axis, by their clocks."""

@@ -1,0 +1,1 @@
+"""Several streams of one sensor to one record."""
