@@ -133,7 +133,7 @@ def annotation_bytes(annotator: Annotator, fs: float, label: str, *, recode: boo
         if any(item.duration or len(item.note) > _LONGEST_NOTE for item in items):
             message = f"it cannot hold the events' durations, or texts over {_LONGEST_NOTE} bytes; an .edf file can"
             warnings.warn(f"{label}: {message}", TelecsWarning, 2)
-        items = [item._replace(time=round(item.time * fs / annotator.fs)) for item in items]
+        items = [item._replace(time=round(item.time * fs / annotator.fs), note=_cut(item.note)) for item in items]
     else:
         fs = annotator.fs
     symbols, remarks = _definitions(item.note for item in opening)
@@ -146,6 +146,14 @@ def annotation_bytes(annotator: Annotator, fs: float, label: str, *, recode: boo
     notes += [_OPEN, *symbols.values(), _CLOSE] * bool(symbols) + remarks
     definitions = _encoded([Annotation(0, NOTE, note=note) for note in notes])
     return definitions + _NULL + _encoded(sorted(items, key=lambda item: item.time)) + b"\0\0"
+
+
+def _cut(text: bytes) -> bytes:
+    """Return as much of a text as a note holds, without a part of a UTF-8 character at its end."""
+    end = _LONGEST_NOTE
+    while _LONGEST_NOTE - 3 < end < len(text) and text[end] & 0xC0 == 0x80:
+        end -= 1
+    return text[:end]
 
 
 def _encoded(items: Sequence[Annotation]) -> bytes:

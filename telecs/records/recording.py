@@ -1,6 +1,5 @@
 """A recording that is open for reading, whatever its format, and the choice of channels and times."""
 
-import datetime as dt
 import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -13,7 +12,7 @@ import numpy as np
 from telecs.annotations import EVENTS, Annotator, is_annotator_name
 from telecs.description import INVALID, Channel, Description, Digital, find_channel
 from telecs.errors import TelecsError, TelecsWarning
-from telecs.records.start import start_zone
+from telecs.records.start import later
 from telecs.records.strings import clock
 
 EXCERPT = "excerpt: begins at"
@@ -110,7 +109,7 @@ class Recording:
             raise TelecsError(f"{source.label}: --channels names a channel twice")
         self._spans = _spans(source, numbers, start or 0.0, math.inf if end is None else end)
         chosen = (replace(whole.channels[c], source=c, first_sample=first) for c, first, _ in self._spans)
-        self.description = _later(replace(whole, channels=tuple(chosen)), start or 0.0)
+        self.description = later(replace(whole, channels=tuple(chosen)), start or 0.0)
         self.lengths = tuple(span.stop - span.first for span in self._spans)
         self.name = source.name
         self.files = source.files
@@ -224,18 +223,6 @@ def _spans(source: Source, numbers: Sequence[int], start: float, end: float) -> 
     if all(span.first == span.stop for span in spans):
         raise TelecsError(f"{source.label}: no sample lies between --start and --end; it lasts {duration:g} s")
     return spans
-
-
-def _later(description: Description, seconds: float) -> Description:
-    if description.start_time is None or not seconds:
-        return description
-    moment = dt.datetime.combine(description.start_date or dt.date.min, description.start_time, start_zone(description))
-    try:
-        moment += dt.timedelta(seconds=seconds)
-    except OverflowError:
-        return replace(description, start_time=None, start_date=None, start_is_estimate=False)
-    date = moment.date() if description.start_date else None
-    return replace(description, start_time=moment.timetz(), start_date=date)
 
 
 def excerpt_start(channels: Sequence[Channel]) -> tuple[float, int]:

@@ -1,4 +1,4 @@
-"""The words in which a header gives its start's zone, and says that the start is an estimate."""
+"""A recording's start: moving it, and the words in which a header gives its zone and calls it an estimate."""
 
 import datetime as dt
 import re
@@ -20,6 +20,19 @@ def start_zone(description: Description) -> dt.timezone | None:
         return None
     offset = (dt.datetime.combine(date, time) if date else time).utcoffset()
     return None if offset is None else dt.timezone(dt.timedelta(seconds=int(offset.total_seconds())))
+
+
+def later(description: Description, seconds: float) -> Description:
+    """Return the description of what begins `seconds` later."""
+    if description.start_time is None or not seconds:
+        return description
+    moment = dt.datetime.combine(description.start_date or dt.date.min, description.start_time, start_zone(description))
+    try:
+        moment += dt.timedelta(seconds=seconds)
+    except OverflowError:
+        return replace(description, start_time=None, start_date=None, start_is_estimate=False)
+    date = moment.date() if description.start_date else None
+    return replace(description, start_time=moment.timetz(), start_date=date)
 
 
 def start_words(description: Description) -> list[str]:

@@ -10,6 +10,7 @@ import itertools
 import re
 import warnings
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -21,15 +22,16 @@ from telecs.errors import TelecsError, TelecsWarning
 from telecs.records.edf.header import read_header
 from telecs.records.recording import (
     CHUNK,
-    MAX_GAP,
     Annotators,
     Source,
     Span,
     check_gain,
+    check_gaps,
     check_rate,
     excerpt_phrase,
     invalid,
 )
+from telecs.records.start import with_start_words
 from telecs.records.strings import count, decode
 
 # What our own files say in annotations, because the format has no other place for it.
@@ -41,8 +43,10 @@ _EVENT_TICKS = 1e6
 
 _ONSET = re.compile(rb"[+-]\d{1,12}(?:\.\d*)?(?=[\x14\x15])")
 _EVENT = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?)?)?\x14([^\0]*)")
-_MARK = re.compile(
-    rf"\+(\d{{1,12}}(?:\.\d+)?)(?:\x15(\d{{1,12}}(?:\.\d+)?))?\x14({INVALID_TEXT}|{END_TEXT}) (\d{{1,4}})\x14".encode()
+_SECONDS = r"\d{1,12}(?:\.\d+)?"
+# An event that has the text of a mark is written with a 0 before its onset.
+MARK = re.compile(
+    rf"\+(?!0\d)({_SECONDS})(?:\x15({_SECONDS}))?\x14({INVALID_TEXT}|{END_TEXT}) (\d{{1,4}})\x14".encode()
 )
 
 
@@ -110,20 +114,25 @@ class _Reader:
         edf = file.load(0, 1)
         self.channels = [_channel(signal, file.path) for signal in edf.signals]
         self._counts = [signal.samples_per_data_record for signal in edf.signals]
-        self.time, self.date = _start(edf, file.path)
+        time, date = _start(edf, file.path)
         # Runs of data records without a gap: where each begins, in records and in each channel's samples.
         self._records, onsets = self._runs() if edf.reserved[3:5] == "+D" else ([0], [0.0])
         self._origins = [[round(onset * channel.fs) for onset in onsets] for channel in self.channels]
         last = file.records - self._records[-1]
         self._records.append(file.records)
         self.lengths = [o[-1] + last * count for o, count in zip(self._origins, self._counts, strict=True)]
-        if any(n - file.records * k > MAX_GAP for n, k in zip(self.lengths, self._counts, strict=True)):
-            raise TelecsError(f"{file.path}: it is discontinuous, with gaps of over {MAX_GAP} samples")
+        for channel, length, samples in zip(self.channels, self.lengths, self._counts, strict=True):
+            check_gaps(length - file.records * samples, channel.fs, str(file.path))
         self._holes: list[list[tuple[int, int]]] = [[] for _ in self.channels]
         fields = edf.local_recording_identification.split()
         self._ours = fields[4:5] == [EQUIPMENT]
         excerpt = self._ours and re.fullmatch(EXCERPT_FIELD.format(r"(\d{1,12}\.?\d*)"), fields[-1])
-        self.comments = (excerpt_phrase(float(excerpt[1])),) if excerpt else ()
+        comments = (excerpt_phrase(float(excerpt[1])),) if excerpt else ()
+        start = Description(channels=tuple(self.channels), start_time=time, start_date=date, comments=comments)
+        start = with_start_words(start, fields[5:] if self._ours else ())
+        # Midnight without a date or a zone is what a file says if it was not told the time.
+        is_unknown = date is None and start.start_time == dt.time()
+        self.description = replace(start, start_time=None) if is_unknown else start
         if self._ours:
             self._read_marks()
 
@@ -133,7 +142,7 @@ class _Reader:
         for text in self._file.annotations():
             for match in _EVENT.finditer(text):
                 origin = float(match[1]) if origin is None else origin
-                if self._ours and _MARK.match(match[0]):
+                if self._ours and MARK.match(match[0]):
                     continue
                 time, duration = (round(s * _EVENT_TICKS) for s in (float(match[1]) - origin, float(match[2] or 0)))
                 for note in filter(None, match[3].split(b"\x14")):
@@ -177,7 +186,7 @@ class _Reader:
         for text in self._file.annotations():
             if origin is None:
                 origin = float(onset[0]) if (onset := _ONSET.match(text)) else 0.0
-            for seconds, duration, kind, number in _MARK.findall(text):
+            for seconds, duration, kind, number in MARK.findall(text):
                 if (c := int(number)) < len(self.channels):
                     fs = self.channels[c].fs
                     first = max(0, round((float(seconds) - origin) * fs))
@@ -248,7 +257,7 @@ def _start(edf: Any, path: Path) -> tuple[dt.time | None, dt.date | None]:
     except (ValueError, OverflowError, IndexError):
         what = "time" if time is None else "date"
         warnings.warn(f"{path}: the start {what} is malformed, and is left out", TelecsWarning, 2)
-    return (None if date is None and time == dt.time() else time), date
+    return time, date
 
 
 def open_edf(path: Path) -> Source:
@@ -262,9 +271,7 @@ def open_edf(path: Path) -> Source:
     return Source(
         label=str(path),
         name=path.stem,
-        description=Description(
-            channels=tuple(reader.channels), start_time=reader.time, start_date=reader.date, comments=reader.comments
-        ),
+        description=reader.description,
         lengths=tuple(reader.lengths),
         files=(path,),
         read=reader.read,

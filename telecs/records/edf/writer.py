@@ -5,28 +5,32 @@ the calibration is set here, since edfio rounds it outwards and so changes the g
 """
 
 import datetime as dt
+import itertools
 import math
-import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from telecs.description import INVALID, Channel, Digital
+from telecs.description import INVALID, Channel, Description, Digital
 from telecs.errors import TelecsError, TelecsWarning
 from telecs.records.added_error import EXACT_STEPS, AddedError
-from telecs.records.edf.reader import END_TEXT, EQUIPMENT, EXCERPT_FIELD, INVALID_TEXT
+from telecs.records.edf.annotation_signal import AnnotationSignal, likely_room
+from telecs.records.edf.reader import EQUIPMENT, EXCERPT_FIELD
+from telecs.records.edf.timing import Timing, duration_text, exact_durations, nearest_duration
 from telecs.records.recording import CHUNK, excerpt_start
-from telecs.records.strings import decode, plain
+from telecs.records.start import start_words
+from telecs.records.strings import plain
 from telecs.records.wfdb.samples import pack
 from telecs.records.writer import RecordWriter
 
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+# The most that marks and events should add to a long recording.
+_ANNOTATIONS_SHARE = 0.04
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,101 +103,83 @@ def _scale(
     return _Scale(shift=shift, divisor=divisor, digital=(low, high), physical=(least, most), filler=filler, added=added)
 
 
-def _seconds(value: Fraction | float) -> str:
-    if isinstance(value, Fraction):
-        return f"{Decimal(value.numerator) / value.denominator:f}"
-    return f"{value:.9f}".rstrip("0").rstrip(".")
+def _recording_field(description: Description) -> str:
+    date = description.start_date
+    spelled = f"{date.day:02}-{_MONTHS[date.month - 1]}-{date.year:04}" if date else "X"
+    field = " ".join([f"Startdate {spelled} X X {EQUIPMENT}", *start_words(description)])
+    begins, _ = excerpt_start(description.channels)
+    # An excerpt's time loses decimals where the field's 80 characters would not hold them.
+    numbers = (np.format_float_positional(round(begins, decimals), trim="-") for decimals in range(6, -1, -1))
+    longer = (f"{field} {EXCERPT_FIELD.format(number)}" for number in numbers if 0 < begins < 1e12)
+    return next((text for text in longer if len(text) <= 80), field)
 
 
 class EdfWriter(RecordWriter):
-    """Writes EDF, or EDF+ for events, invalid samples, padding, a fraction of a second or another century."""
+    """Writes EDF, or EDF+ for events, gaps, invalid samples, padding, a fraction of a second or another century."""
 
-    _bits = 16
     holds_gaps = True
     _holds_events = True
+    _bits = 16
 
     def _prepare(self) -> None:
-        fs, width = self._frame.fs, sum(self._frame.counts)
-        rate = Fraction(fs).limit_denominator(10**6)
-        # Frames in a data record, such that eight characters give its duration exactly.
-        sizes = {*range(1, min(int(fs), 4096) + 1), rate.numerator}
-        self._durations = {
-            size: size / rate for size in sizes if 0 < size * width <= 4 * CHUNK and len(_seconds(size / rate)) <= 8
-        }
-        if not self._durations or abs(rate / fs - 1) > 1e-9:
-            # The nearest duration leaves the rate right to about a part in a million.
-            size = max(1, min(math.ceil(fs), CHUNK // width))
-            self._durations = {size: Fraction(f"{size / fs:.7f}"[:8].rstrip("."))}
-            if abs(self._durations[size] * fs / size - 1) > 1e-5:
-                raise TelecsError(f"{self._label}: this format cannot hold a rate of {fs:g} Hz")
-        for channel in self._description.channels:
-            if len(plain(channel.name)) > 16 or len(plain(channel.units)) > 8:
-                message = f"the name or units of channel {channel.name!r} are cut to 16 and 8 characters"
-                warnings.warn(f"{self._label}: {message}", TelecsWarning, 2)
+        self._frame_bytes = sum(self._frame.counts) * self._bits // 8
+        self._durations = exact_durations(self._frame.fs, sum(self._frame.counts))
+        if not self._durations:
+            nearest_duration(self._frame.fs, self._frame_bytes, 1, self._label)
 
     def _save(self, *drafts: Path) -> None:
-        buffer, frames = self._buffer, self._frame.needed(self._buffer.lengths)
-        # Data records that need no padding are best, unless they are tiny.
-        size = max(self._durations, key=lambda n: (frames % n == 0 and 50 * n >= self._frame.fs, n))
-        duration, records = self._durations[size], -(-frames // size)
-        counts = [size * count for count in self._frame.counts]
-        if records >= 10**8:
+        buffer, frame, date = self._buffer, self._frame, self._description.start_date
+        origin = Fraction((self._description.start_time or dt.time()).microsecond, 10**6)
+        # Plain EDF's two digits stand for 1985 to 2084, and readers look at the full date only in EDF+.
+        start_needs_plus = bool(origin or (date and not 1985 <= date.year <= 2084))
+        invalid_runs = [buffer.invalid_runs(c) for c in range(len(frame.counts))]
+        runs, frames = buffer.runs(frame.counts), frame.needed(buffer.lengths)
+        least_seconds = self._least_seconds(runs, likely_room(invalid_runs, self._events), start_needs_plus)
+        timing = Timing(*self._data_record(frames, least_seconds), origin, runs, frames)
+        if timing.records >= 10**8:
             raise TelecsError(f"{self._label}: the recording is too long for this format")
         triples = zip(self._description.channels, buffer.ranges, self._max_errors, strict=True)
         scales = [_scale(c, extremes, self._bits, self._label, self._exact, bound) for c, extremes, bound in triples]
         self._warn_of_broken_bounds([scale.added for scale in scales])
-        origin = Fraction((self._description.start_time or dt.time()).microsecond, 10**6)
-        marks = list(self._marks(counts, records, float(duration), float(origin)))
-        marks += self._event_marks(float(origin))
-        each, room = -(-len(marks) // records), 0
-        date = self._description.start_date
-        # Plain EDF's two digits stand for 1985 to 2084, and readers look at the full date only in EDF+.
-        if marks or origin or (date and not 1985 <= date.year <= 2084):
-            longest = len(str(math.ceil(records * duration))) + 12 + each * max(map(len, marks), default=0)
-            room = -(-longest // 6) * 6
+        annotations = AnnotationSignal(timing, frame.fs, frame.counts, buffer.lengths, invalid_runs, self._events)
+        room = annotations.room if start_needs_plus or not annotations.is_empty else 0
+        counts, texts = [timing.size * count for count in frame.counts], annotations.records()
         with drafts[0].open("wb") as file:
-            file.write(self._header(scales, counts, records, duration, room))
-            done = 0
-            for channels in buffer.rows(counts, records):
-                stored = [scale.store(samples) for scale, samples in zip(scales, channels, strict=True)]
-                rows = pack(np.hstack(stored), self._bits)
-                if room:
-                    texts = (
-                        f"+{_seconds(origin + r * duration)}\x14\x14\0" + "".join(marks[r * each : (r + 1) * each])
-                        for r in range(done, done + len(rows))
-                    )
-                    notes = "".join(text.ljust(room, "\0") for text in texts).encode("latin-1")
-                    rows = np.hstack([rows, np.frombuffer(notes, np.uint8).reshape(-1, room)])
-                file.write(rows.data)
-                done += len(rows)
+            file.write(self._header(scales, counts, timing, room))
+            for run in timing.runs:
+                firsts = [run.start * count for count in frame.counts]
+                for channels in buffer.rows(counts, len(run) // timing.size, firsts):
+                    stored = [scale.store(samples) for scale, samples in zip(scales, channels, strict=True)]
+                    rows = pack(np.hstack(stored), self._bits)
+                    if room:
+                        notes = b"".join(itertools.islice(texts, len(rows)))
+                        rows = np.hstack([rows, np.frombuffer(notes, np.uint8).reshape(-1, room)])
+                    file.write(rows.data)
 
-    def _marks(self, counts: Sequence[int], records: int, duration: float, origin: float) -> Iterator[str]:
-        """Yield an annotation for each run of invalid samples, and for the end of each padded signal."""
-        for c, (length, count) in enumerate(zip(self._buffer.lengths, counts, strict=True)):
-            period, edges, inside = duration / count, [], False
-            for first in range(0, length, CHUNK):
-                holes = self._buffer.read(c, first, min(length, first + CHUNK)) == INVALID
-                edges += (first + np.flatnonzero(np.diff(holes, prepend=inside))).tolist()
-                inside = bool(holes[-1])
-            for a, b in zip(edges[::2], [*edges[1::2], length], strict=False):
-                timing = f"+{_seconds(origin + a * period)}\x15{_seconds((b - a) * period)}"
-                yield f"{timing}\x14{INVALID_TEXT} {c}\x14\0"
-            if length < records * count:
-                yield f"+{_seconds(origin + length * period)}\x14{END_TEXT} {c}\x14\0"
+    def _least_seconds(self, runs: Sequence[range], room: int, start_needs_plus: bool) -> int:
+        """Return how long a data record should be, so that `room` bytes in each add little to a long recording."""
+        if sum(map(len, runs)) * max(self._frame.counts) <= CHUNK or not (room or start_needs_plus):
+            return 0
+        return max(1, math.ceil(room / _ANNOTATIONS_SHARE / (self._frame_bytes * self._frame.fs)))
 
-    def _event_marks(self, origin: float) -> Iterator[str]:
-        """Yield each event, with a character for each of its bytes."""
-        for annotator in self._events:
-            for event in annotator.annotations:
-                duration = f"\x15{_seconds(event.duration / annotator.fs)}" * bool(event.duration)
-                text = re.sub("[\0\x14\x15]", " ", decode(event.note)).encode().decode("latin-1")
-                yield f"+{_seconds(origin + event.time / annotator.fs)}{duration}\x14{text}\x14\0"
+    def _data_record(self, frames: int, least_seconds: int) -> tuple[int, Fraction]:
+        """Return the frames in a data record, and its duration."""
+        fs = self._frame.fs
+        # A rate that is corrected for drift is measured, and not worth the long data record that may state it exactly.
+        if self._durations and fs == self._first_frame.fs and not any(self._buffer.skipped):
+            # Data records that need no padding are best, unless they are tiny.
+            size = max(self._durations, key=lambda n: (frames % n == 0 and 50 * n >= fs, n))
+            if self._durations[size] >= least_seconds:
+                return size, self._durations[size]
+        return nearest_duration(fs, self._frame_bytes, max(1, least_seconds), self._label)
 
-    def _header(
-        self, scales: Sequence[_Scale], counts: Sequence[int], records: int, duration: Fraction, room: int
-    ) -> bytes:
+    def _header(self, scales: Sequence[_Scale], counts: Sequence[int], timing: Timing, room: int) -> bytes:
         import edfio
 
+        for channel in self._description.channels:
+            if len(plain(channel.name)) > 16 or len(plain(channel.units)) > 8:
+                message = f"the name or units of channel {channel.name!r} are cut to 16 and 8 characters"
+                warnings.warn(f"{self._label}: {message}", TelecsWarning, 2)
         kinds: dict[int, Any] = {
             16: (edfio.Edf, edfio.EdfSignal, np.int16),
             24: (edfio.Bdf, edfio.BdfSignal, np.int32),
@@ -211,15 +197,13 @@ class EdfWriter(RecordWriter):
         ]
         time = (self._description.start_time or dt.time()).replace(microsecond=0, tzinfo=None)
         edf = file_type(signals, starttime=time, data_record_duration=1, annotations=() if room else None)
-        date = self._description.start_date
-        spelled = f"{date.day:02}-{_MONTHS[date.month - 1]}-{date.year:04}" if date else "X"
-        begins, _ = excerpt_start(self._description.channels)
-        excerpt = " " + EXCERPT_FIELD.format(_seconds(round(begins, 6))) if 0 < begins < 1e12 else ""
-        edf.local_recording_identification = f"Startdate {spelled} X X {EQUIPMENT}{excerpt}"
+        edf.local_recording_identification = _recording_field(self._description)
         total = len(signals) + bool(room)
         header = bytearray(edf.to_bytes()[: 256 * (total + 1)])
-        fields = {236: str(records), 244: _seconds(duration)}
-        if date:
+        fields = {236: str(timing.records), 244: duration_text(timing.duration)}
+        if len(timing.runs) > 1:
+            fields[192] = edf.reserved.replace("+C", "+D")
+        if date := self._description.start_date:
             fields[168] = f"{date.day:02}.{date.month:02}.{date.year % 100:02}"
         for c, scale in enumerate(scales):
             fields[256 + 104 * total + 8 * c], fields[256 + 112 * total + 8 * c] = scale.physical

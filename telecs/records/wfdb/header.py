@@ -9,6 +9,7 @@ import json
 import re
 import warnings
 import zlib
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -99,7 +100,7 @@ def read_header(path: Path) -> WfdbHeader:
         raise TelecsError(f"{path}: a frame has more than {CHUNK} samples")
     for note in filter(None, map(_NOTE.fullmatch, comments)):
         if int(note[1]) < len(signals):
-            signals[int(note[1])] = _with_note(signals[int(note[1])], note[2])
+            signals[int(note[1])] = _with_note(signals[int(note[1])], int(note[1]), note[2])
     time, date = _start(rest[2:4], path)
     description = Description(
         channels=tuple(signal.channel for signal in signals),
@@ -184,14 +185,16 @@ def _start(fields: Sequence[str], path: Path) -> tuple[dt.time | None, dt.date |
     return time, date
 
 
-def _with_note(signal: Signal, text: str) -> Signal:
+def _with_note(signal: Signal, number: int, text: str) -> Signal:
     """Apply the parts of a note that still agree with the signal line, which a person may have edited."""
     try:
         note = json.loads(text)
     except (ValueError, RecursionError):
         return signal
     channel, short = signal.channel, note.get("short")
-    for key, kind, written in (("name", str, plain), ("units", str, _units), ("baseline", float, np.rint)):
+    if isinstance(name := note.get("name"), str) and channel.name in (plain(name), _numbered(plain(name), number)):
+        channel = replace(channel, name=name)
+    for key, kind, written in (("units", str, _units), ("baseline", float, np.rint)):
         if isinstance(note.get(key), kind) and written(note[key]) == getattr(channel, key):
             channel = replace(channel, **{key: note[key]})
     # The samples and the baseline move together, so no shift changes a physical value.
@@ -199,6 +202,17 @@ def _with_note(signal: Signal, text: str) -> Signal:
         channel = replace(channel, baseline=channel.baseline + shift, adc_zero=channel.adc_zero + shift)
         signal = replace(signal, shift=shift)
     return replace(signal, channel=channel, short=short if isinstance(short, int) and short > 0 else 0)
+
+
+def _numbered(name: str, number: int) -> str:
+    return f"{name} (signal {number})".lstrip()
+
+
+def _distinct(names: Sequence[str]) -> list[str]:
+    """Add its number to each name that would not tell its signal from the others."""
+    uses = Counter(names)
+    unclear = (not name or uses[name] > 1 or re.search(r"\(signal \d+\)$", name) for name in names)
+    return [_numbered(names[c], c) if is_unclear else names[c] for c, is_unclear in enumerate(unclear)]
 
 
 def _units(units: str) -> str:
@@ -236,16 +250,42 @@ def format_header(
 ) -> bytes:
     """Return the header of a record whose signals are all in the file `data`."""
     description, frames = scaling.description, frame.needed(lengths)
-    record = f"{data.stem} {len(lengths)} {np.format_float_positional(frame.fs, trim='-')} {frames}"
+    signals, notes = signal_lines(scaling, frame, data.name, fmt, lengths, checks)
+    return header_bytes(
+        record_line(data.stem, description, frame, frames), *signals, *comment_lines(description), *notes
+    )
+
+
+def header_bytes(*lines: str) -> bytes:
+    return "".join(line + "\n" for line in lines).encode()
+
+
+def record_line(name: str, description: Description, frame: Frame, frames: int) -> str:
+    line = f"{name} {len(frame.counts)} {np.format_float_positional(frame.fs, trim='-')} {frames}"
     if description.start_time or description.start_date:
-        record += " " + (description.start_time or dt.time()).replace(tzinfo=None).isoformat()
+        line += " " + (description.start_time or dt.time()).replace(tzinfo=None).isoformat()
     if date := description.start_date:
-        record += f" {date.day:02}/{date.month:02}/{date.year:04}"
-    lines, notes = [record], []
-    for c, (channel, count) in enumerate(zip(description.channels, frame.counts, strict=True)):
-        name, units, baseline = plain(channel.name), _units(channel.units), round(channel.baseline)
+        line += f" {date.day:02}/{date.month:02}/{date.year:04}"
+    return line
+
+
+def comment_lines(description: Description) -> list[str]:
+    comments = (printable(comment).strip(" #") for comment in with_start_comment(description))
+    return [f"# {comment}" for comment in comments if not _NOTE.fullmatch(comment)]
+
+
+def signal_lines(
+    scaling: Scaling, frame: Frame, file: str, fmt: int, lengths: Sequence[int], checks: Checks, distinct: bool = False
+) -> tuple[list[str], list[str]]:
+    """Return the signal lines, and the notes of what they cannot hold. With `distinct`, no two have the same name."""
+    channels, frames = scaling.description.channels, frame.needed(lengths)
+    names = [plain(channel.name) for channel in channels]
+    names = _distinct(names) if distinct else names
+    lines, notes = [], []
+    for c, (channel, name, count) in enumerate(zip(channels, names, frame.counts, strict=True)):
+        units, baseline = _units(channel.units), round(channel.baseline)
         lines.append(
-            f"{data.name} {fmt}{f'x{count}' if count > 1 else ''} {float(channel.gain)!r}({baseline})/{units} "
+            f"{file} {fmt}{f'x{count}' if count > 1 else ''} {float(channel.gain)!r}({baseline})/{units} "
             f"{channel.resolution} {channel.adc_zero} {checks.initial[c] if checks.initial else 0} "
             f"{(checks.sums[c] + 2**15) % 2**16 - 2**15} 0 {name}".rstrip()
         )
@@ -258,6 +298,4 @@ def format_header(
         }
         if note := {key: true for key, (true, written) in pairs.items() if true != written}:
             notes.append(f"# telecs signal {c}: {json.dumps(note)}")
-    comments = (printable(comment).strip(" #") for comment in with_start_comment(description))
-    lines += [f"# {comment}" for comment in comments if not _NOTE.fullmatch(comment)]
-    return "".join(line + "\n" for line in lines + notes).encode()
+    return lines, notes

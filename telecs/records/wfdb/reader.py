@@ -14,7 +14,7 @@ import numpy as np
 from telecs.description import INVALID, VOLTS, Channel, Digital
 from telecs.errors import TelecsError, TelecsWarning
 from telecs.records.paths import beside, with_suffix
-from telecs.records.recording import CHUNK, Source, Span, invalid
+from telecs.records.recording import CHUNK, Source, Span, check_gaps, invalid
 from telecs.records.wfdb.header import Signal, WfdbHeader, read_header
 from telecs.records.wfdb.samples import WIDTHS, SignalFile
 from telecs.records.wfdb.scaling import shifted
@@ -124,6 +124,15 @@ class _Segments:
         signals = layout.signals if layout else ()
         self.frames = self._edges[-1]
         self.counts = [signal.count for signal in signals]
+        # The notes of a layout segment speak of the whole record.
+        self.lengths = _lengths(
+            signals if variable else [replace(s, short=0) for s in signals], self.frames, self.frames
+        )
+        missing, fastest = (
+            self.frames - sum(part[0].frames for part in self._parts if part),
+            max(self.counts, default=1),
+        )
+        check_gaps(missing * fastest, header.fs * fastest, str(path))
         self.channels = [self._common(c, signal.channel, path) for c, signal in enumerate(signals)]
         self.roundings = tuple(
             max((_most_rounding(signal.channel, common) for signal in self._signals(c)), default=0.0)
@@ -209,6 +218,15 @@ def _rescale(samples: Digital, old: Channel, new: Channel) -> Digital:
     return np.where(samples == INVALID, INVALID, values.clip(INVALID + 1, 2**31 - 1)).astype(np.int32)
 
 
+def _lengths(signals: Sequence[Signal], announced: int, stored: int) -> list[int]:
+    """Return each signal's samples, out of the frames that are announced and stored. Equal rates get equal lengths."""
+    ends: dict[int, int] = {}
+    for signal in signals:
+        end = announced * signal.count - signal.short
+        ends[signal.count] = max(ends.get(signal.count, 0), min(end, stored * signal.count))
+    return [ends[signal.count] for signal in signals]
+
+
 def open_wfdb(path: Path) -> Source:
     """Open the record whose header is `path`."""
     header = read_header(path)
@@ -216,15 +234,11 @@ def open_wfdb(path: Path) -> Source:
     if header.segments:
         record = _Segments(path, header)
         description = replace(header.description, channels=tuple(record.channels))
-        lengths = [record.frames * count for count in record.counts]
+        lengths = record.lengths
     else:
         record = _Segment(path, header, header.frames)
         description = header.description
-        ends: dict[int, int] = {}
-        for signal in header.signals:
-            end = (header.frames or record.frames) * signal.count - signal.short
-            ends[signal.count] = max(ends.get(signal.count, 0), min(end, record.frames * signal.count))
-        lengths = [ends[signal.count] for signal in header.signals]
+        lengths = _lengths(header.signals, header.frames or record.frames, record.frames)
     if not lengths:
         raise TelecsError(f"{path}: it holds no signals")
     return Source(
