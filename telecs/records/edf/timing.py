@@ -18,9 +18,9 @@ from telecs.records.recording import CHUNK
 NANOSECONDS = 10**9
 # The specification advises 61440 bytes at most, and the annotations need some of them.
 _USUAL_BYTES = 60_000
-# Errors of the rate. The first is 10 ms in 14 days. A duration cannot tell less than 1e-7 from a whole rate, so no
-# size does much better than the second at every rate.
-_AIM, _GOOD, _WORST = 8e-9, 6e-8, 1e-5
+# Errors of the stated rate, of which the first is 10 ms in 14 days. Only a rate that no size brings within the second
+# is worth an unusual size. One within 1e-7 of a whole rate can be off by half of that, whatever the size.
+_AIM, _NEAR, _UNAVOIDABLE, _WORST = 8e-9, 1.2e-8, 6e-8, 1e-5
 
 
 def duration_text(duration: Fraction) -> str:
@@ -40,18 +40,18 @@ def nearest_duration(fs: float, frame_bytes: int, seconds: float, label: str) ->
     """Return the frames and the duration of a data record of `seconds` or a little more that states `fs` closely."""
     usual = max(1, _USUAL_BYTES // frame_bytes)
     least = max(1, min(round(seconds * fs), usual // 2))
-    for most, aim in ((usual, _AIM), (max(usual, 3 * CHUNK // frame_bytes), _GOOD)):
-        true = np.arange(least, most + 1) / fs
-        digits = np.floor(np.log10(np.maximum(true, 1))) + 1
-        scale = 10.0 ** np.maximum(7 - digits, 0)
-        stated = np.rint(true * scale) / scale
-        errors = np.where(stated < 10**8, np.abs(stated / true - 1), np.inf)
-        best = int(np.argmin(np.maximum(errors, aim)))
-        if errors[best] <= _GOOD:
-            break
-    if errors[best] > _WORST:
-        raise TelecsError(f"{label}: this format cannot hold a rate of {fs:g} Hz")
-    return least + best, Fraction(np.format_float_positional(stated[best]))
+    # Durations of 100 s and more have too few decimals to help.
+    sizes = np.arange(least, max(usual, min(round(100 * fs), 3 * CHUNK // frame_bytes)) + 1)
+    true = sizes / fs
+    scale = 10.0 ** np.maximum(6 - np.floor(np.log10(np.maximum(true, 1))), 0)
+    stated = np.rint(true * scale) / scale
+    errors = np.where(stated < 10**8, np.abs(stated / true - 1), np.inf)
+    best = int(np.argmin(np.maximum(errors[sizes <= usual], _AIM)))
+    for enough in (_NEAR, _UNAVOIDABLE, _WORST):
+        if errors.min() <= enough:
+            best = best if errors[best] <= enough else int(np.argmax(errors <= enough))
+            return int(sizes[best]), Fraction(np.format_float_positional(stated[best]))
+    raise TelecsError(f"{label}: this format cannot hold a rate of {fs:g} Hz")
 
 
 class Timing:
