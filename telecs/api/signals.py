@@ -159,8 +159,8 @@ def write(path: str | PathLike[str], signals: Signals, *, force: bool = False) -
     Parameters
     ----------
     path : path
-        The extension picks the format: .edf, .bdf, .csv or .tsv, and WFDB for none. Any other gives WFDB too, with a
-        warning.
+        The extension picks the format: .edf, .bdf, .ecg (ISHNE), .csv or .tsv, and WFDB for none. Any other gives WFDB
+        too, with a warning.
     force : bool
         Whether existing files may be replaced. Annotation files are never lost: those of a record that is replaced
         get ``.old`` after their names, with a warning.

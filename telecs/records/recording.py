@@ -234,3 +234,12 @@ def excerpt_start(channels: Sequence[Channel]) -> tuple[float, int]:
 def excerpt_phrase(seconds: float, sample: int | None = None) -> str:
     number = "" if sample is None else f", sample {sample}"
     return f"{EXCERPT} {clock(seconds)} ({round(seconds, 6):.12g} s{number}) of the original"
+
+
+def with_excerpt_comment(description: Description) -> Description:
+    seconds, sample = excerpt_start(description.channels)
+    if not sample:
+        return description
+    # An earlier one speaks of another original.
+    comments = [comment for comment in description.comments if not comment.startswith(EXCERPT)]
+    return replace(description, comments=(*comments, excerpt_phrase(seconds, sample)))

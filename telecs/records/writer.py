@@ -23,7 +23,7 @@ from telecs.errors import TelecsError, TelecsWarning, file_errors
 from telecs.records.added_error import AddedError, warn_of_broken_bounds
 from telecs.records.annotation_files import annotation_bytes, annotation_files
 from telecs.records.output import Drafts, backup_of, is_one_of
-from telecs.records.paths import ONE_FILE, with_stem
+from telecs.records.paths import is_one_file, with_stem
 from telecs.records.recording import CHUNK, MAX_GAP, check_gain, check_gaps, check_rate, excerpt_start
 from telecs.records.sample_buffer import SampleBuffer
 
@@ -213,7 +213,7 @@ class RecordWriter:
             return overwritten
         staying = (*self._protect, *self.files)
         left = [path for path in annotation_files(record, ()) if not is_one_of(path, staying)]
-        others = [path for path in with_stem(record.parent, record.stem) if path.suffix.lower() in ONE_FILE]
+        others = [path for path in with_stem(record.parent, record.stem) if is_one_file(path)]
         if record.suffix != ".hea" and set(others) - {record}:
             # Beside both 100.edf and 100.csv, 100.atr may be the other's.
             left = [path for path in left if path.stem == record.name]

@@ -13,7 +13,7 @@ from telecs.records.added_error import EXACT_STEPS
 from telecs.records.ishne.header import LARGEST, LEAD_FAULT, MAX_LEADS, Header, lead_code
 from telecs.records.ishne.scaling import Scaling, fit
 from telecs.records.ishne.variable_block import format_block
-from telecs.records.recording import EXCERPT, excerpt_phrase, excerpt_start
+from telecs.records.recording import with_excerpt_comment
 from telecs.records.start import start_zone
 from telecs.records.strings import count
 from telecs.records.writer import RecordWriter
@@ -113,10 +113,6 @@ def _lead_losses(scalings: Sequence[Scaling]) -> Iterator[str]:
 
 
 def _as_stored(description: Description, scalings: Sequence[Scaling]) -> Description:
-    comments = description.comments
-    seconds, sample = excerpt_start(description.channels)
-    if sample:
-        comments = (*(line for line in comments if not line.startswith(EXCERPT)), excerpt_phrase(seconds, sample))
     channels = tuple(scaling.channel for scaling in scalings)
     time = description.start_time and description.start_time.replace(tzinfo=start_zone(description))
-    return replace(description, channels=channels, start_time=time, comments=comments)
+    return replace(with_excerpt_comment(description), channels=channels, start_time=time)

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from telecs.description import Channel, Description
+from telecs.description import Channel
 from telecs.records.added_error import AddedError
 from telecs.records.output import is_one_of
-from telecs.records.recording import EXCERPT, excerpt_phrase, excerpt_start
+from telecs.records.recording import with_excerpt_comment
 from telecs.records.start import later
 from telecs.records.wfdb.header import Checks, comment_lines, format_header, header_bytes, record_line, signal_lines
 from telecs.records.wfdb.samples import narrowest_format, pack
@@ -37,7 +37,7 @@ class WfdbWriter(RecordWriter):
 
     def _save(self, *drafts: Path) -> None:
         buffer = self._buffer
-        scaling = Scaling(_with_excerpt_comment(self._description), buffer.ranges, self._label)
+        scaling = Scaling(with_excerpt_comment(self._description), buffer.ranges, self._label)
         self._warn_of_broken_bounds(list(map(_added_error, scaling.description.channels, scaling.divisors)))
         extremes = (scaling.store(c, np.array(pair, np.int32)) for c, pair in enumerate(buffer.ranges) if pair)
         reach = max((int(np.abs(pair).max()) for pair in extremes), default=0)
@@ -82,12 +82,3 @@ def _added_error(stored: Channel, divisor: int) -> AddedError:
     if divisor > 1:
         return AddedError(divisor // 2 + baseline_error, "has larger steps")
     return AddedError(baseline_error, "has a fractional baseline, which other programs than telecs see rounded")
-
-
-def _with_excerpt_comment(description: Description) -> Description:
-    seconds, sample = excerpt_start(description.channels)
-    if not sample:
-        return description
-    # An earlier one speaks of another original.
-    comments = [comment for comment in description.comments if not comment.startswith(EXCERPT)]
-    return replace(description, comments=(*comments, excerpt_phrase(seconds, sample)))
