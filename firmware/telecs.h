@@ -63,12 +63,12 @@
  * last half of the buffer, or in its last 264 bytes if that is more.
  *
  * Between two windows' packets they may take a quarter of the buffer, but at least 132 bytes and at most 1024. A clock
- * packet takes up to 27 bytes, and an event up to 20 and its text. So one clock packet and two events always fit, if no
- * window can take that room. None can with one channel of the bounded coding. With other settings, add
- * TELECS_EVENT_MEMORY to the memory to be as sure.
+ * packet takes up to 27 bytes, and an event up to 20 and its text. A window's packet that nearly fills the buffer
+ * leaves them less. With one channel of the bounded coding, a clock packet and two events of the longest text fit even
+ * then. With any other settings they do if you add TELECS_EVENT_MEMORY to the memory.
  *
  * A call that finds no room returns TELECS_ERROR_FULL and changes nothing. Repeat it after the next window's packet.
- * With a callback their number has no limit: the new packet then takes the place of earlier clock and event packets.
+ * With a callback their number has no limit: once the room is used up, a new one takes the place of earlier ones.
  *
  *
  * WORK

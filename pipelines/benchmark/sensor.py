@@ -26,6 +26,7 @@ _BESIDE_WAVELET = {"block": _N, "sparse": _N, "`--best --cr 16`": 2048}
 _RATIOS = (4, 8, 16, 24)
 _BOUND = "50uV"
 _BROKEN = 2**14  # samples, which pass the first repeated header
+_WITH_EVENTS = 2**16  # samples, in which about 200 calls of each kind are counted
 
 Figures = dict[str, float]
 
@@ -88,7 +89,19 @@ def _count_ours(lead: _Lead, name: str, options: str) -> tuple[Figures, int]:
         figures |= _work(f"{name}, {core}", counted, firmware.flash_bytes(lead.program(f"telecs-{core}.o", options)))
         longest = firmware.count(program, core, broken.astype("<i2").tobytes())["longest"]
         figures[f"{name}, {core}: longest call with every other sample invalid"] = longest
-    return figures, counted["bytes"]
+    return figures | _count_events(lead, name, options), counted["bytes"]
+
+
+def _count_events(lead: _Lead, name: str, options: str) -> Figures:
+    """Return what it costs on the M0 to set the time and to mark events."""
+    counted = firmware.count(lead.program("events-count-m0.elf", options), "m0", lead.samples[: 2 * _WITH_EVENTS])
+    without, used = (firmware.flash_bytes(lead.program(f"{code}-m0.o", options)) for code in ("telecs", "events"))
+    return {
+        f"{name}, m0: longest `telecs_set_time`": counted["clock"],
+        f"{name}, m0: longest `telecs_mark`": counted["event"],
+        f"{name}, m0: their flash": used - without,
+        f"{name}, m0: stack with them": counted["stack"],
+    }
 
 
 def _count(lead: _Lead) -> Figures:

@@ -51,6 +51,15 @@ class Lead:
     max_error: int = 0
 
 
+@dataclass
+class Call:
+    """A call after so many pushes: of telecs_set_time if it has seconds and microseconds, or else of telecs_mark."""
+
+    pushed: int
+    text: bytes | None = None
+    time: tuple = ()
+
+
 @dataclass(kw_only=True)
 class Setup:
     """The fields of telecs_settings, and then the driver's own."""
@@ -71,6 +80,9 @@ class Setup:
     lacking: int = 0
     misalignment: int = 0
     first_window: int = 0
+    callback: bool = True
+    event_memory: bool = False
+    calls: list = field(default_factory=list)
 
     @property
     def limits(self):
@@ -89,8 +101,8 @@ class Setup:
 
         count = len(self.leads) if self.channel_count is None else self.channel_count
         data = words(*self.fs, count, self.bits, self.matrix, self.window, self.measurements, self.ones, self.fineness)
-        data += words(self.window_bits, self.step, self.header_every, self.guided, self.lacking, self.misalignment)
-        data += words(len(self.leads))
+        data += words(self.window_bits, self.step, self.header_every, self.guided, self.callback, self.event_memory)
+        data += words(self.lacking, self.misalignment, len(self.leads))
         for lead in self.leads:
             rows = lead.rows
             if isinstance(rows, str):
@@ -99,6 +111,10 @@ class Setup:
             data += words(*lead.gain, lead.baseline, lead.seed)
             data += counted(None if rows is None else np.asarray(rows, np.uint16).tobytes())
             data += words(lead.max_error)
+        data += words(len(self.calls))
+        for call in self.calls:
+            data += words(call.pushed, not call.time, *call.time or (0, 0))
+            data += counted(None if call.text is None else call.text + b"\0")
         in_turns = np.zeros(sum(map(len, signals)), np.int32)
         for number, samples in enumerate(signals):
             in_turns[number :: len(signals)] = samples

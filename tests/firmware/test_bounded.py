@@ -10,13 +10,8 @@ from hypothesis import strategies as st
 import telecs
 from telecs.description import INVALID
 from telecs.stream import Kind, split_packets, unpack_end
-from tests.firmware.support import BOUNDED, CHANNELS, MATRIX, MEMORY, STEP, Driver, Lead, Setup, awkward_signal
+from tests.firmware.support import BOUNDED, CHANNELS, MATRIX, MEMORY, STEP, Lead, Setup, awkward_signal
 from tests.stream.streams import LEAD, ecg, encode
-
-
-@pytest.fixture(scope="module")
-def bounded(tmp_path_factory):
-    return Driver(tmp_path_factory.mktemp("bounded"), has_bounded=True)
 
 
 def setup_of(*bounds, **fields):

@@ -89,6 +89,15 @@ def test_the_bounded_coding_spreads_its_work_on_any_signal(programs):
     assert firmware.flash_bytes(programs.get("telecs-m0.o", BOUNDED)) <= 16600
 
 
+def test_the_time_and_an_event_take_little_work_and_flash(programs):
+    options = f"{USUAL} block"
+    counted = firmware.count(programs.get("events-count-m0.elf", options), "m0", int16(ecg(20000)))
+    assert 0 < counted["clock"] <= 4000
+    assert 0 < counted["event"] <= 4500
+    without, used = (firmware.flash_bytes(programs.get(f"{name}-m0.o", options)) for name in ("telecs", "events"))
+    assert 0 < used - without <= 800
+
+
 @pytest.mark.parametrize("core", firmware.MACHINES)
 def test_the_count_is_that_of_the_emulators_own_trace(programs, tmp_path, core):
     program, log = programs.get(f"count-{core}.elf", f"{USUAL} block"), tmp_path / "trace"
