@@ -23,9 +23,7 @@ _OUTPUT_HELP = (
 )
 _REFERENCE_HELP = "The original, to measure the error; or the folder of the originals."
 _JOIN_HELP = "Make one record of a sensor's streams, each placed by its clock."
-_ZONE_HELP = (
-    "Give the record's start in this zone, such as Europe/Berlin. Default: the stream's, which a clock's is UTC."
-)
+_ZONE_HELP = "Give the record's start in this zone, such as Europe/Berlin. A sensor's clock gives UTC."
 _FORMATS = {"wfdb": ".hea", "edf": ".edf", "bdf": ".bdf", "ecg": ".ecg", "csv": ".csv", "tsv": ".tsv"}
 
 

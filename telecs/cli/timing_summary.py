@@ -50,7 +50,7 @@ def describe(timing: "Timing", description: "Description") -> dict[str, Any]:
     from telecs.description import starting_at
 
     clock = timing.clock
-    if line := clock.line(0):
+    if not clock.is_the_headers and (line := clock.line(0)):
         description = starting_at(description, line.moment(0), is_estimate=line.is_estimate)
     return describe_start(description) | {
         "clock_packets": clock.packets,

@@ -26,18 +26,25 @@ class EventReporter:
     def report(self, record: Record, packets: Sequence[tuple[int, Packet]]) -> None:
         """Tell of event packets that a record has stored, each after its id in the spool."""
         key = f"{_NOTE}{record.stream.id}"
-        told = int(self._spool.note(key) or 0)
+        last = int(self._spool.note(key) or 0)
+        told: list[tuple[int, LiveEvent]] = []
         try:
             for number, packet in packets:
-                if number > told and (event := read_event(packet, record.times.clock)):
-                    self._tell(LiveEvent(**asdict(event), sensor=record.stream.topic, record=record.path), packet.crc)
-                    told = number
+                if number > last and (found := read_event(packet, record.times.clock)):
+                    event = LiveEvent(**asdict(found), sensor=record.stream.topic, record=record.path)
+                    if self._on_event:
+                        self._on_event(event)
+                    told.append((number, event))
         finally:
-            self._spool.note(key, str(told))
+            if told:
+                # With the spool's lock in hand, the note follows the lines within microseconds.
+                with self._spool.transaction():
+                    self._spool.note(key, str(told[-1][0]))
+                    for number, event in told:
+                        self._log(number, shown(event.sensor), f"event at {_time(event)}", event.text)
 
-    def _tell(self, event: LiveEvent, crc: int) -> None:
-        time = event.start_time.isoformat(timespec="milliseconds") if event.start_time else clock(event.start_s)
-        estimate = " (an estimate)" * event.start_is_estimate
-        self._log((event.record, crc), shown(event.sensor), f"event at {time}{estimate}", event.text)
-        if self._on_event:
-            self._on_event(event)
+
+def _time(event: LiveEvent) -> str:
+    if event.start_time is None:
+        return clock(event.start_s)
+    return event.start_time.isoformat(timespec="milliseconds") + " (an estimate)" * event.start_is_estimate

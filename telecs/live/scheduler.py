@@ -80,9 +80,9 @@ class Scheduler:
         solver: SolverPool,
         monitor: SensorMonitor,
         warn: SensorWarnings,
-        events: EventReporter | None = None,
+        events: EventReporter,
     ) -> None:
-        self._events = events or EventReporter(records._spool, None)
+        self._events = events
         self._backlog, self._records, self._solver, self._warn = backlog, records, solver, warn
         self._monitor, self._inline = monitor, SolverPool(solver.settings, jobs=1)
         self._costly: _Task | None = None

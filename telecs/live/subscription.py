@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import BinaryIO, Self
 
 from telecs.errors import TelecsError
+from telecs.live.events import EventReporter
 from telecs.live.limits import Limits
 from telecs.live.log import SensorWarnings
 from telecs.live.monitor import SensorMonitor
 from telecs.live.router import Router
 from telecs.live.scheduler import Scheduler
-from telecs.live.status import LiveWindow, SensorStatus
+from telecs.live.status import LiveEvent, LiveWindow, SensorStatus
 from telecs.live.store.backlog import Backlog
 from telecs.live.store.open_records import OpenRecords
 from telecs.live.store.spool import Spool
@@ -42,6 +43,7 @@ def subscribe(
     limits: Limits = Limits(),  # noqa: B008 (frozen)
     jobs: int | None = None,
     client_id: str | None = None,
+    on_event: Callable[[LiveEvent], object] | None = None,
 ) -> "Subscription":
     """Serve every sensor under a topic filter, or the one on a port or a pipe. The subscription stands on return.
 
@@ -59,6 +61,9 @@ def subscribe(
         Threads that solve; by default one for each core.
     client_id : str, optional
         The name of the broker's session. By default a random one, which the folder remembers.
+    on_event : callable, optional
+        Given each `LiveEvent` once, when it has been stored. The decoding thread waits for it, so it must be quick. If
+        it raises, the receiver stops, and the next one on the folder gives that event again.
 
     Raises
     ------
@@ -79,11 +84,11 @@ def subscribe(
         def read(router: Router, _: Spool, backlog: Backlog) -> PipeReader:
             return PipeReader(source, router.store, backlog.size)
 
-        return _open(read, folder, settings, limits, jobs)
+        return _open(read, folder, settings, limits, jobs, on_event)
     if is_serial(source):
         path, baud = parse_port(source)
         require_pyserial()
-        return _open(lambda router, *_: PortReader(path, baud, router.store), folder, settings, limits, jobs)
+        return _open(lambda router, *_: PortReader(path, baud, router.store), folder, settings, limits, jobs, on_event)
     address = parse_address(source, wildcards=True)
     require_paho()
 
@@ -92,7 +97,7 @@ def subscribe(
         subscriber.open()
         return subscriber
 
-    return _open(connect, folder, settings, limits, jobs)
+    return _open(connect, folder, settings, limits, jobs, on_event)
 
 
 def subscribe_to_queue(messages: Messages, folder: str | Path | None = None) -> "Subscription":
@@ -116,6 +121,7 @@ def _open(
     settings: DecoderSettings,
     limits: Limits,
     jobs: int | None,
+    on_event: Callable[[LiveEvent], object] | None = None,
 ) -> "Subscription":
     with ExitStack() as stack:
         solver = SolverPool(settings, jobs=jobs)
@@ -125,7 +131,8 @@ def _open(
         backlog, warn = Backlog(spool), SensorWarnings()
         router = Router(spool, backlog, limits, warn)
         reader = make_reader(router, spool, backlog)
-        return Subscription(reader, router, backlog, spool, solver, limits, warn, stack.pop_all())
+        events = EventReporter(spool, on_event)
+        return Subscription(reader, router, backlog, spool, solver, limits, warn, events, stack.pop_all())
 
 
 class Subscription:
@@ -149,6 +156,7 @@ class Subscription:
         solver: SolverPool,
         limits: Limits,
         warn: SensorWarnings,
+        events: EventReporter,
         resources: ExitStack,
     ) -> None:
         self.folder = spool.folder
@@ -162,7 +170,7 @@ class Subscription:
         self._busy_at = time.monotonic()
         self._records = OpenRecords(spool, limits, warn, self._fail)
         self._monitor = SensorMonitor(spool, backlog, limits)
-        self._scheduler = Scheduler(backlog, self._records, solver, self._monitor, warn)
+        self._scheduler = Scheduler(backlog, self._records, solver, self._monitor, warn, events)
         self._reader = self._start("telecs-receive", self._read)
         self._decoder = self._start("telecs-decode", self._decode)
 

@@ -66,6 +66,12 @@ class Clock:
         self._is_overruled = False
         if (start := start_of(description)) is not None:
             self.set_start(start, is_estimate=description.start_is_estimate)
+        self._headers_start = self._start
+
+    @property
+    def is_the_headers(self) -> bool:
+        """Whether it knows no more than the header says, which may be nothing."""
+        return self._start is self._headers_start and not self.packets
 
     @property
     def packets(self) -> int:

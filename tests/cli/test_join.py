@@ -94,8 +94,8 @@ def test_several_rates_keep_in_step(shell):
         streams.append([encoder.push([wave(300, number), wave(75, number)]), encoder.close()])
     shell.ok("reconstruct", *save(*streams), "--join", "-o", "p.edf")
     fast, slow = telecs.read("p.edf").digital
-    assert (fast[896:].tolist(), slow[224:].tolist()) == (wave(300, 1).tolist(), wave(75, 1).tolist())
-    assert set(fast[300:896]) == set(slow[75:224]) == {INVALID}
+    assert (fast[897:1197].tolist(), slow[224:299].tolist()) == (wave(300, 1).tolist(), wave(75, 1).tolist())
+    assert set(fast[300:897]) == set(slow[75:224]) == {INVALID}
 
 
 def test_headers_in_two_zones_and_their_annotations_are_joined(shell):

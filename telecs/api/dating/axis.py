@@ -110,23 +110,26 @@ def common_drift(stretches: Sequence[Stretch]) -> float:
     return drift_of(gained, span) if span >= enough_s or abs(gained) > JITTER_S else 0.0
 
 
-def fit_axis(tracks: Sequence[Track], drift: float, frame_fs: float, *, any_rate: bool, has_gaps: bool) -> Axis:
-    """Return the plainest axis that keeps to the clocks of tracks that are in order, or else the nearest."""
-    nominal = _place(tracks, 1.0, frame_fs, follows=False)
+def fit_axis(tracks: Sequence[Track], drift: float, fs: float, *, any_rate: bool, has_gaps: bool) -> Axis:
+    """Return the plainest axis that keeps to the clocks of tracks that are in order, or else the nearest.
+
+    `fs` is the fastest channel's rate, and gaps are whole samples of that.
+    """
+    nominal = _place(tracks, 1.0, fs, follows=False)
     if nominal.error_s <= _NOMINAL_S or not any_rate:
         return nominal
-    best = min(nominal, _place(tracks, round(1 + drift, 11), frame_fs, follows=False), key=lambda axis: axis.error_s)
+    best = min(nominal, _place(tracks, round(1 + drift, 11), fs, follows=False), key=lambda axis: axis.error_s)
     if best.error_s <= _FOLLOWED_S or not has_gaps:
         return best
     # At the fastest crystal's rate the record is never behind a clock, and a gap makes up for being ahead.
     pairs = (pair for track in tracks for run in track.runs(_RATE_SPAN_S) for pair in itertools.pairwise(run))
     periods = [(end - start) / (b - a) for (a, start), (b, end) in pairs if b - a >= DRIFT_SPAN_S]
     own = [1 + track.line.drift for track in tracks if track.stop - track.first < DRIFT_SPAN_S]
-    followed = _place(tracks, round(min(periods or own or [1.0]), 11), frame_fs, follows=True)
+    followed = _place(tracks, round(min(periods or own or [1.0]), 11), fs, follows=True)
     return min(best, followed, key=lambda axis: axis.error_s)
 
 
-def _place(tracks: Sequence[Track], period: float, frame_fs: float, follows: bool) -> Axis:
+def _place(tracks: Sequence[Track], period: float, fs: float, follows: bool) -> Axis:
     start = tracks[0].seconds(tracks[0].first)
     placed, end, error = [], 0.0, 0.0
     for track in tracks:
@@ -136,10 +139,10 @@ def _place(tracks: Sequence[Track], period: float, frame_fs: float, follows: boo
             for number, (position, seconds) in enumerate(run):
                 behind = (seconds - start) / period - position - shift
                 if not number or (follows and behind > _LEAST_GAP_S and number < len(run) - 1):
-                    gap = round(max(behind, 0.0) * frame_fs) / frame_fs
+                    gap = round(max(behind, 0.0) * fs) / fs
                     shift, behind = shift + gap, behind - gap
                     shifts.append(Shift(position, shift))
                 error = max(error, abs(behind))
         placed.append(shifts)
-        end = math.ceil((track.stop + shift) * frame_fs - 1e-6) / frame_fs
+        end = math.ceil((track.stop + shift) * fs - 1e-6) / fs
     return Axis(moment_of(start, tracks[0].line.zone), tracks[0].line.is_estimate, period, placed, error)

@@ -20,7 +20,7 @@ def date_record(
     stretch: Stretch, description: Description, annotators: Sequence[Annotator], any_rate: bool
 ) -> tuple[Description, list[Annotator], list[str]]:
     """Return what to write for a stretch, and a remark for each way in which that is not what its clock says."""
-    if (line := stretch.clock.line(stretch.first)) is None:
+    if stretch.clock.is_the_headers or (line := stretch.clock.line(stretch.first)) is None:
         return description, list(annotators), []
     if not stretch.clock.packets:
         start = line.moment(stretch.first)

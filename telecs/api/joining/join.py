@@ -19,7 +19,6 @@ from telecs.receiver.decoder import Status
 from telecs.receiver.settings import DecoderSettings
 from telecs.records import RecordWriter
 from telecs.records.recording import invalid
-from telecs.records.writer import Frame
 
 # Inside a stream a shorter loss is stored as invalid samples, so that a poor link does not cut a record into pieces.
 _LEAST_GAP_S = 600.0
@@ -49,7 +48,7 @@ class Join:
             raise TelecsError(f"{labels[0]}: there is no window in it")
         for file in files:
             if not file.stop:
-                _warn(file.label, "there is no window in it, so it is left out")
+                _warn(file.label, "there is no window in it, so it is left out, with any events that it has")
         files = [file for file in files if file.stop]
         check_channels(files)
         date_streams(files)
@@ -79,8 +78,7 @@ class Join:
 
     def plan(self, any_rate: bool) -> None:
         """Place the streams, for a format that can state any rate or only the streams' own."""
-        frame_fs = Frame(self.description, self.files[0].label).fs
-        self.axis = axis = fit_axis(self._tracks, self._drift, frame_fs, any_rate=any_rate, has_gaps=True)
+        self.axis = axis = fit_axis(self._tracks, self._drift, max(self._rates), any_rate=any_rate, has_gaps=True)
         self._warn_of_times(axis, any_rate)
         self.description = axis.description(self.description)
         self.annotators = list(map(axis.annotator, self._annotators(axis)))
