@@ -27,6 +27,10 @@ BACKLOG_S = 14 * 86400
 
 # Bytes that fit no known header wait for one, within these sizes.
 UNMATCHED_BYTES_A_TOPIC, UNMATCHED_BYTES = 2**21, 2**26
+# The pieces of all topics' unfinished packets.
+UNFINISHED_BYTES = 2**26
+# Messages that a broker may deliver before any is acknowledged, and so may deliver again.
+UNACKNOWLEDGED = 1024
 
 # What a packet is taken to cost on disk beside its own bytes, so that tiny ones count too.
 OVERHEAD_BYTES = 128

@@ -2,11 +2,13 @@
 
 import math
 import time
+from functools import partial
 
 from telecs.defaults import is_default
 from telecs.errors import TelecsError
 from telecs.live import limits
 from telecs.live.allowance import SignalAllowance
+from telecs.live.assembler import Assembler
 from telecs.live.log import SensorWarnings
 from telecs.live.recordings import Recordings, RecordingsCache, Sorted
 from telecs.live.store.axis import TimeAxis
@@ -31,7 +33,8 @@ class Topic:
     ) -> None:
         self.name, self.heard, self._spool, self._warn = name, 0.0, spool, warn
         self.max_payloads: dict[int, tuple[int, ...]] = {}
-        self.scanner = Scanner(self.max_payloads)
+        self.scanner = Scanner(self.max_payloads)  # for a pipe
+        self.assembler = Assembler(self.max_payloads, partial(warn, name))
         self._axes: dict[int, TimeAxis] = {}
         self._recordings = recordings
         self._signal = signal

@@ -13,8 +13,8 @@ _STRIDE = 1024
 class CrcBuffer:
     """Bytes that grow at the back and are dropped at the front."""
 
-    def __init__(self) -> None:
-        self.data = bytearray()
+    def __init__(self, data: bytes = b"") -> None:
+        self.data = bytearray(data)
         self._marks = [0]  # the running CRC at every _STRIDE-th byte, as far as it has been needed
 
     def crc(self, start: int, stop: int, seed: int) -> int:

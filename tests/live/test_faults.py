@@ -114,7 +114,7 @@ def test_damage_in_a_message_of_many_packets_costs_one_packet(url, publish, fold
     packets = stream(180)
     header, hit, others = packets[0], packets[31], packets[:31] + packets[32:]
     if damage == "half a packet first":
-        messages = [b"".join(packets[:31]) + hit[:40], hit[40:] + b"".join(packets[32:])]
+        messages = [b"".join(packets[:31]) + hit[:40], hit[41:] + b"".join(packets[32:])]
     elif damage == "the first header":
         messages = [header[:-1] + b"".join([*others[1:90], header, *others[90:]])]
     else:
@@ -232,7 +232,7 @@ def test_a_sensor_restarts_or_changes_its_settings(url, publish, folder, record)
 
 def test_garbage_and_odd_topics_harm_nobody(broker, publish, folder, tmp_path, monkeypatch):
     # A single large message that the broker withheld would then stall the subscription.
-    monkeypatch.setattr("telecs.live.transport.subscriber._UNACKNOWLEDGED", 1)
+    monkeypatch.setattr("telecs.live.transport.subscriber.UNACKNOWLEDGED", 1)
     packets, rng = stream(3), random.Random(2)
     topics = ["../x", "../../x", "/x", "a/b", "a_b", "A/b", "a b", "..", "a\\..\\b", "con", "é/" * 200, "=1*1", "-rf"]
     garbage = [b"", b"\x89TCS\x01\xff\xff", b"\x89\xd0" * 5000, bytes(2**21), *(rng.randbytes(90) for _ in range(50))]

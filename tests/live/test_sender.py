@@ -95,6 +95,12 @@ def test_what_the_broker_never_took_is_counted(broker, caplog):
         sender.send(b"")
 
 
+def test_no_bytes_are_no_packet(broker):
+    with Sender(f"{broker.url}/{BED}", linger=0) as sender:
+        sender.send(b"")
+    assert (sender.sent, sender.dropped) == (0, 0)
+
+
 def test_a_changed_filter_replaces_the_old_one(broker, publish, folder):
     subscribe(f"{broker.url}/old/#", folder).close()
     with subscribe(f"{broker.url}/ward/#", folder) as subscription:

@@ -18,11 +18,13 @@ from typing import Any, NamedTuple
 from telecs.errors import TelecsError, file_errors
 from telecs.live.limits import OVERHEAD_BYTES
 from telecs.live.store.names import SUFFIXES, stem_of
+from telecs.live.store.pieces import Pieces
 from telecs.stream.packets import Kind, Packet, as_packet
 
 FILE = ".telecs-spool"
 # Version 2 adds fields to a record's state, which take defaults in an earlier one, and columns to new metrics files.
-# In version 3 the packets may be metadata, which an earlier release would take for the end.
+# In version 3 the packets may be metadata, which an earlier release would take for the end. It also keeps
+# the pieces of unfinished packets, and the cuts between unmatched pieces.
 VERSION = 3
 _PRUNED_AT_ONCE = 20_000
 _MOST_RECENT_CHECKSUMS = 2**16
@@ -58,6 +60,8 @@ CREATE TABLE IF NOT EXISTS late (stream INTEGER, version INTEGER, raw BLOB, metr
 CREATE INDEX IF NOT EXISTS late_of_stream ON late (stream);
 CREATE TABLE IF NOT EXISTS held (stream INTEGER, arrived REAL, raw BLOB, samples REAL);
 CREATE INDEX IF NOT EXISTS held_of_stream ON held (stream);
+CREATE TABLE IF NOT EXISTS unfinished (topic TEXT, arrived REAL, raw BLOB, cuts BLOB);
+CREATE INDEX IF NOT EXISTS unfinished_of_topic ON unfinished (topic);
 COMMIT;
 """
 # Two rows among a stream's checksums: its whole end packet, and a sign that no checksum is missing. Metadata is below.
@@ -140,6 +144,8 @@ class Spool:
         elif version < VERSION:
             self._db.execute(f"PRAGMA user_version = {VERSION}")
         self._db.executescript(_ADDED_TABLES)
+        if not self._query("SELECT 1 FROM pragma_table_info('strays') WHERE name = 'cuts'"):
+            self._db.execute("ALTER TABLE strays ADD COLUMN cuts BLOB DEFAULT x''")
         with self.transaction():
             waiting = "SELECT stream, raw FROM packets UNION ALL SELECT stream, raw FROM held"
             for stream, raw in self._db.execute(waiting):
@@ -188,8 +194,8 @@ class Spool:
         return {key.removeprefix(prefix): value for key, value in rows if key.startswith(prefix)}
 
     def topics(self) -> list[str]:
-        """Return the topics that have a header or unmatched bytes, oldest first."""
-        rows = self._query("SELECT topic FROM strays ORDER BY id")
+        """Return the topics that have a header, or bytes that are in no packet yet, oldest first."""
+        rows = self._query("SELECT topic FROM strays ORDER BY id") + self._query("SELECT topic FROM unfinished")
         return list(dict.fromkeys(row[0] for row in rows + self._query("SELECT topic FROM headers ORDER BY rowid")))
 
     def headers(self, topic: str) -> list[tuple[int, bytes]]:
@@ -208,18 +214,30 @@ class Spool:
             self._query(f"DELETE FROM {table} WHERE {chosen}", topic, seed)
 
     def unmatched(self) -> list[tuple[int, str, int]]:
-        """Return the id, topic and length of each run of unmatched bytes, oldest first."""
-        return self._query("SELECT id, topic, length(raw) FROM strays ORDER BY id")
+        """Return the id, topic and size of each run of unmatched bytes, oldest first."""
+        return self._query("SELECT id, topic, length(raw) + length(cuts) FROM strays ORDER BY id")
 
-    def add_unmatched(self, number: int, topic: str, arrived: float, raw: bytes) -> None:
-        self._query("INSERT INTO strays VALUES (?, ?, ?, ?)", number, topic, arrived, raw)
+    def add_unmatched(self, number: int, topic: str, pieces: Pieces) -> None:
+        self._query("INSERT INTO strays VALUES (?, ?, ?, ?, ?)", number, topic, *pieces)
 
-    def read_unmatched(self, number: int) -> tuple[float, bytes]:
-        ((arrived, raw),) = self._query("SELECT arrived, raw FROM strays WHERE id = ?", number)
-        return arrived, raw
+    def read_unmatched(self, number: int) -> Pieces:
+        return Pieces(*self._query("SELECT arrived, raw, cuts FROM strays WHERE id = ?", number)[0])
 
     def delete_unmatched(self, number: int) -> None:
         self._query("DELETE FROM strays WHERE id = ?", number)
+
+    def unfinished_sizes(self) -> list[tuple[str, int]]:
+        return self._query("SELECT topic, sum(length(raw) + length(cuts)) FROM unfinished GROUP BY topic")
+
+    def unfinished(self, topic: str) -> list[Pieces]:
+        rows = self._query("SELECT arrived, raw, cuts FROM unfinished WHERE topic = ? ORDER BY rowid", topic)
+        return [Pieces(*row) for row in rows]
+
+    def add_unfinished(self, topic: str, pieces: Pieces) -> None:
+        self._query("INSERT INTO unfinished VALUES (?, ?, ?, ?)", topic, *pieces)
+
+    def delete_unfinished(self, topic: str) -> None:
+        self._query("DELETE FROM unfinished WHERE topic = ?", topic)
 
     def parts(self, topic: str, seed: int, most: int) -> list[Part]:
         """Return the latest parts of a stream, oldest first."""

@@ -3,6 +3,7 @@
 from collections import OrderedDict, deque
 
 from telecs.live.limits import OVERHEAD_BYTES, UNMATCHED_BYTES, UNMATCHED_BYTES_A_TOPIC
+from telecs.live.store.pieces import Pieces
 from telecs.live.store.spool import Spool
 
 
@@ -17,16 +18,16 @@ class UnmatchedBytes:
         for row in spool.unmatched():
             self._count(*row)
 
-    def add(self, topic: str, arrived: float, raw: bytes) -> None:
-        self._count(self._last + 1, topic, len(raw))
-        self._spool.add_unmatched(self._last, topic, arrived, raw)
+    def add(self, topic: str, pieces: Pieces) -> None:
+        self._count(self._last + 1, topic, pieces.size)
+        self._spool.add_unmatched(self._last, topic, pieces)
         while self._sizes[topic] > UNMATCHED_BYTES_A_TOPIC:
             self._remove_oldest(topic)
         while self._total > UNMATCHED_BYTES:
             self._remove_oldest(next(iter(self._all.values()))[0])
 
-    def take(self, topic: str) -> list[tuple[float, bytes]]:
-        """Remove a topic's bytes, and return each run of them after its time of arrival."""
+    def take(self, topic: str) -> list[Pieces]:
+        """Remove a topic's bytes, and return them, oldest first."""
         runs = [self._spool.read_unmatched(number) for number in self._ids.get(topic, ())]
         self.remove(topic)
         return runs

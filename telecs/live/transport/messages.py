@@ -10,7 +10,7 @@ Messages = queue.Queue[tuple[str, bytes] | None]
 
 
 class MessageReader(ByteSource):
-    """Gives `store` each topic and whole packets that are put into `messages`, up to None."""
+    """Gives `store` each topic and message that is put into `messages`, up to None."""
 
     def __init__(self, messages: Messages, store: Store) -> None:
         self._messages, self._store = messages, store

@@ -104,13 +104,13 @@ class Sender:
         patience : float
             If the queue is full, wait for room until no packet has been delivered for this many seconds.
         """
-        if not packet:
-            return
         if len(packet) > MAX_MESSAGE_BYTES:
             raise TelecsError(f"a packet of {len(packet)} bytes is too large to send; use a shorter window")
         with self._changed:
             if self._closed:
                 raise TelecsError("the sender is closed")
+            if not packet:
+                return
             if not self._queue and not self._in_flight:
                 self._progress = time.monotonic()
             self._wait_while(lambda: len(self._queue) >= self._room, patience)

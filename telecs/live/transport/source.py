@@ -5,7 +5,10 @@ from collections.abc import Callable, Iterable
 from typing import Protocol
 
 Store = Callable[[Iterable[tuple[str, float, bytes]], bool], None]
-"""Takes messages, each a topic, its time of arrival and bytes; and whether they hold whole packets."""
+"""Takes messages, each a topic, its time of arrival and bytes; and False if they are reads of a pipe with more to come.
+
+A pipe loses nothing, so its packets wait behind a damaged size, as a file's do. It ends with a message of no bytes.
+"""
 
 
 class ByteSource(Protocol):

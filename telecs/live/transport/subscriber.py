@@ -9,13 +9,12 @@ from collections.abc import Callable
 from typing import Any
 
 from telecs.errors import TelecsError
-from telecs.live.limits import MAX_MESSAGE_BYTES
+from telecs.live.limits import MAX_MESSAGE_BYTES, UNACKNOWLEDGED
 from telecs.live.log import log
 from telecs.live.transport.access import Access, Address
 from telecs.live.transport.connection import Connection, require_paho
 from telecs.live.transport.source import ByteSource, Store
 
-_UNACKNOWLEDGED = 1024
 # Well over our own limit: mosquitto 2.0.11 loses a place for an unacknowledged message with each that it withholds.
 _LARGEST_DELIVERY = 16 * MAX_MESSAGE_BYTES
 _GROUP_BYTES = 2**20
@@ -43,7 +42,7 @@ class Subscriber(ByteSource):
         self._connection = Connection(
             *(address, access, self._client_id, self._connected),
             SessionExpiryInterval=_TEMPORARY_SESSION_S if temporary else _SESSION_S,
-            ReceiveMaximum=_UNACKNOWLEDGED,
+            ReceiveMaximum=UNACKNOWLEDGED,
             MaximumPacketSize=_LARGEST_DELIVERY,
         )
         self._connection.client.on_message = self._message
@@ -109,7 +108,7 @@ class Subscriber(ByteSource):
 
     def _read_on(self) -> None:
         count = -1
-        while count < len(self._receipts) < _UNACKNOWLEDGED and self._bytes < _GROUP_BYTES:
+        while count < len(self._receipts) < UNACKNOWLEDGED and self._bytes < _GROUP_BYTES:
             count = len(self._receipts)
             self._connection.client.loop_read()
 
