@@ -10,10 +10,10 @@ from typing import NamedTuple
 from telecs.stream.crc import CrcBuffer
 from telecs.stream.scanner import Found, Streams, examine
 
-_MOST_READINGS, _MOST_BYTES = 64, 2**18
+_MOST_READINGS, _MOST_BYTES = 128, 2**18
 _MOST_SEARCHES, _LONGEST_KEY = 16, 64
 # Garbage could keep every reading busy, so good packets pay for the work. A unit is one reading taking one piece.
-_MOST_WORK, _WORK_A_BYTE, _BYTES_A_UNIT = 2**18, 128, 4096
+_MOST_WORK, _WORK_A_BYTE, _BYTES_A_UNIT = 2**19, 256, 4096
 
 
 class _Reading(NamedTuple):
@@ -123,6 +123,6 @@ def _repeated_ends(data: bytes, least: int) -> Iterator[int]:
         size = len(data) - at - len(key)
         if data.endswith(data[-size:], 0, -size):
             yield size
-            least = 2 * size + 1  # taking it out twice gives the same as taking out its double
+            least = 2 * size + 1  # so that a long run of equal bytes does not use up the searches
         else:
             least = size + 1

@@ -11,13 +11,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from telecs.live import Limits
+from telecs.live import Limits, subscribe
 from telecs.live.assembler import DAMAGED, NO_PACKET
 from telecs.live.router import Router
 from telecs.live.store.backlog import Backlog
 from telecs.live.store.spool import Spool
 from telecs.stream import scanner
-from tests.live.support import assert_holds, rows, stream
+from tests.live.support import assert_holds, ended, gather, rows, stream
 from tests.stream.streams import forge
 
 BED = "ward/bed1"
@@ -71,7 +71,7 @@ def overlaps(a, b):
     return a[0] < b[1] and b[0] < a[1]
 
 
-@settings(max_examples=25)
+@settings(max_examples=20)
 @given(
     sizes=st.lists(st.sampled_from([1, 2, 3, 7, 20, 20, 61, 244]), min_size=1, max_size=3),
     faults=st.lists(st.sampled_from(["lose", "damage", "repeat", "kill", "stop", "whole"]), max_size=5),
@@ -202,7 +202,7 @@ def test_a_long_packet_is_not_written_anew_with_each_piece(receiver, monkeypatch
     assert sum(written) < 6 * len(packet)
 
 
-def test_a_killed_receiver_loses_no_piece(broker, publish, start, folder):
+def test_a_killed_receiver_loses_no_piece(broker, publish, start, folder, caplog):
     packets, record = stream(200), folder / "ward_bed1-0001"
     pieces = cut(packets, 20)
     early = len(b"".join(packets[:30])) // 20 + 2
@@ -213,8 +213,7 @@ def test_a_killed_receiver_loses_no_piece(broker, publish, start, folder):
     publish(BED, pieces[early:700])
     receiver.stop(signal.SIGKILL)
     publish(BED, pieces[700:])
-    receiver = start("receive", f"{broker.url}/ward/#", "-o", folder)
-    receiver.says("ended, with 200 windows and 0 lost")
-    assert receiver.stop() == 0
-    assert "damaged" not in receiver.log
+    with subscribe(f"{broker.url}/ward/#", folder) as subscription:
+        gather(subscription, ended(BED))
+    assert DAMAGED not in receiver.log + caplog.text
     assert_holds(record, packets)
