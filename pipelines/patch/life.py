@@ -47,9 +47,9 @@ class Boot:
     def samples(self, first: int, stop: int) -> NDArray[np.int32]:
         """Return the bundled ECG over and over, with stretches of noise and hum that reach the rails, and lead-offs."""
         places = np.arange(first, stop) + round(self.start_s * FS)
-        x = _ecg().take(places, mode="wrap")
+        x = _ecg()[places % _ecg().size]
         for a, b in _within(self.noisy, first, stop):
-            x[a:b] += _noise().take(places[a:b], mode="wrap")
+            x[a:b] += _noise()[places[a:b] % _noise().size]
         x = x.clip(LEAD_OFF + 1, 2**15 - 1)
         for a, b in _within(self.lead_offs, first, stop):
             x[a:b] = LEAD_OFF

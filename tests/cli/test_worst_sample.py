@@ -43,7 +43,7 @@ def assert_agrees(said, original, rebuilt, start=0):
     expected = [{"error": error, "time_s": time_s} for error, time_s in worst_of_each(original, rebuilt, start)]
     assert [entry["worst_sample"] for entry in said["channels"]] == expected
     table = pd.read_csv("m.csv", converters={"max_error": lambda cell: float(cell or "nan")})
-    assert list(table.columns[-3:]) == ["suspect", "max_error", "max_error_s"]
+    assert list(table.columns[13:16]) == ["suspect", "max_error", "max_error_s"]
     for row in table.itertuples():
         channel, x, y = (
             s[row.channel_number] for s in (original.description.channels, original.digital, rebuilt.digital)

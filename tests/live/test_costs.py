@@ -49,8 +49,13 @@ def test_no_order_makes_the_receiver_write_three_times_as_much(tmp_path, monkeyp
     in_order = bytes_written(tmp_path / "in order", [header, *packets])
     for name, shuffle in ORDERS.items():
         assert bytes_written(tmp_path / name, [header, *shuffle(packets)]) < 3 * in_order
-        for file in "stdin-0001.tcs", "stdin-0001.csv", "stdin-0001.dat":
+        for file in "stdin-0001.tcs", "stdin-0001.dat":
             assert (tmp_path / name / file).read_bytes() == (tmp_path / "in order" / file).read_bytes()
+        # The estimated times differ from run to run.
+        found, wanted = (
+            [row | {"start_time": ""} for row in rows(tmp_path / n / "stdin-0001")] for n in (name, "in order")
+        )
+        assert found == wanted
 
 
 def test_many_channels_write_their_frames_once_for_each_packet(tmp_path):

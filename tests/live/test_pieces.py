@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from telecs.live import Limits, subscribe
+from telecs.live import Limits, Sender, subscribe
 from telecs.live.assembler import DAMAGED, NO_PACKET
 from telecs.live.router import Router
 from telecs.live.store.backlog import Backlog
@@ -217,3 +217,14 @@ def test_a_killed_receiver_loses_no_piece(broker, publish, start, folder, caplog
         gather(subscription, ended(BED))
     assert DAMAGED not in receiver.log + caplog.text
     assert_holds(record, packets)
+
+
+@pytest.mark.parametrize("size", [20, 244])
+def test_a_sender_forwards_pieces(broker, folder, size):
+    packets = stream(6)
+    with subscribe(f"{broker.url}/ward/#", folder) as subscription:
+        with Sender(f"{broker.url}/{BED}") as sender:
+            for piece in cut(packets[:3], size) + cut(packets[:1] + packets[3:], size):
+                sender.send(piece)
+        gather(subscription, ended(BED))
+    assert_holds(folder / "ward_bed1-0001", packets)

@@ -208,7 +208,7 @@ def test_a_metrics_file_without_the_worst_samples_gives_the_overview_too(opened,
     "change",
     [
         lambda text: text.replace(",", ";"),
-        lambda text: text[:-20],
+        lambda text: text[:-22],
         lambda text: text + "MLII,999999999999,0,1,,,,,,0,512,0,0.1,1\n",
         lambda text: text + "MLII,-1,0,1,,,,,,0,512,0,0.1,1\n",
         lambda text: "time,MLII\n0,1\n",

@@ -5,6 +5,7 @@ import secrets
 import threading
 import time
 from collections import deque
+from contextlib import suppress
 from typing import Any, Self
 
 from telecs.errors import TelecsError, check_whole
@@ -12,7 +13,7 @@ from telecs.live.limits import MAX_MESSAGE_BYTES
 from telecs.live.log import log
 from telecs.live.transport.access import Access, parse_address
 from telecs.live.transport.connection import Connection, explained
-from telecs.stream.packets import MAGIC, varint
+from telecs.stream.packets import CRC_BYTES, MAGIC, read_frame, varint
 
 _IN_FLIGHT = 20
 _NO_SUBSCRIBER, _QUOTA_EXCEEDED = 0x10, 0x97
@@ -97,7 +98,7 @@ class Sender:
         self._thread.start()
 
     def send(self, packet: bytes, *, patience: float = 0.0) -> None:
-        """Queue one packet of `play` or of `Encoder.push_packets`. No bytes are no packet.
+        """Queue one packet of `play` or of `Encoder.push_packets`, or any next piece of a stream, as one message.
 
         Parameters
         ----------
@@ -114,8 +115,9 @@ class Sender:
             if not self._queue and not self._in_flight:
                 self._progress = time.monotonic()
             self._wait_while(lambda: len(self._queue) >= self._room, patience)
-            if packet.startswith(MAGIC):
-                self._header = packet
+            self._header = _header_in(packet) or self._header
+            if packet == self._header:
+                packet = self._header
                 if self._queue:  # the next packet brings it along, if need be
                     return
             elif len(self._queue) >= self._room:
@@ -253,3 +255,12 @@ class Sender:
         self._announced = None
         if packet is not header:
             self._returned.append((header, packet))
+
+
+def _header_in(data: bytes) -> bytes | None:
+    """Return the header with which some bytes begin, if they have all of it."""
+    with suppress(IndexError, OverflowError):
+        if data.startswith(MAGIC):
+            _, _, at, size = read_frame(data, 0)
+            return data[: at + size + CRC_BYTES] if len(data) >= at + size + CRC_BYTES else None
+    return None
