@@ -37,6 +37,7 @@ def read(data, chunk):
             assert item.q is None or int(abs(item.q).max()) * item.step <= 2**50
         assert reached[item.channel_number] == start < stop
         reached[item.channel_number] = stop
+    assert all(len(event.text.encode()) < 256 for event in sequencer.timing.events())
     return packets
 
 
@@ -45,7 +46,7 @@ def sealed(data):
 
     body, *pieces = data.split(SEPARATOR)
     header = forge_header(body[1:], 1 + body[0] % 3 if body else 1)
-    packets = [forge(header, 0xD0 + p[0] % 3, p[1] << p[0] // 4, p[2:]) for p in pieces if len(p) > 1]
+    packets = [forge(header, 0xD0 + p[0] % 6, p[1] << p[0] // 8, p[2:]) for p in pieces if len(p) > 1]
     return header + b"".join(packets)
 
 
@@ -70,9 +71,10 @@ def seeds():
     choices = [{"window": 16, "measurements": 6, "matrix": matrix} for matrix in ("sparse", "gaussian", "block")]
     choices += [{"window": window, "max_error": bound} for window in (16, 70) for bound in (0, 0.05)]
     streams = [encode(signals, channels, known=True, **choice) for choice in choices]
-    for stream in *streams, (Path(__file__).parents[1] / "stream" / "golden-v3.tcs").read_bytes():
+    streams += [(Path(__file__).parents[1] / "stream" / f"golden-{name}.tcs").read_bytes() for name in ("v3", "timing")]
+    for stream in streams:
         parsed, (header, *packets) = split_packets(stream)
-        pieces = [bytes([p.kind == Kind.END, len(parsed.groups) * p.number + p.group]) + p.payload for p in packets]
+        pieces = [bytes([p.type - Kind.WINDOW, len(parsed.groups) * p.number + p.group]) + p.payload for p in packets]
         yield stream
         yield SEPARATOR.join([bytes([stream[4] - 1]) + header.payload, *pieces])
 
@@ -83,7 +85,9 @@ def main():
     with tempfile.TemporaryDirectory() as cache:
         # An index out of bounds in a kernel must raise; such kernels need a cache of their own.
         os.environ.update(NUMBA_BOUNDSCHECK="1", NUMBA_CACHE_DIR=cache)
-        watched = [f"telecs.stream.{name}" for name in ("parser", "header", "payload", "packets", "crc")]
+        watched = [
+            f"telecs.stream.{name}" for name in ("parser", "header", "payload", "packets", "crc", "clock", "timing")
+        ]
         with atheris.instrument_imports(
             include=[*watched, "telecs.receiver.sequencer"], exclude=["telecs.stream.rice", "telecs.stream.multiscale"]
         ):
