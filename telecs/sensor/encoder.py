@@ -3,7 +3,6 @@
 import datetime as dt
 import warnings
 import zlib
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -28,13 +27,12 @@ from telecs.sensor.sample import typical_windows
 from telecs.sensor.segments import Floats
 from telecs.sensor.settings import EncoderSettings, has_channel_seeds, own_of, rate_model
 from telecs.sensor.steps import FollowingSteps, SteadySteps, StepRule
+from telecs.sensor.timing import TimingPackets
 from telecs.stream import annotations
-from telecs.stream.clock import clock_payload
 from telecs.stream.codings import Sensing
 from telecs.stream.header import GUIDED, Header, check_channels
-from telecs.stream.limits import JOINT_CHANNELS, MAX_EVENT_BYTES, most_models
-from telecs.stream.packets import Kind, MetadataType, as_packet, frame, varint
-from telecs.stream.timing import cut_text, event_payload
+from telecs.stream.limits import JOINT_CHANNELS, most_models
+from telecs.stream.packets import Kind, as_packet, frame, varint
 
 _PREVIEW_WINDOWS = 32
 CR_TOLERANCE = 0.03
@@ -95,8 +93,7 @@ class Encoder:
         self._previewing = bool(settings.cr and not settings.measurements and header.lengths)
         self._header_bytes = b""
         self._annotators: Sequence[Annotator] = ()
-        self._addresses: Counter[int] = Counter()
-        self._unsent: list[tuple[int, int, bytes]] = []  # each packet's type, address and payload
+        self._timing = TimingPackets()
         self._seed = self._bytes_out = 0
         self._lengths = [0] * len(description.channels)
         self._closed = False
@@ -166,7 +163,8 @@ class Encoder:
         time : datetime
             One without a zone is this computer's local time. It travels as UTC.
         """
-        return self._set_time(self._lengths[0], time)
+        self._check_open()
+        return self._timing.clock(self._lengths[0], time)
 
     def mark(self, text: str = "") -> bytes:
         """Put an event at the first channel's next sample, and return its packet as `set_time` does.
@@ -176,24 +174,8 @@ class Encoder:
         text : str
             It is cut to 255 bytes of UTF-8, with a warning.
         """
-        if not isinstance(text, str):
-            raise TelecsError(f"an event's text must be a str, not {type(text).__name__}")
-        if len(cut_text(text)) < len(text):
-            warnings.warn(f"an event's text is cut to {MAX_EVENT_BYTES} bytes", TelecsWarning, stacklevel=2)
-        return self._send(MetadataType.EVENT, event_payload(self._lengths[0], text))
-
-    def _set_time(self, sample: int, time: dt.datetime) -> bytes:
-        return self._send(MetadataType.CLOCK, clock_payload(sample, time))
-
-    def _send(self, kind: MetadataType, payload: bytes) -> bytes:
-        if self._closed:
-            raise TelecsError("the encoder is closed")
-        address = self._addresses[kind]
-        self._addresses[kind] += 1
-        if self._header_bytes:
-            return frame(kind, address, payload, self._seed)
-        self._unsent.append((kind, address, payload))
-        return b""
+        self._check_open()
+        return self._timing.event(self._lengths[0], text)
 
     def close(self) -> bytes:
         """Return the last, short windows and the end packet."""
@@ -207,9 +189,12 @@ class Encoder:
         """Do as `close`, but return each packet on its own."""
         return [packet for _, packet in self._close()]
 
-    def _push(self, samples: ArrayLike | Sequence[ArrayLike]) -> list[Timed]:
+    def _check_open(self) -> None:
         if self._closed:
             raise TelecsError("the encoder is closed")
+
+    def _push(self, samples: ArrayLike | Sequence[ArrayLike]) -> list[Timed]:
+        self._check_open()
         arrays = _per_channel(samples, len(self._lengths))
         self._lengths = [length + array.size for length, array in zip(self._lengths, arrays, strict=True)]
         for waiting, array in zip(self._waiting, arrays, strict=True):
@@ -266,7 +251,7 @@ class Encoder:
         self._header_bytes = self.header.to_bytes()
         self._seed = as_packet(self._header_bytes, 1).crc
         packets = annotations.pack(self._annotators, self._seed)
-        packets += [frame(*unsent, self._seed) for unsent in self._unsent]
+        packets += self._timing.begin(self._seed)
         self._bytes_out -= sum(map(len, packets))  # the ratio is met without them
         return [(0.0, packet) for packet in (self._header_bytes, *packets)]
 
@@ -359,7 +344,7 @@ def timed_packets(
         if chunk is None:
             break
         reading = clock and clock(encoder._lengths[0] + len(chunk[0]))
-        packets = [(0.0, packet)] if reading and (packet := encoder._set_time(*reading)) else []
+        packets = [(0.0, packet)] if reading and (packet := encoder._timing.clock(*reading)) else []
         yield chunk, packets + encoder._push(chunk)
     yield (), encoder._close(warn)
 
