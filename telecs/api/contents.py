@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from telecs.api.busiest_minute import BusiestMinute
-from telecs.api.dating.files import add_estimate
+from telecs.api.dating.files import add_received_start
 from telecs.api.reader import FILE_HOLD, blocks
 from telecs.errors import TelecsError, prefix_errors
 from telecs.receiver.decoder import Status
@@ -64,7 +64,7 @@ class StreamContents:
         self.annotators, self.annotation_packets_lost = sequencer.metadata.annotations.unpack()
         self.timing = sequencer.timing
         if file.seekable():
-            add_estimate(Path(label), self.timing.clock)
+            add_received_start(Path(label), self.timing.clock)
         ended = bool(self.refusal or sequencer.has_ended)
         lost = sum(self.lost)
         self.status = Status(sum(self.windows) - lost, lost, parser.bytes_skipped, parser.foreign_headers, ended)

@@ -4,6 +4,7 @@ import datetime as dt
 import itertools
 import math
 import warnings
+from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import BinaryIO
@@ -11,9 +12,9 @@ from typing import BinaryIO
 import numpy as np
 
 from telecs.annotations import Annotator
-from telecs.api.dating.axis import Stretch
-from telecs.api.dating.files import add_estimate, read_ahead
+from telecs.api.dating.files import add_received_start, read_ahead
 from telecs.api.dating.single import date_record, events_annotator
+from telecs.api.dating.track import Stretch
 from telecs.api.signals import part_of
 from telecs.description import Description, Digital
 from telecs.errors import TelecsError, TelecsWarning, file_errors, prefix_errors
@@ -147,7 +148,7 @@ class StreamReader:
         if file:
             with file_errors(label, "read"):
                 read_ahead(file, begin, self._sequencer.parser.header_bytes, self.timing)
-            add_estimate(Path(label), self.timing.clock)
+            add_received_start(Path(label), self.timing.clock)
         self.lengths = [0] * len(self.spans)
         self.annotation_bytes = packets.size
         annotators, self._annotation_packets_lost = packets.unpack()
@@ -167,6 +168,11 @@ class StreamReader:
     @property
     def needs_every_digit(self) -> bool:
         return needs_every_digit(self.header)
+
+    @property
+    def skipped(self) -> Counter[int]:
+        """The lost windows of each channel that were not handed out."""
+        return self._sequencer.skipped
 
     def skip_long_gaps(self) -> None:
         """Hand out only the last window of a gap that would pass the limit on lost samples."""

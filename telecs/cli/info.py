@@ -78,7 +78,7 @@ def _facts(contents: "StreamContents") -> dict[str, Any]:
         "stream_id": header.stream_id,
         "solver": header.solver,
         **summary.describe_header(description),
-        **timing_summary.describe(timing, description),
+        **timing_summary.describe(timing, description, contents.lengths[0] / description.channels[0].fs),
         **summary.describe_annotations(contents.annotators, contents.annotation_bytes),
         **summary.damage(contents.status, found),
         **summary.describe(description.channels, contents.lengths, None if found else contents.size),

@@ -176,6 +176,9 @@ def reconstruct(
     result |= summary.describe_annotations(annotators, reader.annotation_bytes)
     bound_summary.add_bounds(result, reader.header.max_errors)
     summary.add_quality(result, assessment)
+    for number, skipped in reader.skipped.items():
+        result["channels"][number]["windows"] += skipped
+        result["channels"][number]["windows_lost"] += skipped
     outputs.finish(assessment, Path(reader.label).name + (f" at CR {result['cr']:.1f}" if whole else ""))
     return summary.damage(reader.status, faults) | result
 

@@ -45,17 +45,20 @@ def describe_record(description: "Description", nominal: "Sequence[Channel]") ->
     return describe_start(description) | {"stated_fs": None if fs == nominal[0].fs else fs}
 
 
-def describe(timing: "Timing", description: "Description") -> dict[str, Any]:
+def describe(timing: "Timing", description: "Description", seconds: float) -> dict[str, Any]:
+    from telecs.api.dating.track import Stretch, common_drift, steps_of
     from telecs.cli.summary import describe_start
     from telecs.description import starting_at
 
     clock = timing.clock
+    # Over a short recording, jitter would pass for drift.
+    drift = common_drift([Stretch("", clock, 0.0, max(seconds, 2 * 3600.0))]) or 0.0
     if not clock.is_the_headers and (line := clock.line(0)):
         description = starting_at(description, line.moment(0), is_estimate=line.is_estimate)
     return describe_start(description) | {
         "clock_packets": clock.packets,
-        "drift_ppm": 1e6 * (1 / (1 + clock.drift) - 1) if clock.drift else None,
-        "clock_steps": [{"start_s": position, "seconds": size} for position, size in clock.steps(clock.drift)],
+        "drift_ppm": 1e6 * (1 / (1 + drift) - 1) if drift else None,
+        "clock_steps": [{"start_s": position, "seconds": size} for position, size in steps_of(clock, drift)],
         "events": [
             {
                 "sample": e.sample,

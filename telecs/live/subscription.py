@@ -63,7 +63,8 @@ def subscribe(
         The name of the broker's session. By default a random one, which the folder remembers.
     on_event : callable, optional
         Given each `LiveEvent` once, when it has been stored. The decoding thread waits for it, so it must be quick. If
-        it raises, the receiver stops, and the next one on the folder gives that event again.
+        it raises, the receiver stops, and the next one on the folder gives that event again. So it may if the process
+        is killed during the call, or just after.
 
     Raises
     ------

@@ -111,7 +111,7 @@ class Decoder:
     def status(self) -> Status:
         """What has been decoded, lost and skipped so far."""
         ended = self._sequencer.has_ended
-        lost = self._lost + self._sequencer.skipped
+        lost = self._lost + self._sequencer.skipped.total()
         return Status(self._good, lost, self._parser.bytes_skipped, self._parser.foreign_headers, ended)
 
     @property

@@ -1,7 +1,7 @@
 """A stream's bytes to each channel's windows, unsolved: in order, once, and with the gaps named."""
 
 import math
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 
@@ -27,7 +27,7 @@ class Sequencer:
     timing : Timing
         Once the header has come. It has the packets up to the latest window that was handed out.
     skips_long_gaps : bool
-        Set it to get only the last window of a gap that passes the limit. `skipped` counts the others.
+        Set it to get only the last window of a gap that passes the limit. `skipped` counts each channel's others.
     spans : list of (int, int)
         The samples of each channel that are wanted; empty until the header has come.
     has_ended : bool
@@ -47,7 +47,7 @@ class Sequencer:
         self.metadata = Metadata()
         self.spans: list[tuple[int, int]] = []
         self.has_ended = self.skips_long_gaps = False
-        self.skipped = 0
+        self.skipped: Counter[int] = Counter()
         self._packets: deque[Packet] = deque()
         self._allowance = GapAllowance()
 
@@ -128,7 +128,7 @@ class Sequencer:
 
     def _last_window(self, gap: Gap) -> Gap:
         indices = gap.indices(self._header)
-        self.skipped += len(indices) - 1
+        self.skipped[gap.channel_number] += len(indices) - 1
         return gap._replace(start=max(gap.start, indices[-1] * self._header.sensings[gap.channel_number].window))
 
 

@@ -58,6 +58,11 @@ class Frame:
             raise TelecsError(f"{label}: rates of {listing} Hz do not fit in one file")
         self.fs = min(rates) if slowest == 1 else float(f"{min(rates) / slowest:.15g}")
 
+    def event_fs(self, annotator: Annotator) -> float:
+        """Return the rate at which to count events: the frames', or for a sensor's own its first channel's."""
+        first_fs = self.fs * self.counts[0]
+        return first_fs if math.isclose(annotator.fs, first_fs) else self.fs
+
     def needed(self, lengths: Sequence[int]) -> int:
         """Return the frames that hold channels of these lengths; a record has at least one."""
         return max(1, *(-(-n // count) for n, count in zip(lengths, self.counts, strict=True)))
@@ -203,7 +208,8 @@ class RecordWriter:
         # An excerpt may begin at a note that wfdb could read where it stood before.
         is_excerpt = excerpt_start(self._description.channels)[1] > 0
         for path, annotator in self._beside.items():
-            drafts[path].write_bytes(annotation_bytes(annotator, self._frame.fs, str(path), recode=is_excerpt))
+            fs = self._frame.event_fs(annotator)
+            drafts[path].write_bytes(annotation_bytes(annotator, fs, str(path), recode=is_excerpt))
 
     def _outdated_annotations(self, drafts: dict[Path, Path]) -> list[Path]:
         """Return the annotation files that would be overwritten, or would stay from the record that is replaced."""

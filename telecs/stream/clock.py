@@ -14,12 +14,14 @@ from telecs.stream import limits
 from telecs.stream.fields import Cursor, varints
 from telecs.stream.packets import Packet, read_frame
 
-# No crystal is this far off, so a larger change between two clock packets is not drift.
-MOST_DRIFT = 0.01
+# No oscillator is this far off, and crystals keep within the second figure.
+MOST_DRIFT, CRYSTAL_DRIFT = 0.01, 2e-4
 # A sensor is told the time this roughly at worst, as by a clock of whole seconds.
 JITTER_S = 1.0
-# Over a shorter time, a link's delays would hide the drift.
-DRIFT_SPAN_S = 3600.0
+# Over a shorter time, that jitter would be as large as a crystal's drift.
+DRIFT_SPAN_S = 6 * 3600.0
+# A longer step is no pause, so the times before it were wrong, as those of a clock that starts in 1970 are.
+_LONGEST_STEP_S = 30 * 86400.0
 
 _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 
@@ -40,11 +42,17 @@ class Line(NamedTuple):
         return moment_of(self.seconds(position), self.zone)
 
 
-class Step(NamedTuple):
-    """The clock jumps by `size` seconds at a position."""
+class Interval(NamedTuple):
+    """The `span` of positions from one clock packet to the next, at `end`, over which the offset has `gained`."""
 
-    position: float
-    size: float
+    end: float
+    gained: float
+    span: float
+
+    def step(self, drift: float) -> float:
+        """Return the seconds by which the clock jumps, or 0 if a crystal near this drift and jitter explain them."""
+        size = self.gained - drift * self.span
+        return size if abs(size) >= JITTER_S + CRYSTAL_DRIFT * self.span else 0.0
 
 
 class Clock:
@@ -54,12 +62,12 @@ class Clock:
     ----------
     fs : float
         The first channel's rate, in whose samples packets count.
-    gained, span : float
-        The seconds by which the offset has grown through drift, and those over which that was measured.
     """
 
     def __init__(self, description: Description) -> None:
-        self.gained = self.span = 0.0
+        self._gained = self._span = 0.0
+        self._corrections: set[float] = set()  # where a time far from the one before was given
+        self._trusted_from = 0.0
         self.fs = description.channels[0].fs
         self._positions, self._offsets, self._addresses = array("d"), array("d"), array("q")
         self._start: Line | None = None
@@ -81,8 +89,13 @@ class Clock:
     @property
     def drift(self) -> float:
         """The share by which a sample lasts longer than its rate says; 0 until the packets show that."""
-        is_measured = self.span >= DRIFT_SPAN_S or abs(self.gained) > JITTER_S
-        return drift_of(self.gained, self.span) if is_measured else 0.0
+        is_measured = self._span >= DRIFT_SPAN_S or abs(self._gained) > 5 * JITTER_S
+        return drift_of(self._gained, self._span) if is_measured else 0.0
+
+    @property
+    def was_corrected(self) -> bool:
+        """Whether earlier packets are passed over, since a later one is over 30 days from them."""
+        return bool(self._corrections)
 
     def set_start(self, start: dt.datetime, *, is_estimate: bool = False) -> None:
         self._start = Line(0.0, seconds_of(start), 0.0, start.tzinfo, is_estimate)
@@ -91,7 +104,8 @@ class Clock:
         """Go by this start alone, whatever packets have come or will."""
         self.set_start(start)
         del self._positions[:], self._offsets[:], self._addresses[:]
-        self.gained = self.span = 0.0
+        self._gained = self._span = self._trusted_from = 0.0
+        self._corrections.clear()
         self._is_overruled = True
 
     def add(self, packet: Packet) -> None:
@@ -125,34 +139,38 @@ class Clock:
         """Return the time around a position. `drift` replaces its own where no two packets enclose that."""
         if not self._positions:
             return self._start._replace(drift=drift) if self._start and drift else self._start
-        place = max(bisect_right(self._positions, position) - 1, 0)
-        gained, span = self._interval(place)
-        if position >= self._positions[0] and abs(gained) < MOST_DRIFT * span:
+        place = max(bisect_right(self._positions, max(position, self._trusted_from)) - 1, 0)
+        _, gained, span = self._interval(place)
+        if position >= self._positions[place] and abs(gained) < MOST_DRIFT * span:
             drift = gained / span
         zone = (self._start and self._start.zone) or dt.UTC
         return Line(self._positions[place], self._offsets[place], self.drift if drift is None else drift, zone, False)
 
-    def steps(self, drift: float) -> list[Step]:
-        """Return the jumps that neither drift nor a link's delays explain."""
-        intervals = enumerate(map(self._interval, range(len(self._positions) - 1)))
-        return [
-            Step(self._positions[place + 1], gained - drift * span)
-            for place, (gained, span) in intervals
-            if abs(gained) >= max(MOST_DRIFT * span, JITTER_S)
-        ]
+    def intervals(self) -> list[Interval]:
+        """Return those between the packets that count."""
+        places = range(max(bisect_right(self._positions, self._trusted_from) - 1, 0), self.packets - 1)
+        return list(map(self._interval, places))
 
-    def _interval(self, place: int) -> tuple[float, float]:
-        """Return how far the offset and the position move from one packet to the next, if there are both."""
-        if not 0 <= place < len(self._positions) - 1:
-            return 0.0, 0.0
-        return self._offsets[place + 1] - self._offsets[place], self._positions[place + 1] - self._positions[place]
+    def _interval(self, place: int) -> Interval:
+        """Return that from a packet to the next, which is empty unless there are both."""
+        if not 0 <= place < self.packets - 1:
+            return Interval(0.0, 0.0, 0.0)
+        end = self._positions[place + 1]
+        return Interval(end, self._offsets[place + 1] - self._offsets[place], end - self._positions[place])
 
     def _count(self, sign: int, *places: int) -> None:
-        for gained, span in map(self._interval, places):
+        for interval in map(self._interval, places):
             # Jitter counts, since that of neighbouring intervals cancels.
-            if abs(gained) < max(MOST_DRIFT * span, JITTER_S):
-                self.gained += sign * gained
-                self.span += sign * span
+            if not interval.step(0.0):
+                self._gained += sign * interval.gained
+                self._span += sign * interval.span
+            elif abs(interval.gained) > _LONGEST_STEP_S and sign > 0:
+                self._corrections.add(interval.end)
+                self._trusted_from = max(self._trusted_from, interval.end)
+            elif abs(interval.gained) > _LONGEST_STEP_S:
+                self._corrections.discard(interval.end)
+                if interval.end == self._trusted_from:
+                    self._trusted_from = max(self._corrections, default=0.0)
 
 
 def drift_of(gained: float, span: float) -> float:

@@ -155,3 +155,34 @@ def test_what_cannot_be_placed_is_named(shell, other, cause):
 @pytest.mark.parametrize("arguments", [["-o", "-"], [], ["-o", "p", "--start", "0"], ["-o", "p", "--metrics", "m.csv"]])
 def test_options_that_do_not_apply_are_refused(shell, arguments):
     assert "--join" in shell.refuses("reconstruct", *save([b""]), "--join", *arguments, status=2)
+
+
+@pytest.mark.parametrize(
+    ("clocks", "errors", "told"),
+    [
+        ([(0, -2), (300, 0)], [-2, 0], "steps forward by 2.0 s at 5:00.0"),
+        ([(0, 2), (300, 0)], [0, 0], "steps back by 2.0 s at 5:00.0"),
+        ([(0, 0.9), (3600, 0)], [0.9, 0.9], "too few or too close to show the drift"),
+        ([(0, -300), (DAY, 0), (2 * DAY, 0)], [-300, 0], "steps forward by 300.0 s"),
+        ([(0, 0), (DAY, 3600), (2 * DAY, 0), (2.9 * DAY, 0)], [0, 0], "and back by 3600.0 s"),
+        ([(0, 0), (DAY, -3600), (2 * DAY, 0), (2.9 * DAY, 0)], [0, 0], "and forward by 3600.0 s"),
+        ([(0, -NOON.timestamp()), (DAY, 0), (2 * DAY, 0)], [0, 0], "changed by over 30 days"),
+        ([(0, 0)], [0, 0], "up to 13.0 s off"),
+    ],
+)
+def test_a_wrong_time_is_told_and_spreads_no_further(shell, clocks, errors, told):
+    """The crystal is perfect. Each clock packet has its error, and `errors` are those of the first and last window."""
+    ends = 0, 3 * DAY
+    names = save(sparse_stream(1, ends, [(at, at + error) for at, error in clocks], [(at, str(at)) for at in ends]))
+    assert told in " ".join(shell("reconstruct", *names, "--join", "-o", "p").err)
+    wanted = {
+        str(at): (pytest.approx(at + e, abs=0.01), second(1, at).tolist()) for at, e in zip(ends, errors, strict=True)
+    }
+    assert (events_of("p"), wfdb.rdheader("p").fs) == (wanted, 250)
+
+
+def test_an_oscillator_far_off_is_followed_if_it_keeps_to_that(shell):
+    clocks = [(at, 1.005 * at) for at in range(0, 3000, 600)]
+    names = save(sparse_stream(1, [0, 3000], clocks, [(3000, "end")]))
+    assert "5000 ppm" in shell("reconstruct", *names, "--join", "-o", "p").err[0]
+    assert events_of("p") == {"end": (pytest.approx(3015, abs=0.01), second(1, 3000).tolist())}

@@ -100,6 +100,7 @@ def test_a_gap_of_80_hours_is_left_out_or_refused_with_the_way_out(shell):
     save(sparse_stream(1, [0, 80 * 3600], [(0, 0)]))
     result = shell("reconstruct", "a.tcs", "-o", "r.edf", "--json").json
     assert (result["windows_lost"], result["duration_s"]) == (80 * 3600 - 1, 80 * 3600 + 1)
+    assert result["channels"][0]["windows_lost"] == result["windows_lost"]
     assert Path("r.edf").stat().st_size < 10_000
     assert telecs.read("r.edf", start=80 * 3600).digital[0].tolist() == second(1, 80 * 3600).tolist()
     assert "as EDF or WFDB" in shell.refuses("reconstruct", "a.tcs", "-o", "r.csv")
@@ -144,3 +145,11 @@ def test_a_bad_time_or_zone_is_refused(shell, stream, option):
 def test_a_zone_is_not_guessed(shell):
     save(sparse_stream(1, [0]))
     assert "--zone needs" in shell.refuses("reconstruct", "a.tcs", "-o", "r", "--zone", "UTC")
+
+
+def test_an_event_keeps_its_sample_beside_a_slow_channel(shell):
+    encoder = telecs.Encoder(telecs.Description(channels=(telecs.Channel(fs=250), telecs.Channel(fs=1))))
+    save([encoder.push([[0] * 2610, [0] * 10]), encoder.mark("x"), encoder.push([[0] * 140, [0]]), encoder.close()])
+    shell.ok("reconstruct", "a.tcs", "-o", "r")
+    events = wfdb.rdann("r", "events")
+    assert events.sample[0] / events.fs == 10.44

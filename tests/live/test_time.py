@@ -79,6 +79,13 @@ def test_a_clock_packet_after_the_end_dates_the_record(folder):
     assert wfdb.rdheader(folder / "stdin-0001").sig_len == 250
 
 
+def test_a_first_time_of_1970_is_corrected(folder):
+    header, a, b, wrong, right = sparse_stream(1, [0, 1], [(0, -NOON.timestamp()), (1, 1)])
+    receive(folder, [header, wrong, a, right, b])
+    assert times(folder / "stdin-0001") == [start(folder / "stdin-0001"), (after(1), False)]
+    assert start(folder / "stdin-0001") == (NOON, False)
+
+
 def test_a_headers_own_start_is_kept(folder):
     (window,) = receive(folder, sparse_stream(1, [0], start_time=dt.time(8)))
     header = wfdb.rdheader(folder / "stdin-0001")
@@ -132,6 +139,7 @@ def test_a_stream_that_is_split_by_a_gap_of_days_is_joined_again(folder):
     header, a, b, clock, early, late = sparse_stream(1, [0, far], [(0, 0)], [(0.5, "early"), (far + 0.5, "late")])
     receive(folder, [header, clock, a, b, late, early])
     assert [wfdb.rdann(str(folder / f"stdin-000{k}"), "events").aux_note for k in (1, 2)] == [["early"], ["late"]]
+    assert times(folder / "stdin-0002") == [start(folder / "stdin-0002")] == [(after(far), False)]
     assert run(["reconstruct", str(folder), "--join", "-q", "-o", str(folder.parent / "p")]) == 0
     assert start(folder.parent / "p") == (NOON, False)
     assert wfdb.rdann(str(folder.parent / "p"), "events").sample.tolist() == [125, 250 * far + 125]

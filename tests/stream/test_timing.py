@@ -173,4 +173,4 @@ def test_steps_are_named_and_are_no_drift():
     for packet in packets:
         clock.add(as_packet(packet, 1))
     assert clock.drift == pytest.approx(1 / DAY)
-    assert clock.steps(clock.drift) == [(2 * DAY, pytest.approx(-3600))]
+    assert [interval.step(clock.drift) for interval in clock.intervals()] == [0, pytest.approx(-3600)]

@@ -1,4 +1,4 @@
-"""What a .tcs file says of time anywhere in it, and what a receiver estimated for it."""
+"""What a .tcs file says of time anywhere in it, and what a receiver knew beside that."""
 
 import datetime as dt
 import warnings
@@ -35,12 +35,12 @@ def read_ahead(file: BinaryIO, begin: int, header: bytes, timing: Timing) -> Non
     file.seek(place)
 
 
-def add_estimate(path: Path, clock: Clock) -> None:
-    """Date a stream that has no time by the estimate in the receiver's WFDB header beside it, if there is one."""
+def add_received_start(path: Path, clock: Clock) -> None:
+    """Date a stream that has no time by the receiver's WFDB header beside it, if there is one."""
     if clock.line(0) is not None or path.suffix != ".tcs" or not (header := path.with_suffix(".hea")).is_file():
         return
     with suppress(OSError, OverflowError, TelecsError), warnings.catch_warnings(action="ignore"):
         description = read_header(header).description
         source, start = read_source(description.comments), start_of(description)
-        if source and start and description.start_is_estimate:
-            clock.set_start(start - dt.timedelta(seconds=source[1]), is_estimate=True)
+        if source and start:
+            clock.set_start(start - dt.timedelta(seconds=source[1]), is_estimate=description.start_is_estimate)

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 
 from telecs.annotations import EVENTS, Annotator
-from telecs.api.dating.axis import TOLERANCE_S, Axis, Stretch, Track, common_drift, fit_axis
+from telecs.api.dating.axis import fit_axis
+from telecs.api.dating.remarks import axis_remarks, track_remarks
+from telecs.api.dating.track import Stretch, Track, common_drift
 from telecs.description import Description, starting_at
-from telecs.records.strings import clock, count
 from telecs.stream.timing import Timing
 
 
@@ -26,20 +27,8 @@ def date_record(
         start = line.moment(stretch.first)
         return starting_at(description, start, is_estimate=line.is_estimate), list(annotators), []
     drift = common_drift([stretch])
-    track = Track(stretch, drift, has_gaps=False)
-    axis = fit_axis([track], drift, description.channels[0].fs, any_rate=any_rate, has_gaps=False)
-    remarks = [f"{steps_phrase(track)}, which only --join follows"] if track.steps else []
-    return axis.description(description), list(map(axis.annotator, annotators)), remarks + error_remarks(axis, any_rate)
-
-
-def steps_phrase(track: Track) -> str:
-    position, size = max(track.steps, key=lambda step: abs(step.size))
-    others = f", and at {count(len(track.steps) - 1, 'other place')}" if len(track.steps) > 1 else ""
-    return f"its clock steps {'forward' if size > 0 else 'back'} by {abs(size):.1f} s at {clock(position)}{others}"
-
-
-def error_remarks(axis: Axis, any_rate: bool) -> list[str]:
-    if axis.error_s <= TOLERANCE_S:
-        return []
-    cause = "no one rate fits all the clock packets" if any_rate else "this format cannot state a crystal's true rate"
-    return [f"the record's times are up to {axis.error_s:.2f} s from the sensor's clock, since {cause}"]
+    track = Track(stretch, drift or 0.0, has_gaps=False)
+    axis = fit_axis([track], drift or 0.0, description.channels[0].fs, any_rate=any_rate, has_gaps=False)
+    remarks = track_remarks(track, "the samples run on from the first one's time, and only --join follows it")
+    remarks += axis_remarks(axis, [track], drift, any_rate)
+    return axis.description(description), list(map(axis.annotator, annotators)), remarks

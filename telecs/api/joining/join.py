@@ -9,8 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from telecs.annotations import Annotator
-from telecs.api.dating.axis import TOLERANCE_S, Axis, Stretch, Track, common_drift, fit_axis
-from telecs.api.dating.single import error_remarks, events_annotator, steps_phrase
+from telecs.api.dating.axis import TOLERANCE_S, Axis, fit_axis
+from telecs.api.dating.remarks import axis_remarks, track_remarks
+from telecs.api.dating.single import events_annotator
+from telecs.api.dating.track import Stretch, Track, common_drift
 from telecs.api.joining.streams import check_channels, check_order, check_times, date_streams, read_stream_file
 from telecs.api.reader import StreamReader, faults, needs_every_digit
 from telecs.description import Digital
@@ -55,7 +57,7 @@ class Join:
         check_times(files)
         stretches = [Stretch(file.label, file.timing.clock, file.first, file.stop) for file in files]
         self._drift = common_drift(stretches)
-        tracks = [Track(stretch, self._drift, has_gaps=True) for stretch in stretches]
+        tracks = [Track(stretch, self._drift or 0.0, has_gaps=True) for stretch in stretches]
         pairs = sorted(zip(files, tracks, strict=True), key=lambda pair: pair[1].seconds(pair[1].first))
         self.files, self._tracks = [file for file, _ in pairs], [track for _, track in pairs]
         check_order(self._tracks, self._drift)
@@ -78,7 +80,9 @@ class Join:
 
     def plan(self, any_rate: bool) -> None:
         """Place the streams, for a format that can state any rate or only the streams' own."""
-        self.axis = axis = fit_axis(self._tracks, self._drift, max(self._rates), any_rate=any_rate, has_gaps=True)
+        self.axis = axis = fit_axis(
+            self._tracks, self._drift or 0.0, max(self._rates), any_rate=any_rate, has_gaps=True
+        )
         self._warn_of_times(axis, any_rate)
         self.description = axis.description(self.description)
         self.annotators = list(map(axis.annotator, self._annotators(axis)))
@@ -149,13 +153,11 @@ class Join:
         for before, track in zip([None, *self._tracks], self._tracks, strict=False):
             if track.line.is_estimate:
                 _warn(track.label, "it was never told the time, so it is placed by an estimate from its arrivals")
-            if track.steps:
-                _warn(
-                    track.label, f"{steps_phrase(track)}; a step forward is a gap, and one back moves what precedes it"
-                )
+            for remark in track_remarks(track, "a lasting step forward is a gap, and any other a correction"):
+                _warn(track.label, remark)
             if before and (overlap := before.seconds(before.stop) - track.seconds(track.first)) > TOLERANCE_S:
                 _warn(track.label, f"its clock overlaps that of {before.label} by {overlap:.2f} s, so it begins later")
-        for remark in error_remarks(axis, any_rate):
+        for remark in axis_remarks(axis, self._tracks, self._drift, any_rate):
             warnings.warn(remark, TelecsWarning, 2)
 
 

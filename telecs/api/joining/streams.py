@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from telecs.annotations import Annotator
-from telecs.api.dating.axis import Track
-from telecs.api.dating.files import add_estimate, packets_of
+from telecs.api.dating.files import add_received_start, packets_of
+from telecs.api.dating.track import Track
 from telecs.description import Channel
 from telecs.errors import TelecsError, file_errors, prefix_errors
 from telecs.records.strings import clock
@@ -79,7 +79,7 @@ def date_streams(files: Sequence[StreamFile]) -> None:
         for packet in file.timing_packets:
             file.timing.add(packet)
     for file in files:
-        add_estimate(Path(file.label), file.timing.clock)
+        add_received_start(Path(file.label), file.timing.clock)
 
 
 def check_times(files: Sequence[StreamFile]) -> None:
@@ -107,11 +107,11 @@ def _signal(c: Channel) -> str:
     return f"{c.name!r} at {c.fs:.15g} Hz, gain {c.gain:.15g}/{c.units} and baseline {c.baseline:.15g}"
 
 
-def check_order(tracks: Sequence[Track], drift: float) -> None:
+def check_order(tracks: Sequence[Track], drift: float | None) -> None:
     """Refuse streams that overlap by more than their clocks can be off, and gaps that must be a wrong clock's."""
     for before, after in itertools.pairwise(tracks):
         overlap = before.seconds(before.stop) - after.seconds(after.first)
-        if overlap > JITTER_S + (0 if drift else _UNMEASURED_DRIFT * (before.stop - before.first)):
+        if overlap > JITTER_S + (drift is None) * _UNMEASURED_DRIFT * (before.stop - before.first):
             estimate = " by an estimated time" * (before.line.is_estimate or after.line.is_estimate)
             cause = f"it begins {clock(overlap)} before {before.label} ends{estimate}"
             raise TelecsError(f"{after.label}: {cause}, so they overlap; leave one of them out")

@@ -76,8 +76,8 @@ class Record:
         self.late = LatePackets(spool, stream.id)
         self._marks: deque[_Mark] = deque(maxlen=_MARKS)
         self._unfinished = False
-        self._origin_s, seed = self.state.origin / self.axis.fs, as_packet(stream.header, 1).crc
-        self.times = RecordTimes(self.path, seed, self.header.description, self._origin_s, self.state, self.late)
+        self._origin_s = self.state.origin / self.axis.fs
+        self.times = RecordTimes(spool, stream, self.header.description, self._origin_s, self.state, self.late)
         self.files = RecordFiles(self.path, self.state, stream.header, self._description())
         self._written_start: tuple[str | None, bool] | None = None
 
@@ -207,7 +207,7 @@ class Record:
         if has_new_start := start != self._written_start:
             samples.redate(self._description())
             self._written_start = start
-        self.times.write_events(self.axis.fs)
+        self.times.write_events()
         # Finishing waits for the disk, so after the end the header's checksums are renewed only with a merge.
         if self._unfinished or final or ((merging or has_new_start) and self.state.ended):
             samples.finish(self.state.extents)

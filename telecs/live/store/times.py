@@ -2,13 +2,15 @@
 
 import datetime as dt
 import math
+from collections.abc import Iterator
+from contextlib import suppress
 from functools import cached_property
-from pathlib import Path
 
 from telecs.annotations import EVENTS
 from telecs.description import Description, starting_at
 from telecs.live.store.files import open_stream_file
 from telecs.live.store.late import LatePackets
+from telecs.live.store.spool import Spool, Stream
 from telecs.live.store.state import RecordState
 from telecs.live.store.withdrawals import is_withdrawal
 from telecs.receiver.window import Window, dated
@@ -23,21 +25,31 @@ from telecs.stream.timing import Timing, find_timing, sample_of
 _STALE_S = 0.1
 # What a change between an estimate and a clock counts for.
 _WRONG_KIND_S = 1e9
+_MOST_PARTS = 8
 
 
 class RecordTimes:
     """Use it once the record's files are open. The record begins `origin_s` into its stream."""
 
     def __init__(
-        self, path: Path, seed: int, description: Description, origin_s: float, state: RecordState, late: LatePackets
+        self,
+        spool: Spool,
+        stream: Stream,
+        description: Description,
+        origin_s: float,
+        state: RecordState,
+        late: LatePackets,
     ) -> None:
-        self._path, self._seed, self._description, self._origin_s = path, seed, description, origin_s
-        self._state, self._late = state, late
+        self._spool, self._stream, self._path = spool, stream, spool.folder / stream.name
+        self._seed = as_packet(stream.header, 1).crc
+        self._description, self._origin_s, self._state, self._late = description, origin_s, state, late
         self._has_new_events = False
 
     @cached_property
     def clock(self) -> Clock:
         clock = self._read(MetadataType.CLOCK).clock
+        for packet in self._clock_packets_of_other_parts() if self._origin_s else ():
+            clock.add(packet)
         if self._state.estimate is not None and (start := moment_of(self._state.estimate, dt.UTC)):
             clock.set_start(start, is_estimate=True)
         return clock
@@ -52,6 +64,8 @@ class RecordTimes:
     def note_arrival(self, arrived: float, end_s: float) -> None:
         """A packet cannot arrive before its last sample, so the earliest start that this allows is the estimate."""
         state, estimate = self._state, arrived - end_s
+        if self.clock.packets and state.start is None:
+            self._note_start()
         if self._description.start_time is not None or self.clock.packets:
             return
         if (state.estimate is None or estimate < state.estimate) and (start := moment_of(estimate, dt.UTC)):
@@ -81,8 +95,8 @@ class RecordTimes:
         self._state.stale_s, self._has_new_events = _WRONG_KIND_S, True
         self._note_start()
 
-    def write_events(self, fs: float) -> None:
-        """Bring the annotation file up to date. It counts at `fs`."""
+    def write_events(self) -> None:
+        """Bring the annotation file up to date."""
         if not self._has_new_events:
             return
         path = self._path.with_name(f"{self._path.name}.{EVENTS}")
@@ -91,7 +105,7 @@ class RecordTimes:
             path.unlink(missing_ok=True)
         if annotator.count:
             with atomic_output(path, force=True) as draft:
-                draft.write_bytes(annotation_bytes(annotator, fs, str(path)))
+                draft.write_bytes(annotation_bytes(annotator, annotator.fs, str(path)))
         self._has_new_events = False
 
     def _note_start(self) -> None:
@@ -99,6 +113,13 @@ class RecordTimes:
         start = line and line.moment(self._origin_s)
         self._state.start = start.isoformat() if start else None
         self._state.start_is_estimate = bool(line and line.is_estimate)
+
+    def _clock_packets_of_other_parts(self) -> Iterator[Packet]:
+        """After a gap that was too long to fill, the stream's time is in an earlier record."""
+        parts = [part.id for part in self._spool.parts(self._stream.topic, self._seed, _MOST_PARTS)]
+        for part in set(parts) - {self._stream.id} if self._stream.id in parts else ():
+            with suppress(OSError), open_stream_file(self._spool.folder / self._spool.stream(part).name) as file:
+                yield from (packet for packet in find_timing(file, self._seed) if packet.type == MetadataType.CLOCK)
 
     def _read(self, kind: MetadataType) -> Timing:
         timing = Timing(self._description)

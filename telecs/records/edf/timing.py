@@ -32,7 +32,9 @@ def exact_durations(fs: float, frame_samples: int) -> dict[int, Fraction]:
     rate = Fraction(fs).limit_denominator(10**6)
     if abs(rate / fs - 1) > 1e-9:
         return {}
-    sizes = (n for n in {*range(1, min(int(fs), 4096) + 1), rate.numerator} if 0 < n * frame_samples <= 4 * CHUNK)
+    sizes = (
+        n for n in {*range(1, min(max(int(fs), 1), 4096) + 1), rate.numerator} if 0 < n * frame_samples <= 4 * CHUNK
+    )
     return {size: size / rate for size in sizes if len(duration_text(size / rate)) <= 8}
 
 

@@ -133,6 +133,7 @@ def to_annotation(annotator: Annotator, description: Description, name: str) -> 
     import wfdb
 
     with tempfile.TemporaryDirectory() as folder:
-        data = annotation_bytes(annotator, Frame(description, _LABEL).fs, "wfdb annotation", recode=True)
+        fs = Frame(description, _LABEL).event_fs(annotator)
+        data = annotation_bytes(annotator, fs, "wfdb annotation", recode=True)
         Path(folder, f"{name}.{annotator.name}").write_bytes(data)
         return wfdb.rdann(str(Path(folder, name)), annotator.name)
