@@ -1,5 +1,6 @@
 """One life, from the patch to the check."""
 
+import re
 import subprocess
 import sys
 import time
@@ -35,8 +36,7 @@ def run(folder: Path, seconds: float, ppm: float = 50.0, kills: int = 2, seed: i
         raise TelecsError(f"{edf}: joining the streams ended with status {join.returncode}")
     times.append(time.monotonic())
     found = check(edf, boots)
-    logged = [line.partition(": event at ")[2].partition(": ")[2] for line in receiver.log.splitlines()]
-    found["events_logged_once"] = sorted(filter(None, logged)) == sorted(text for b in boots for _, text in b.events)
+    found["events_logged_once"] = _is_each_logged_once(receiver.log, boots)
     is_whole = found["events_each_once"] and found["events_logged_once"] and not found["samples_wrongly_marked"]
     worst_s = max(found["event_error_s"]["worst"], found["start_error_s"]["worst"])
     folder_bytes = sum(path.stat().st_size for path in receiver.folder.iterdir())
@@ -49,6 +49,14 @@ def run(folder: Path, seconds: float, ppm: float = 50.0, kills: int = 2, seed: i
         "peak_mb": {"receiver": round(receiver.peak_mb), "join": round(join_mb)},
         "holds": is_whole and found["worst_sample_mv"] <= BOUND_MV and worst_s <= TOLERANCE_S,
     }
+
+
+def _is_each_logged_once(log: str, boots: Sequence[Boot]) -> bool:
+    """A line may come again only if the receiver was killed as it wrote that, and must then say so."""
+    lines = re.findall(r": event at (.*?): (.*)", log)
+    unmarked = [text for time, text in lines if "perhaps logged before" not in time]
+    is_complete = {text for _, text in lines} == {text for boot in boots for _, text in boot.events}
+    return is_complete and len(unmarked) == len(set(unmarked))
 
 
 def _encode(program: Path, boot: Boot, stream_id: int, path: Path) -> Path:

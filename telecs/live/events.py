@@ -26,22 +26,25 @@ class EventReporter:
     def report(self, record: Record, packets: Sequence[tuple[int, Packet]]) -> None:
         """Tell of event packets that a record has stored, each after its id in the spool."""
         key = f"{_NOTE}{record.stream.id}"
-        last = int(self._spool.note(key) or 0)
+        last, begun = map(int, (self._spool.note(key) or "0 0").split())
+        found = ((number, read_event(packet, record.times.clock)) for number, packet in packets if number > last)
+        if not (events := [(number, event) for number, event in found if event]):
+            return
+        # Telling and noting cannot be one step, so a line that a kill may have repeated says so.
+        self._spool.note(key, f"{last} {max(begun, events[-1][0])}")
         told: list[tuple[int, LiveEvent]] = []
         try:
-            for number, packet in packets:
-                if number > last and (found := read_event(packet, record.times.clock)):
-                    event = LiveEvent(**asdict(found), sensor=record.stream.topic, record=record.path)
-                    if self._on_event:
-                        self._on_event(event)
-                    told.append((number, event))
+            for number, event in events:
+                live = LiveEvent(**asdict(event), sensor=record.stream.topic, record=record.path)
+                if self._on_event:
+                    self._on_event(live)
+                told.append((number, live))
         finally:
-            if told:
-                # With the spool's lock in hand, the note follows the lines within microseconds.
-                with self._spool.transaction():
-                    self._spool.note(key, str(told[-1][0]))
-                    for number, event in told:
-                        self._log(number, shown(event.sensor), f"event at {_time(event)}", event.text)
+            with self._spool.transaction():
+                self._spool.note(key, f"{told[-1][0] if told else last} {begun}")
+                for number, live in told:
+                    again = " (perhaps logged before)" * (number <= begun)
+                    self._log(number, shown(live.sensor), f"event at {_time(live)}{again}", live.text)
 
 
 def _time(event: LiveEvent) -> str:

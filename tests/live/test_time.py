@@ -125,6 +125,17 @@ def test_a_crash_neither_repeats_an_event_nor_loses_one(folder, monkeypatch):
     assert (folder / "stdin-0001.tcs").read_bytes() == b"".join(packets)
 
 
+def test_a_line_that_a_kill_may_have_repeated_says_so(folder, caplog):
+    caplog.set_level(logging.INFO, "telecs.live")
+    packets = sparse_stream(1, [0], [(0, 0)], [(0, "a"), (1, "b")])
+    with closing(Spool(folder)) as spool:
+        Router(spool, Backlog(spool), Limits(), SensorWarnings()).store([("stdin", 0.0, b"".join(packets))])
+        spool.note("last event of 1", "0 3")  # it had begun to tell of the third packet
+    receive(folder, packets[:1])
+    logged = [message.partition("+00:00")[2] for message in caplog.messages if "event at" in message]
+    assert logged == [" (perhaps logged before): a", ": b"]
+
+
 def test_a_restart_with_the_same_id_takes_its_time_and_events_along(folder):
     header, a, b, clock = sparse_stream(1, [0, 1], [(1, 1)])
     again = [clock_packet(header, 0, 0, after(50)), event_packet(header, 0, 5, "x")]
