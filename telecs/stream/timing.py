@@ -11,8 +11,10 @@ from telecs.annotations import EVENTS, NOTE, Annotation, Annotator
 from telecs.description import Description
 from telecs.stream import limits
 from telecs.stream.clock import Clock
+from telecs.stream.crc import CrcBuffer
 from telecs.stream.fields import Cursor, text
-from telecs.stream.packets import CRC_BYTES, MetadataType, Packet, as_packet, read_frame, varint, with_crc
+from telecs.stream.packets import MetadataType, Packet, read_frame, varint
+from telecs.stream.scanner import Streams, examine
 
 TIMING = frozenset({MetadataType.CLOCK, MetadataType.EVENT})
 
@@ -117,16 +119,12 @@ def cut_text(words: str) -> str:
 
 def find_timing(file: BinaryIO, seed: int) -> Iterator[Packet]:
     """Yield the clock and event packets in the rest of a file, some twice. It is far quicker than a `Scanner`."""
+    streams: Streams = {seed: (0,)}  # no window is looked for
     data = b""
     while block := file.read(2**20):
         data = data[-_LONGEST_PACKET:] + block
+        buffer = CrcBuffer(data)
         for match in _SYNC.finditer(data):
-            try:
-                _, _, at, size = read_frame(data, match.start())
-            except (IndexError, OverflowError):
-                continue
-            stop = at + size + CRC_BYTES
-            if size <= limits.MAX_OTHER_PAYLOAD and stop <= len(data):
-                raw = data[match.start() : stop]
-                if with_crc(raw[:-CRC_BYTES], seed) == raw:
-                    yield as_packet(raw, 1)
+            found = examine(buffer, match.start(), streams)
+            if isinstance(found, tuple):
+                yield found[1]
