@@ -3,14 +3,12 @@
 import re
 from collections.abc import Sequence
 
-from telecs.records.strings import printable
-
 _COMMENTS = re.compile(r"^topic: ?(.*)(?:\nbegins (\d+(?:\.\d+)?(?:e[-+]\d\d)?) s into its stream)?\Z", re.MULTILINE)
 
 
 def source_comments(topic: str, seconds: float) -> list[str]:
-    """Return the last comments of a record that begins `seconds` into a topic's stream."""
-    return [f"topic: {printable(topic[:120])}", *([f"begins {seconds!r} s into its stream"] if seconds else [])]
+    """Return the last comments of a record that begins `seconds` into a topic's stream. The topic is one line."""
+    return [f"topic: {topic}", *([f"begins {seconds!r} s into its stream"] if seconds else [])]
 
 
 def read_source(comments: Sequence[str]) -> tuple[str, float] | None:

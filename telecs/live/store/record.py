@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 from telecs.description import INVALID, Description, Digital
 from telecs.live.bound import RecordBound
+from telecs.live.log import shown
 from telecs.live.store.axis import TimeAxis
 from telecs.live.store.files import RecordFiles
 from telecs.live.store.late import LatePackets
@@ -291,7 +292,7 @@ class Record:
 
     def _description(self) -> Description:
         description, seconds = self.header.description, self._origin_s
-        comments = [*description.comments, *source_comments(self.stream.topic, seconds)]
+        comments = [*description.comments, *source_comments(shown(self.stream.topic), seconds)]
         clock, date = description.start_time, description.start_date
         if seconds:
             try:
