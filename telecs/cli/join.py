@@ -37,14 +37,15 @@ def join_streams(
         with console.progress("writing", None, quiet=quiet):
             outputs.close()
 
-    result = {"output": output, "streams": _streams(job), "clock_error_s": job.axis.error_s}
+    streams = _streams(job)
+    result = {"output": output, "streams": streams, "clock_error_s": job.axis.error_s}
     result |= {"whole": not job.faults, "faults": job.faults, "windows": job.windows, "windows_lost": job.windows_lost}
     result |= summary.describe(description.channels, job.lengths, None)
     result |= timing_summary.describe_record(description, nominal) | summary.describe_annotations(job.annotators, 0)
     bound_summary.add_bounds(result, job.max_errors)
     summary.show(result, f"{count(len(job.files), 'stream')} -> {output}", as_json=as_json, quiet=quiet)
     if not (as_json or quiet):
-        rows = [[each["input"], clock(each["start_s"]), clock(each["duration_s"])] for each in _streams(job)]
+        rows = [[each["input"], clock(each["start_s"]), clock(each["duration_s"])] for each in streams]
         console.message(*console.table([["stream", "begins at", "lasts"], *rows]))
     for fault in job.faults:
         console.warn(fault)
@@ -53,7 +54,8 @@ def join_streams(
 
 def _labels(named: Sequence[str]) -> list[str]:
     dataset = batch.streams_in(named)
-    for _, cause in dataset.failures:
+    if dataset.failures:
+        _, cause = dataset.failures[0]
         raise TelecsError(cause)
     return list(map(batch.shortest, dataset.records.values()))
 

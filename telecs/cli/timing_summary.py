@@ -55,10 +55,11 @@ def describe(timing: "Timing", description: "Description", seconds: float) -> di
     drift = common_drift([Stretch("", clock, 0.0, max(seconds, 2 * 3600.0))]) or 0.0
     if not clock.is_the_headers and (line := clock.line(0)):
         description = starting_at(description, line.moment(0), is_estimate=line.is_estimate)
+    steps = steps_of(clock.intervals(), drift)
     return describe_start(description) | {
         "clock_packets": clock.packets,
         "drift_ppm": 1e6 * (1 / (1 + drift) - 1) if drift else None,
-        "clock_steps": [{"start_s": position, "seconds": size} for position, size in steps_of(clock, drift)],
+        "clock_steps": [{"start_s": position, "seconds": size} for position, size in steps],
         "events": [
             {
                 "sample": e.sample,

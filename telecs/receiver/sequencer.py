@@ -119,11 +119,12 @@ class Sequencer:
         may_be_skipped = stop / fs <= limits.LONG_GAP_S
         if self.skips_long_gaps and may_be_skipped:
             return list(map(self._last_window, gaps))
+        advice = "give a start or an end to decode either side of it"
+        if may_be_skipped:
+            advice += ", or reconstruct it as EDF or WFDB"
         raise TelecsError(
             f"the gap from {start / fs:.0f} s to {stop / fs:.0f} s passes the limit on lost samples "
-            f"({limits.GAP_SAMPLES} over all channels and gaps); give a start or an end to decode either side of it"
-            + ", or reconstruct it as EDF or WFDB"
-            * may_be_skipped
+            f"({limits.GAP_SAMPLES} over all channels and gaps); {advice}"
         )
 
     def _last_window(self, gap: Gap) -> Gap:

@@ -53,8 +53,8 @@ def _median_drift(intervals: Sequence[Interval]) -> float:
     return drifts[bisect_right(spans, spans[-1] / 2)][0] if drifts else 0.0
 
 
-def steps_of(clock: Clock, drift: float) -> list[Step]:
-    return [Step(interval.end, size) for interval in clock.intervals() if (size := interval.step(drift))]
+def steps_of(intervals: Sequence[Interval], drift: float) -> list[Step]:
+    return [Step(interval.end, size) for interval in intervals if (size := interval.step(drift))]
 
 
 class Track:
@@ -78,7 +78,7 @@ class Track:
         is_other = 4 * span >= self.stop - self.first and abs(gained - drift * span) > _DELAYS_S
         self._drift = drift_of(gained, span) if is_other and span >= DRIFT_SPAN_S else drift
         self._stepping = [interval for interval in intervals if interval.step(self._drift)]
-        self.steps = [step for step in steps_of(self.clock, self._drift) if self.first < step.position < self.stop]
+        self.steps = [step for step in steps_of(self._stepping, self._drift) if self.first < step.position < self.stop]
         self._positions = [step.position for step in self.steps]
         gaps = _gaps(self.steps) if has_gaps else set()
         sums = [0.0, *itertools.accumulate(0.0 if step in gaps else step.size for step in self.steps)]

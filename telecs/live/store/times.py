@@ -62,7 +62,7 @@ class RecordTimes:
         return dated(window, self.clock.line(window.start_s))
 
     def note_arrival(self, arrived: float, end_s: float) -> None:
-        """A packet cannot arrive before its last sample, so the earliest start that this allows is the estimate."""
+        """A packet cannot arrive before its last sample, so the latest start that all allow is the estimate."""
         state, estimate = self._state, arrived - end_s
         if self.clock.packets and state.start is None:
             self._note_start()
