@@ -1,37 +1,26 @@
 """What the server answers. Every route is fixed, and no request can name a file."""
 
-import asyncio
-import json
-import math
 import re
-from collections.abc import Callable
-from concurrent.futures import Executor
 from importlib.resources import files
 from importlib.resources.abc import Traversable
 from pathlib import PurePath
-from typing import Any
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
 from prometheus_client import CollectorRegistry
 from prometheus_client.exposition import choose_encoder
 
-from telecs.errors import TelecsError
-from telecs.records.strings import printable
 from telecs.view.access import SOCKET_PATH, Guard, add_headers
 from telecs.view.prometheus import WardCollector
-from telecs.view.recordings.catalogue import Catalogue, UnknownRecordingError
-from telecs.view.recordings.traces import MOST_POINTS
-from telecs.view.viewers import MOST_VIEWERS, Viewers
+from telecs.view.recordings.routes import RecordingRoutes
+from telecs.view.viewers import Viewers
 from telecs.view.ward import Ward
 
 _CONTENT_TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 _IMPORTED_MODULE = re.compile(r'(?<= from ")\./[\w-]+\.js')
-_MOST_WAITING = 2 * MOST_VIEWERS
-_LAST_SECOND = 1e18
 
 
-def application(guard: Guard, viewers: Viewers, recordings: "RecordingRoutes", ward: Ward | None) -> web.Application:
+def application(guard: Guard, viewers: Viewers, recordings: RecordingRoutes, ward: Ward | None) -> web.Application:
     app = web.Application(middlewares=[guard.check], client_max_size=1)
     app.on_response_prepare.append(add_headers)
     for file in (files("telecs.view") / "page").iterdir():
@@ -40,9 +29,7 @@ def application(guard: Guard, viewers: Viewers, recordings: "RecordingRoutes", w
             app.router.add_get(path, _file(file, kind, guard.token))
     app.router.add_get(SOCKET_PATH, viewers.serve)
     app.router.add_get("/metrics", _metrics(WardCollector(ward, lambda: viewers.count)))
-    app.router.add_get("/recordings", recordings.listing)
-    for name in ("description", "trace", "overview", "suspect"):
-        app.router.add_get(f"/recordings/{{key}}/{name}", getattr(recordings, name))
+    recordings.add_to(app)
     return app
 
 
@@ -66,64 +53,3 @@ def _metrics(collector: WardCollector) -> Handler:
         return web.Response(body=encode(registry), headers={"Content-Type": kind})
 
     return answer
-
-
-class RecordingRoutes:
-    """`worker` has one thread, so that reading and decoding neither hold up the sockets nor take every core."""
-
-    def __init__(self, catalogue: Catalogue, worker: Executor) -> None:
-        self._catalogue, self._worker, self._waiting = catalogue, worker, 0
-
-    async def listing(self, request: web.Request) -> web.Response:
-        return await self._answer(self._catalogue.listing)
-
-    async def description(self, request: web.Request) -> web.Response:
-        return await self._answer(lambda: self._catalogue.traces(request.match_info["key"], fresh=True).describe())
-
-    async def trace(self, request: web.Request) -> web.Response:
-        start = _number(request, "start", 0, _LAST_SECOND)
-        end = _number(request, "end", start, _LAST_SECOND)
-        asked = (
-            start,
-            end,
-            _points(request),
-            _number(request, "first", start, end) if "first" in request.query else None,
-        )
-        return await self._answer(lambda: self._catalogue.traces(request.match_info["key"]).between(*asked))
-
-    async def overview(self, request: web.Request) -> web.Response:
-        points = _points(request)
-        return await self._answer(lambda: self._catalogue.traces(request.match_info["key"]).overview(points))
-
-    async def suspect(self, request: web.Request) -> web.Response:
-        key, backwards = request.match_info["key"], "before" in request.query
-        seconds = _number(request, "before" if backwards else "after", -_LAST_SECOND, _LAST_SECOND)
-        return await self._answer(lambda: self._catalogue.traces(key).suspect(seconds, backwards=backwards))
-
-    async def _answer(self, work: Callable[[], Any]) -> web.Response:
-        if self._waiting >= _MOST_WAITING:
-            raise web.HTTPServiceUnavailable(text="the server is busy")
-        self._waiting += 1
-        try:
-            text = await asyncio.get_running_loop().run_in_executor(self._worker, lambda: json.dumps(work()))
-        except UnknownRecordingError as error:
-            raise web.HTTPNotFound(text=str(error)) from None
-        except TelecsError as error:
-            raise web.HTTPUnprocessableEntity(text=printable(str(error))) from None
-        finally:
-            self._waiting -= 1
-        return web.json_response(text=text)
-
-
-def _points(request: web.Request) -> int:
-    return min(round(_number(request, "points", 1, 1e9)), MOST_POINTS)
-
-
-def _number(request: web.Request, name: str, low: float, high: float) -> float:
-    try:
-        value = float(request.query.get(name, ""))
-    except ValueError:
-        value = math.nan
-    if not low <= value <= high:
-        raise web.HTTPBadRequest(text=f"{name} must be a number from {low:g} to {high:g}")
-    return value

@@ -19,7 +19,8 @@ from aiohttp.http import HttpProcessingError
 from telecs.errors import TelecsError, TelecsWarning, check_whole
 from telecs.view.access import Guard, host_name
 from telecs.view.recordings.catalogue import Catalogue
-from telecs.view.routes import RecordingRoutes, application
+from telecs.view.recordings.routes import RecordingRoutes
+from telecs.view.routes import application
 from telecs.view.tokens import Tickets, new_token
 from telecs.view.viewers import Viewers
 from telecs.view.ward import Ward
