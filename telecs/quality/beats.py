@@ -16,8 +16,6 @@ TOLERANCE_S = 0.15
 LOWEST_FS = 100
 _PEAK_S, _LEVEL_S = 0.05, 0.25
 _BRIDGED_GAP_S = 1.0
-_FEWEST_INTERVALS = 3
-_SMOOTHING_S, _AGREEING_RATES = 0.05, 5.0
 
 # WFDB's annotation codes. Flutter waves (31) are not beats.
 _BEATS = (*range(1, 14), 25, 30, 34, 35, 38, 41)
@@ -138,28 +136,6 @@ def _detect(signal: Floats, fs: float) -> Places:
         known = np.flatnonzero(~gaps)
         signal = np.interp(np.arange(signal.size), known, signal[known]) if known.size else np.zeros(1)
     return detect_beats(signal, fs)
-
-
-def heart_rate(signal: Floats, fs: float) -> float | None:
-    """Return the beats a minute, or None where they are in doubt.
-
-    The detector misses wide beats among sharp ones, and takes noise for beats. In a smoothed copy it errs in other
-    places, so a rate is given only if the copy's agrees.
-    """
-    width = round(_SMOOTHING_S * fs)
-    rate, smoothed = _mean_rate(signal, fs), _mean_rate(np.convolve(signal, np.ones(width) / width, "valid"), fs)
-    return rate if abs(rate - smoothed) <= _AGREEING_RATES else None
-
-
-def _mean_rate(signal: Floats, fs: float) -> float:
-    """Return the beats a minute over the intervals that hold no NaN, or NaN if there are under three of those."""
-    missing = np.isnan(signal)
-    missing_before = np.cumsum(missing)
-    intervals: list[int] = []
-    for start, stop in _stretches(~missing, fs):
-        beats = start + _detect(signal[start:stop], fs)
-        intervals += np.diff(beats)[np.diff(missing_before[beats]) == 0].tolist()
-    return 60 * fs * len(intervals) / sum(intervals) if len(intervals) >= _FEWEST_INTERVALS else math.nan
 
 
 def match(annotated: Places, detected: Places, tolerance: float) -> tuple[Places, Places]:

@@ -12,8 +12,8 @@ from telecs.errors import TelecsWarning, error_line
 from telecs.live import LiveWindow, SensorStatus, Subscription
 from telecs.live.log import SensorWarnings
 from telecs.live.subscription import add_listener
-from telecs.quality.beats import heart_rate
 from telecs.quality.detector import have_detector
+from telecs.quality.heart_rate import heart_rate
 from telecs.quality.metrics import Floats
 from telecs.records.strings import printable
 from telecs.view.recordings.catalogue import key_of, record_key
