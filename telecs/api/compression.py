@@ -8,6 +8,7 @@ from telecs.api.encoding import encoded
 from telecs.api.reader import StreamReader
 from telecs.errors import prefix_errors
 from telecs.quality.assessment import Assessment
+from telecs.quality.flat import Ranges
 from telecs.quality.originals import Originals
 from telecs.quality.worst_samples import WindowErrors
 from telecs.receiver.settings import DecoderSettings
@@ -26,6 +27,7 @@ class Compression:
     lengths, size
         The samples of each channel and the bytes so far. `annotation_bytes` are among those.
     busiest : BusiestMinute
+    ranges : Ranges
     assessment : Assessment
         Once `checked` has begun.
     """
@@ -43,6 +45,7 @@ class Compression:
         self._encoded = encoded(source, settings, plan, annotators)
         self.lengths, self.size = [0] * len(self._channels), 0
         self.busiest = BusiestMinute()
+        self.ranges = Ranges(self._channels)
         with prefix_errors(label):
             self.annotation_bytes = sum(map(len, annotations.pack(annotators, 0)))
 
@@ -57,6 +60,7 @@ class Compression:
             self._write(data)
             self.size += len(data)
             self.busiest.push(data)
+            self.ranges.add(chunk)
             for number, samples in enumerate(chunk):
                 self.lengths[number] += samples.size
             if originals is not None:

@@ -9,6 +9,7 @@ from telecs.annotations import Annotator
 from telecs.description import Digital
 from telecs.errors import TelecsError
 from telecs.planning.encoders import encoder_for
+from telecs.quality.flat import Ranges, flat_phrase
 from telecs.quality.metrics import compression_ratio
 from telecs.records import Recording, RowReader
 from telecs.sensor import Encoder, EncoderSettings
@@ -52,6 +53,7 @@ def fit_ratio(
     settings = settings.for_length(max(recording.lengths))
     header = Encoder(recording.description, replace(settings, cr=None), lengths=recording.lengths).header
     reached: dict[float, float] = {}
+    ranges = Ranges(channels := recording.description.channels)
 
     def allowed(aim: float) -> bool:
         try:
@@ -62,10 +64,11 @@ def fit_ratio(
 
     def meets(aim: float) -> bool:
         size = 0
-        for _, data in encoded(recording, replace(settings, cr=aim)):
+        for chunk, data in encoded(recording, replace(settings, cr=aim)):
+            ranges.add(chunk)
             size += len(data)
             tick()
-        reached[aim] = compression_ratio(recording.description.channels, recording.lengths, size)
+        reached[aim] = compression_ratio(channels, recording.lengths, size)
         return abs(reached[aim] / wanted - 1) <= CR_TOLERANCE
 
     if (allowed(wanted) or sum(recording.lengths) > _QUICK_SAMPLES) and meets(wanted):
@@ -81,7 +84,9 @@ def fit_ratio(
     least, most = min(reached.values()), max(reached.values())
     if not least < wanted < most:
         span = f"{least:.3g} to {most:.3g}" if most > least * (1 + CR_TOLERANCE) else f"only {least:.3g}"
-        raise TelecsError(f"{refusal} {span} on this recording")
+        names = (channel.name or f"channel {number}" for number, channel in enumerate(channels))
+        flat = flat_phrase(zip(names, ranges.flat(), strict=True))
+        raise TelecsError(f"{refusal} {span} on this recording" + f", in which {flat}" * bool(flat))
     under, over = min(reached, key=reached.__getitem__), max(reached, key=reached.__getitem__)
     for _ in range(10):
         if meets(aim := math.sqrt(under * over)):

@@ -117,6 +117,7 @@ def _lines(name: str, width: int, result: summary.Summary) -> list[str]:
     lines = [_row(name, width, [*figures, first])]
     lines += [_row("", width, [*[""] * len(figures), other]) for other in others]
     remarks = [*summary.reading_lines(result), *largest_bound_lines(result), *summary.bound_lines(result)]
+    remarks += summary.flat_lines(result)
     return lines + [f"    {line}" for line in remarks]
 
 
@@ -125,9 +126,9 @@ def _row(name: str, width: int, cells: Sequence[str]) -> str:
 
 
 def _figures(result: summary.Summary) -> list[str]:
-    worst = "-"
+    worst, entries = "-", [entry for entry in result["channels"] if not entry.get("flat")]
     for key, form in ("prdn_estimate", "estimated {:.2f}"), ("prdn", "{:.2f}"):
-        if known := [entry[key] for entry in result["channels"] if math.isfinite(entry.get(key, math.nan))]:
+        if known := [entry[key] for entry in entries if math.isfinite(entry.get(key, math.nan))]:
             worst = form.format(max(known))
     size, ratio = (f"{result['bytes']:,}", f"{result['cr']:.2f}") if result["bytes"] else ("-", "-")
     return [clock(result["duration_s"]), str(len(result["channels"])), size, ratio, worst]

@@ -1,6 +1,6 @@
 """telecs compress."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 import typer
 
 from telecs.cli import console, options
+from telecs.cli.advice import less_error
 from telecs.cli.options import PIPE, option
 from telecs.cli.status import Exit, signal_ends_input
 
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
     from telecs.sensor import EncoderSettings
 
 _OUTPUT_HELP = "The stream, a folder for it, or - for standard output. Default: the record's name, in this folder."
-_ADVISED_PRDNS = (5, 2, 1)
 _CHECK_HELP = "Decode the stream and measure its error. Default: yes, unless it goes to standard output."
 
 
@@ -114,7 +114,7 @@ def command(
             source.holds_errors = output != PIPE
         # Whoever reads the pipe may be drawing a bar of their own.
         result = save(source, first, None, console.bars(quiet or PIPE in (first, output)))
-        advice = _advice(first, settings, quality.prdn, result["channels"])
+        advice = _advice(first, encoder.given() | quality.given(), quality.prdn, result["channels"])
         summary.show(
             result, summary.route(first, result["output"]), as_json=as_json, quiet=quiet, advice=advice, limit=limit
         )
@@ -149,14 +149,13 @@ def _annotations(
     return annotators, [name for name in source.annotator_names() if name.lower() not in taken]
 
 
-def _advice(record: str, settings: "EncoderSettings", asked: float | None, channels: list[dict[str, Any]]) -> str:
+def _advice(record: str, given: Collection[str], asked: float | None, channels: list[dict[str, Any]]) -> str:
     if record == PIPE:
-        return "For less error, give a lower --cr, or --lossless."
-    # Artefacts can put the figure far under what was asked for, which is what the rest of the signal has.
-    worst = asked or max((entry["prdn"] for entry in channels if entry.get("prdn", 0) > 0), default=0)
-    wanted = next((f"--prdn {prdn:g}" for prdn in _ADVISED_PRDNS if prdn < 0.7 * worst), "--lossless")
-    best = "" if settings.best or wanted == "--lossless" else "; with --best it takes fewer bytes"
-    return f"For less error, use {wanted}{best}."
+        return "To limit the error, use --max-error or --lossless."
+    # These would be refused beside the advised options, or would make their stream larger.
+    dropped = [f"--{name}" for name in ("cr", "prd", "measurements", "matrix", "window") if name in given]
+    without = f", without {' or '.join(dropped)}" if dropped else ""
+    return f"For less error, use {less_error(channels, asked)}{without}."
 
 
 def _fit(
@@ -207,6 +206,8 @@ def compress(
 
     result = summary.describe(channels, job.lengths, job.size)
     result |= summary.describe_annotations(annotators, job.annotation_bytes)
+    for entry, flat in zip(result["channels"], job.ranges.flat(), strict=True):
+        entry["flat"] = flat
     bound_summary.add_bounds(result, job.header.max_errors)
     bound_summary.add_busiest_minute(result, job.busiest)
     if fitted.settings.lossless:

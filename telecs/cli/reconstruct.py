@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from telecs.cli import console, options, timing_summary
+from telecs.cli.advice import less_error
 from telecs.cli.options import PIPE, option
 from telecs.cli.status import Exit
 from telecs.errors import TelecsError
@@ -109,7 +110,7 @@ def command(
     stem = str(Path(output or "", "stdin" if first == PIPE else Path(first).stem))
     result = job(first, stem, console.bars(quiet or output == PIPE))
     guided = "" if result["solver"] == GUIDED else f"try --solver {GUIDED}, or "
-    advice = f"For less error, {guided}compress the original again with a lower --cr or --prdn."
+    advice = f"For less error, {guided}compress the original again with {less_error(result['channels'])}."
     summary.show(result, summary.route(first, result["output"]), as_json=as_json, quiet=quiet, advice=advice)
     _warn_of_faults("standard input" if first == PIPE else first, result)
     return Exit.DAMAGED if result["faults"] else Exit.OK

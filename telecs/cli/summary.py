@@ -11,6 +11,7 @@ from telecs.cli.bound_summary import bound_cell, is_bounded, passes_bound, rate_
 from telecs.cli.options import PIPE
 from telecs.description import Channel, Description
 from telecs.quality.assessment import Assessment
+from telecs.quality.flat import flat_phrase
 from telecs.quality.metrics import PRDN_LIMITS, compression_ratio
 from telecs.quality.stretches import Stretch
 from telecs.receiver.decoder import Status
@@ -169,7 +170,12 @@ def annotations_left(names: Sequence[str]) -> str:
 def findings(summary: Summary, limit: float = PRDN_LIMIT) -> list[str]:
     """Return a line for a PRDN over `limit`, and one for suspect windows."""
     entries = _judged(summary)
-    return [*_over_limit(entries, limit), *_suspect(entries)]
+    return [*_over_limit(entries, summary["channels"], limit), *_suspect(entries)]
+
+
+def flat_lines(summary: Summary) -> list[str]:
+    phrase = flat_phrase((label(entry), entry.get("flat")) for entry in summary["channels"])
+    return [f"Warning: {phrase}. Such channels count in the CR, and their PRDN is not judged."] if phrase else []
 
 
 def bound_lines(summary: Summary) -> list[str]:
@@ -192,9 +198,9 @@ def show(
         excerpt = [excerpt_phrase(summary["excerpt_start_s"])] if summary["excerpt_start_s"] else []
         lines = [*reading_lines(summary), *excerpt, *_record_time_lines(summary), *annotation_lines(summary)]
         remarks = (f"  {line}" for line in lines)
-        of_bounds = (f"  {line}" for line in bound_lines(summary))
+        closing = (f"  {line}" for line in [*bound_lines(summary), *flat_lines(summary)])
         table = _quality_table(summary["channels"])
-        console.message(f"{headline}: {size_phrase(summary)}", *remarks, *table, *of_bounds)
+        console.message(f"{headline}: {size_phrase(summary)}", *remarks, *table, *closing)
         if found := findings(summary, limit):
             console.message(*(f"  {line}" for line in [*found, advice] if line))
         elif entries and not any(entry["largest_error"] or math.isfinite(entry["prd_estimate"]) for entry in entries):
@@ -202,8 +208,8 @@ def show(
 
 
 def _judged(summary: Summary) -> list[Summary]:
-    """Return the channels that were decoded and have no bound. Whoever set one has said what error is too large."""
-    return [entry for entry in summary["channels"] if "prd" in entry and not is_bounded(entry)]
+    """Return the channels that were decoded, and are neither flat nor bounded: a bound says what error is too large."""
+    return [entry for entry in summary["channels"] if "prd" in entry and not (is_bounded(entry) or entry.get("flat"))]
 
 
 def _quality_table(entries: Sequence[Summary]) -> list[str]:
@@ -254,10 +260,10 @@ def _which(some: Sequence[Summary], entries: Sequence[Summary]) -> str:
     return f"{len(some)} of the {len(entries)} channels"
 
 
-def _over_limit(entries: Sequence[Summary], limit: float) -> list[str]:
+def _over_limit(entries: Sequence[Summary], channels: Sequence[Summary], limit: float) -> list[str]:
     measured = _is_measured(entries)
     poor = [entry for entry in entries if entry["prdn" if measured else "prdn_estimate"] > limit]
-    which = _which(poor, entries)
+    which = _which(poor, channels)
     return [f"Warning: the {'' if measured else 'estimated '}PRDN passes {limit:g} % on {which}."] if poor else []
 
 

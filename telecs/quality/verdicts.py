@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from telecs.description import Channel
+from telecs.quality.flat import FLICKER
 from telecs.quality.metrics import Energies, Floats
 from telecs.suspect import RecentSpreads, percent
 
@@ -13,7 +14,6 @@ from telecs.suspect import RecentSpreads, percent
 _REACH_S = 0.06
 # It is a beat's if it is so many times the RMS of the window's other such heights, which noise and hum never are.
 _PROMINENT = 4.5
-_FLICKER = 4  # ADC units
 
 
 class Verdict(NamedTuple):
@@ -54,5 +54,5 @@ class MeasuredVerdicts:
             return False
         peak = heights.max()
         # A flat line's flicker is no beat.
-        is_lost = np.fmax.reduce(np.abs(original - rebuilt)) > max(peak / 2, _FLICKER / abs(self._channel.gain))
+        is_lost = np.fmax.reduce(np.abs(original - rebuilt)) > max(peak / 2, FLICKER / abs(self._channel.gain))
         return bool(is_lost and peak > _PROMINENT * np.sqrt(np.square(heights).mean()))
