@@ -5,20 +5,21 @@ from collections.abc import Iterator
 import pandas as pd
 
 from telecs.cli import console
-from telecs.cli.summary import count
 from telecs.evaluation import Evaluation
+from telecs.evaluation.advice import advice_lines
 from telecs.evaluation.report import number
 from telecs.evaluation.sweep import OURS
-from telecs.evaluation.tables import answer_text, point_name, worst_beats_text, worst_sample_text
+from telecs.evaluation.tables import answer_text, extent_text, point_name, worst_beats_text, worst_sample_text
 
 
 def short_form(evaluation: Evaluation) -> Iterator[str]:
     """Yield the lines."""
     for kind, answers in evaluation.prdn_answers.groupby("kind", sort=False):
         points, beats = (table[table.kind == kind] for table in (evaluation.curves, evaluation.beats))
-        records = count(points.records.max(), "record")
-        yield f"{console.one_line(kind)}, {records}: the highest CR tried that keeps PRDN"
-        for lines in (_answers(answers), _points(points, beats), _worst_samples(points), _worst_beats(beats)):
+        extent = extent_text(evaluation.summary, str(kind))
+        yield f"{console.one_line(kind)}, {extent}: the highest CR tried that keeps PRDN"
+        advice = list(map(console.one_line, advice_lines(points, answers)))
+        for lines in (_answers(answers), advice, _points(points, beats), _worst_samples(points), _worst_beats(beats)):
             yield from [*lines, ""] if lines else []
     if evaluation.prdn_answers.cr_interpolated.notna().any():
         yield '"About" is interpolated between the ratios tried; the other figures are measured.'

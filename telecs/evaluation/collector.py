@@ -13,9 +13,11 @@ import numpy as np
 
 from telecs.errors import TelecsError
 from telecs.evaluation import store
+from telecs.evaluation.outcome import FlatChannel
 from telecs.evaluation.results import Evaluation
 from telecs.evaluation.store import TrialResult, rate_of
 from telecs.evaluation.sweep import OURS
+from telecs.quality.flat import flat_phrase
 from telecs.quality.metrics import Floats
 from telecs.records import atomic_output, csv_cell
 from telecs.records.strings import printable
@@ -26,6 +28,7 @@ _LARGEST = ("largest_error", "largest_error_percent", "largest_start_s")
 _WORST_SAMPLE = ("max_error", "max_error_s")
 _OURS_ALONE = ("suspect_percent", "coding", "bound")
 _LAST = ("max_error_target", *_WORST_SAMPLE)
+_OF_CHANNEL = ("flat", "lossless_cr")
 COLUMNS = (
     *_SETTING,
     *("cr", "bits_per_sample", "prd", "prdn", "nmse", "snr_db", "worst_prd", "seconds", "coder", "measurements"),
@@ -36,19 +39,22 @@ COLUMNS = (
     *_LARGEST,
     *_OURS_ALONE,
     *_LAST,
+    *_OF_CHANNEL,
 )
 _BASELINE_COLUMNS = (
     *("record", "channel", "coder", "cr_target", "cr_matched"),
-    *(name for name in COLUMNS if name not in (*_SETTING, "coder", *_LARGEST, *_OURS_ALONE, *_LAST)),
+    *(name for name in COLUMNS if name not in (*_SETTING, "coder", *_LARGEST, *_OURS_ALONE, *_LAST, *_OF_CHANNEL)),
     "matrix",
     *_LARGEST,
     *_LAST,
+    "flat",
 )
 _WINDOW_LABELS = (*_SETTING, "measurements", "channel_number")
 _WINDOW_FIGURES = ("start_s", "bits", "prd", "prdn", "prd_estimate", "error_estimate", "suspect")
 _FIGURES_FORMAT = "{},{:.4f},{:.0f},{:.5g},{:.5g},{:.4g},{:.4g},{:.0f}"
 _WORST_FORMAT = "{:.8g},{:.6f}"
 WORST_SHOWN = 3
+_LEFT_OUT = "Such channels are left out of every ratio, mean, worst case and beat score"
 
 
 class Collector:
@@ -56,6 +62,7 @@ class Collector:
 
     def __init__(self, folder: Path, failures: Iterable[tuple[str, str]], notes: Iterable[str]) -> None:
         self._folder, self._failures, self._notes = folder, dict.fromkeys(failures), dict.fromkeys(notes)
+        self._flat: dict[str, str] = {}
         self._rows: list[dict[str, Any]] = []
         self._worst: dict[tuple[Any, ...], list[TrialResult]] = {}
 
@@ -78,29 +85,42 @@ class Collector:
         stored: dict[str, TrialResult],
         failures: Iterable[str],
         notes: Iterable[str],
+        flat: Sequence[FlatChannel] = (),
     ) -> None:
         """Take one task's results."""
         self._failures |= dict.fromkeys((record, failure) for failure in failures)
         self._notes |= dict.fromkeys(notes)
+        verdicts = {channel.number: channel.verdict for channel in flat}
+        if flat:
+            self._flat[printable(record)] = flat_phrase((channel.name, channel.verdict) for channel in flat)
         for key in keys:
             if key not in stored:
                 raise TelecsError(f"{self._folder}: a stored result has vanished; is another run using this folder?")
             row, windows, worst = stored[key]
             row = {"record": record} | {k: printable(v) if isinstance(v, str) else v for k, v in row.items()}
+            row["flat"] = verdicts.get(row["channel_number"])
             self._rows.append(row)
-            wanted = row.get("cr_matched") or row["cr_target"]
-            if wanted and abs(row["cr"] / wanted - 1) > CR_TOLERANCE:
-                who = row["matrix"] if row["coder"] == OURS else row["coder"]
-                note = f"{record}, channel {row['channel']}: {who} came to CR {row['cr']:.3g}, not {wanted:.3g}"
-                self._notes[note] = None
             if row["coder"] == OURS:
                 self._write_windows(row, windows)
+            if row["flat"]:
+                continue
+            self._note_missed_ratio(row, windows)
             if worst.size:
                 point = row["kind"], row["matrix"], row["solver"], row["domain"], rate_of(row)
                 shown = self._worst.setdefault(point, [])
                 shown.append(TrialResult(row, worst[:0], worst))
                 shown.sort(key=lambda result: -result.row["largest_error_percent"])
                 del shown[WORST_SHOWN:]
+
+    def _note_missed_ratio(self, row: dict[str, Any], windows: Floats) -> None:
+        wanted = row.get("cr_matched") or row["cr_target"]
+        if not wanted or abs(row["cr"] / wanted - 1) <= CR_TOLERANCE:
+            return
+        who = row["matrix"] if row["coder"] == OURS else row["coder"]
+        note = f"{row['record']}, channel {row['channel']}: {who} came to CR {row['cr']:.3g}, not {wanted:.3g}"
+        if windows.size and (flat := np.isnan(windows[:, _WINDOW_FIGURES.index("prdn")]).sum()):
+            note += f"; it is flat or invalid in {flat} of its {len(windows)} windows"
+        self._notes[note] = None
 
     def _write_windows(self, row: dict[str, Any], windows: Floats) -> None:
         labels = _line(row[name] for name in _WINDOW_LABELS)[:-1] + ","
@@ -129,20 +149,23 @@ class Collector:
                 file.writelines(_line(map(row.get, columns)).encode() for row in rows)
             frames.append(tables.frame(rows, columns))
         everything = tables.labelled(tables.frame(self._rows, (*COLUMNS, "cr_matched")))
-        curves = tables.curves(everything)
+        counted = tables.with_signal(everything)
+        curves = tables.curves(counted)
+        flat_notes = [f"{record}: {phrase}. {_LEFT_OUT}" for record, phrase in self._flat.items()]
         evaluation = Evaluation(
             summary=frames[0],
             baselines=frames[1],
             curves=curves,
             answers=tables.answers(curves, "prd"),
             prdn_answers=tables.answers(curves, "prdn"),
-            beats=tables.beats(everything),
+            beats=tables.beats(counted),
             failures=[(record, printable(cause)) for record, cause in self._failures],
-            notes=list(map(printable, self._notes)),
+            notes=[*flat_notes, *map(printable, self._notes)],
             run=run,
             report=self._folder / store.REPORT,
         )
-        write_report(evaluation, everything, [result for shown in self._worst.values() for result in shown])
+        worst = [result for shown in self._worst.values() for result in shown]
+        write_report(evaluation, everything, worst, self._flat)
         return evaluation
 
 

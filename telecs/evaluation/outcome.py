@@ -6,12 +6,21 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from telecs.errors import TelecsError, TelecsWarning
 from telecs.evaluation.store import TrialResult
 
 # Warnings are the whole process's, and a Dask worker runs tasks on several threads.
 _WARNINGS = threading.RLock()
+
+
+class FlatChannel(NamedTuple):
+    """A channel without a signal. `number` is its number in the record, and `verdict` is that of `Ranges.flat`."""
+
+    number: int | None
+    name: str
+    verdict: str
 
 
 @dataclass
@@ -24,6 +33,7 @@ class Outcome:
         The key of each of its results, in order. Those not in `fresh` were known.
     seconds : dict
         Wall and CPU time by phase. The phase "task" is the whole.
+    flat : tuple of FlatChannel
     """
 
     keys: list[str] = field(default_factory=list)
@@ -32,6 +42,8 @@ class Outcome:
     notes: list[str] = field(default_factory=list)
     seconds: dict[str, tuple[float, float]] = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=dict)
+    # A plain default stands in for it in the outcome of a cluster's worker that runs an earlier release.
+    flat: tuple[FlatChannel, ...] = ()
 
     @contextmanager
     def timing(self, phase: str) -> Iterator[list[float]]:

@@ -1,13 +1,13 @@
 """report.html: one file that opens offline."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import jinja2
 import pandas as pd
 
-from telecs.evaluation import charts, tables
+from telecs.evaluation import advice, charts, tables
 from telecs.evaluation.results import Evaluation
 from telecs.evaluation.store import TrialResult, rate_of
 from telecs.evaluation.sweep import BOUNDED, OURS
@@ -24,8 +24,10 @@ def number(value: float, digits: int = 2, sign: str = "") -> str:
     return "" if math.isnan(value) else f"{value:{sign}z,.{digits}f}"
 
 
-def write_report(evaluation: Evaluation, rows: pd.DataFrame, worst: Sequence[TrialResult]) -> None:
-    """Write the report of an evaluation, whose labelled `rows` include the baselines'."""
+def write_report(
+    evaluation: Evaluation, rows: pd.DataFrame, worst: Sequence[TrialResult], flat: Mapping[str, str]
+) -> None:
+    """Write the report. The labelled `rows` include the baselines', and `flat` names each record's flat channels."""
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader("telecs.evaluation"),
         autoescape=True,
@@ -36,7 +38,7 @@ def write_report(evaluation: Evaluation, rows: pd.DataFrame, worst: Sequence[Tri
     pages.filters |= {"number": number, "answer": tables.answer_text, "g": "{:g}".format}
     pages.filters["worst_beats"] = tables.worst_beats_text
     pages.filters["worst_sample"] = tables.worst_sample_text
-    pages.filters |= {"rate": tables.rate_text, "point_name": tables.point_name}
+    pages.filters |= {"rate": tables.rate_text, "point_name": tables.point_name, "option_for": advice.option_for}
     ours = rows[rows.coder == OURS]
     settings = evaluation.run["settings"]
     shown = ours.nlargest(_MOST_ROWS, "prdn").sort_index() if len(ours) > _MOST_ROWS else ours
@@ -44,6 +46,7 @@ def write_report(evaluation: Evaluation, rows: pd.DataFrame, worst: Sequence[Tri
         evaluation=evaluation,
         run=evaluation.run,
         ours=OURS,
+        flat=list(flat.items()),
         limits=PRDN_LIMITS,
         rate_name=" or ".join(name for key, name in _RATE_NAMES.items() if settings[key]),
         bounded_window=ours[ours.matrix == BOUNDED].measurements.max(),
@@ -63,7 +66,7 @@ def write_report(evaluation: Evaluation, rows: pd.DataFrame, worst: Sequence[Tri
 def _kind(kind: str, evaluation: Evaluation, ours: pd.DataFrame, worst: Sequence[TrialResult]) -> dict[str, Any]:
     points, beats = (table[table.kind == kind] for table in (evaluation.curves, evaluation.beats))
     answers, prd_answers = (table[table.kind == kind] for table in (evaluation.prdn_answers, evaluation.answers))
-    channels = ours[ours.kind == kind].drop_duplicates(["record", "channel_number"])
+    channels = tables.with_signal(ours[ours.kind == kind]).channel
     windows: dict[tuple[str, float | str], list[dict[str, Any]]] = {}
     for row, _, pair in worst:
         if row["kind"] == kind:
@@ -73,9 +76,10 @@ def _kind(kind: str, evaluation: Evaluation, ours: pd.DataFrame, worst: Sequence
             windows.setdefault((setting, rate_of(row)), []).append(drawn)
     return {
         "name": kind,
-        "records": channels.record.nunique(),
-        "channels": list(channels.channel.unique()),
-        "minutes": (channels.samples / channels.fs).sum() / 60,
+        "extent": tables.extent_text(ours, kind),
+        "channels": list(channels.unique()),
+        "advice": advice.advice_lines(points, answers),
+        "larger": set(points.cr[(points.coder == OURS) & (points.cr < points.lossless_cr)]),
         "answers": _by_setting(answers),
         "prd_answers": _by_setting(prd_answers),
         "best": [_best(answers[answers.prdn_limit == limit], points) for limit in PRDN_LIMITS],

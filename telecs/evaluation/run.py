@@ -19,6 +19,7 @@ from typing import Any
 from telecs.errors import TelecsError, TelecsWarning, check_whole, file_errors
 from telecs.evaluation import store
 from telecs.evaluation.collector import Collector
+from telecs.evaluation.outcome import FlatChannel
 from telecs.evaluation.results import Evaluation
 from telecs.evaluation.runners import Cluster, Local
 from telecs.evaluation.solver_copy import copy_solver
@@ -120,7 +121,7 @@ def evaluate(
         for (name, source), trials in product(dataset.records.items(), groups)
     ]
     tasks = (dataclasses.replace(task, known=frozenset(kept.load(task.name))) for _, task in work)
-    done: dict[int, tuple[list[str], list[str], list[str]]] = {}
+    done: dict[int, tuple[list[str], list[str], list[str], tuple[FlatChannel, ...]]] = {}
     seconds: defaultdict[tuple[str, int], float] = defaultdict(float)
     counts = Counter[str]()
     others: list[dict[str, str]] = []
@@ -135,7 +136,7 @@ def evaluate(
         for number, task, outcome in finished:
             if outcome.fresh:
                 kept.add(task.name, outcome.fresh, outcome.keys)
-            done[number] = outcome.keys, outcome.failures, outcome.notes
+            done[number] = outcome.keys, outcome.failures, outcome.notes, outcome.flat
             counts.update(computed=len(outcome.fresh), reused=len(outcome.keys) - len(outcome.fresh))
             for phase, clock in product(outcome.seconds, range(2)):
                 seconds[phase, clock] += outcome.seconds[phase][clock]
@@ -162,8 +163,8 @@ def evaluate(
     }
     with Collector(folder, dataset.failures, dataset.notes) as collector:
         for number, (name, task) in enumerate(work):
-            keys, failures, notes = done[number]
-            collector.add(name, keys, kept.load(task.name), failures, notes)
+            keys, failures, notes, flat = done[number]
+            collector.add(name, keys, kept.load(task.name), failures, notes, flat)
     evaluation = collector.finish(run)
 
     cpu = _cpu_seconds() - began_cpu + (seconds["task", 1] if cluster else 0)

@@ -10,9 +10,12 @@ import pandas as pd
 from telecs.description import VOLTS
 from telecs.evaluation.sweep import BOUNDED, OURS
 from telecs.quality.metrics import PRDN_LIMITS
-from telecs.records.strings import sample_error
+from telecs.records.strings import count, sample_error
 
-_TEXT = ("record", "channel", "matrix", "solver", "domain", "coder", "kind", "units", "coding", "max_error_target")
+_TEXT = (
+    *("record", "channel", "matrix", "solver", "domain", "coder"),
+    *("kind", "units", "coding", "max_error_target", "flat"),
+)
 _POINT = ["kind", "setting", "coder", "matrix", "rate"]
 _MEANS = ["prd", "prdn", "snr_db", "additions", "multiplications", "values_coded"]
 _BEAT_FIGURES = ["beats", "sensitivity", "predictivity", "timing_error_ms", "r_amplitude_error"]
@@ -58,6 +61,20 @@ def labelled(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(setting=list(names), rate=rates)
 
 
+def with_signal(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows that count: a flat channel's huge ratio, and its PRDN over next to no spread, mean nothing."""
+    return rows[rows.flat.isna()]
+
+
+def extent_text(summary: pd.DataFrame, kind: str) -> str:
+    """Return how much of one kind of signal counts. A record's channels run side by side, each at its own rate."""
+    channels = with_signal(summary[summary.kind == kind]).drop_duplicates(["record", "channel_number"])
+    durations = (channels.samples / channels.fs).groupby(channels.record).max()
+    seconds = durations.sum()
+    time = f"{seconds:.3g} s" if seconds < 60 else f"{seconds / 60:,.{0 if seconds >= 600 else 1}f} minutes"
+    return f"{count(len(durations), 'record')}, {time}"
+
+
 def point_name(point: Any) -> str:
     """Return the setting of a row of `curves` or `beats`, with its bound if it has one."""
     if point.matrix != BOUNDED:
@@ -76,7 +93,7 @@ def _in_order(points: pd.DataFrame) -> pd.DataFrame:
 
 
 def _harmonic(values: pd.Series) -> float:
-    # The ratio of the mean size. A plain mean would follow one flat channel's huge ratio.
+    # The ratio of the mean size. A plain mean would follow one quiet channel's huge ratio.
     return float(len(values) / (1 / values).sum())
 
 
@@ -92,9 +109,10 @@ def curves(rows: pd.DataFrame) -> pd.DataFrame:
         point |= {"channels_missing": int(channels[key[0]]) - len(group), **records.mean()}
         for metric, names in _SPREADS.items():
             point |= dict(zip(names, _spread(known.set_index("record")[metric], records[metric]), strict=True))
+        point["lossless_cr"] = _harmonic(known.lossless_cr) if known.lossless_cr.notna().all() else math.nan
         points.append(point | _worst_sample(group))
     columns = [*_POINT, "cr", "records", "channels_missing", *_MEANS, *_SPREADS["prd"], *_SPREADS["prdn"]]
-    return _in_order(pd.DataFrame(points, columns=[*columns, *_WORST_SAMPLE]))
+    return _in_order(pd.DataFrame(points, columns=[*columns, *_WORST_SAMPLE, "lossless_cr"]))
 
 
 def _worst_sample(rows: pd.DataFrame) -> dict[str, Any]:
@@ -108,7 +126,7 @@ def _worst_sample(rows: pd.DataFrame) -> dict[str, Any]:
 
 
 def _spread(channels: pd.Series, records: pd.Series) -> tuple[Any, ...]:
-    worst = channels.idxmax() if channels.notna().any() else ""  # a flat channel has no PRDN
+    worst = channels.idxmax() if channels.notna().any() else ""
     return channels.min(), records.quantile(0.1), records.quantile(0.9), channels.max(), worst
 
 
@@ -146,7 +164,7 @@ def answer_text(answer: Any) -> tuple[str, str]:
     """Return a row of `answers` as a figure, and a remark on it."""
     if math.isnan(answer.cr):
         tried = not math.isnan(answer.cr_failed)
-        return ("none", f"fails at {answer.cr_failed:.1f}") if tried else ("unknown", "channels are missing or flat")
+        return ("none", f"fails at {answer.cr_failed:.1f}") if tried else ("unknown", "channels are missing")
     if math.isnan(answer.cr_failed):
         return f"{answer.cr:.1f}", "or more"
     crossing = answer.cr_interpolated
@@ -163,6 +181,7 @@ def beats(rows: pd.DataFrame) -> pd.DataFrame:
     points = []
     for key, group in rows.dropna(subset="beats").groupby(_POINT, sort=False):
         point = dict(zip(_POINT, key, strict=True)) | {"cr": _harmonic(group.cr), "beats": int(group.beats.sum())}
+        point["distinct_beats"] = int(group.groupby("record").beats.max().sum())
         point["r_amplitude_error"] = _weighted(group.r_amplitude_error, group.beats)
         for prefix in ("", "original_"):
             found, false = group[prefix + "found"].sum(), group[prefix + "false"].sum()
@@ -172,7 +191,8 @@ def beats(rows: pd.DataFrame) -> pd.DataFrame:
         points.append(point | _worst_beats(group))
     originals = [f"original_{name}" for name in _BEAT_FIGURES[1:4]]
     worst = [f"worst_{name}" for name in _WORST_BEATS]
-    return _in_order(pd.DataFrame(points, columns=[*_POINT, "cr", *_BEAT_FIGURES, *originals, *worst]))
+    columns = [*_POINT, "cr", *_BEAT_FIGURES, *originals, *worst, "distinct_beats"]
+    return _in_order(pd.DataFrame(points, columns=columns))
 
 
 def _worst_beats(rows: pd.DataFrame) -> dict[str, Any]:

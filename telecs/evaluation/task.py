@@ -1,5 +1,6 @@
 """The unit of work, the same on any runner: one record, at one ratio, with every trial that is not yet stored."""
 
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,11 +11,12 @@ from telecs.api.signals import Signals, open_any, read
 from telecs.description import Channel
 from telecs.errors import TelecsError
 from telecs.evaluation.kinds import may_be_ecg
-from telecs.evaluation.outcome import Outcome
+from telecs.evaluation.outcome import FlatChannel, Outcome
 from telecs.evaluation.store import digest, versions
 from telecs.evaluation.sweep import OURS, SweepTrial
 from telecs.planning.bounds import check_bounds
 from telecs.quality import beats, detector
+from telecs.quality.flat import Ranges
 from telecs.records import fetch_annotations
 from telecs.records.annotation_files import annotation_file
 from telecs.records.calibration import in_doubles
@@ -58,7 +60,12 @@ def run_task(task: Task) -> Outcome:
 def _run_channels(task: Task, signals: Signals, annotations: beats.Annotations | None, outcome: Outcome) -> None:
     whole, streams = signals.description, None
     everything = digest(whole.channels, *signals.digital) if any(t.mixes_channels for t in task.trials) else ""
-    for place, (channel, samples) in enumerate(zip(whole.channels, signals.digital, strict=True)):
+    ranges = Ranges(whole.channels)
+    ranges.add(signals.digital)
+    for place, (channel, samples, flat) in enumerate(zip(whole.channels, signals.digital, ranges.flat(), strict=True)):
+        name = channel.name or str(channel.source)
+        if flat:
+            outcome.flat += (FlatChannel(channel.source, name, flat),)
         reference = annotations if _scorable(channel) else None
         runner = None
         rounding = in_doubles(signals._roundings[place])
@@ -66,7 +73,8 @@ def _run_channels(task: Task, signals: Signals, annotations: beats.Annotations |
         for trial in task.trials:
             key = f"{basis}/{digest(_identity(trial), everything * trial.mixes_channels)}"
             setting = trial.encoder.matrix if trial.coder == OURS else trial.coder
-            with outcome.guarding(f"channel {channel.name or channel.source}, {setting}: "):
+            # A flat channel counts in no figure, so a ratio that it cannot reach is no failure.
+            with outcome.guarding(f"channel {name}, {setting}: "), suppress(TelecsError) if flat else nullcontext():
                 # Nothing shows whether a user's solver, or what it reads, has changed.
                 if key not in task.known or trial.has_own_solver:
                     # A run that finds everything stored never loads the codec.

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from telecs.api.encoding import encoded
 from telecs.errors import TelecsError
 from telecs.evaluation.kinds import kind_of
 from telecs.evaluation.operations import Operations, sensing_operations
@@ -19,7 +20,7 @@ from telecs.quality.beats import Annotations, BeatScore, BeatScorer
 from telecs.quality.metrics import Energies, Floats, Tally, compression_ratio
 from telecs.quality.worst_samples import WindowErrors, WorstSamples
 from telecs.receiver.settings import solver_name
-from telecs.sensor import Encoder
+from telecs.sensor import Encoder, EncoderSettings
 from telecs.sensor.encoder import CR_TOLERANCE
 from telecs.stream import parse_header
 
@@ -62,6 +63,7 @@ class TrialRunner:
         if sensing.bound:
             row |= {"solver": None, "domain": None}
         row |= {"seconds": stream.seconds + seconds, "encode_seconds": stream.seconds, "decode_seconds": seconds}
+        row["lossless_cr"] = self._lossless_cr
         row["suspect_percent"] = 100 * sum(w.digital.size for w in windows if w.suspect) / rebuilt.size
         bits, *estimates = np.array([(w.bits, w.prd_estimate, w.error_estimate, w.suspect) for w in windows], float).T
         starts_s = self._starts_s(sensing.window)
@@ -98,6 +100,12 @@ class TrialRunner:
 
     def _ratio(self, size: int) -> float:
         return compression_ratio([self._channel], [self._samples.size], size)
+
+    @cached_property
+    def _lossless_cr(self) -> float:
+        with self._outcome.timing("encoding"):
+            pieces = encoded(self._streams.recording(self._place), EncoderSettings(lossless=True))
+            return self._ratio(sum(len(data) for _, data in pieces))
 
     def _starts_s(self, window: int) -> Floats:
         return (self._channel.first_sample + np.arange(0, self._samples.size, window)) / self._channel.fs

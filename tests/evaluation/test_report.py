@@ -15,10 +15,10 @@ from tests.evaluation.support import save
 
 MARKUP = "<img src=x onerror=alert(1)>&amp;\"'"
 CHANNEL = "</script><script>document.title=$x^$</script>"
-FORMULA = "=1+1,{{ 7 }}"
+FORMULA = "=1+1,{{ 7 }}" + "_long" * 15
 FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-    "--disable-component-update --disable-sync"
+    "--disable-component-update --disable-sync --window-size=1024,800"
 )
 # Added to a copy of the page, it clicks and types as a reader would, and leaves what it saw in the title.
 PROBE = """<script>addEventListener("load", () => {
@@ -28,6 +28,8 @@ PROBE = """<script>addEventListener("load", () => {
   seen.images = all("img").map((image) => image.naturalWidth);
   seen.links = all("[src], [href]").map((e) => (e.getAttribute("src") ?? e.getAttribute("href")).slice(0, 5));
   seen.traces = all("details[open] path").map((path) => path.getTotalLength());
+  seen.width = innerWidth;
+  seen.clipped = all("html, .scroll").map((box) => box.scrollWidth - box.clientWidth);
   seen.first = document.querySelector("section").id;
   all("#records th button").forEach((button, i) => {
     seen.sorted[button.textContent] = [0, 1].map(() => { button.click(); return column(i); });
@@ -67,6 +69,7 @@ def test_the_page_stands_alone_sorts_and_keeps_names_as_text(result, tmp_path):
     seen = look_at(result.report, tmp_path)
     assert seen["first"] == "answer" and all(link == "data:" or link[0] == "#" for link in seen["links"])
     assert len(seen["images"]) == 2 and all(seen["images"])
+    assert seen["width"] == 1024 and len(seen["clipped"]) > 5 and not any(seen["clipped"])
     assert seen["traces"] and min(seen["traces"]) > 1000
     assert f"CR {result.prdn_answers.query('prdn_limit == 9').cr.iloc[0]:.1f}" in seen["text"]
 

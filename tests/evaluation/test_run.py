@@ -134,7 +134,7 @@ def test_kinds_gaps_and_flat_channels(tmp_path):
         table.round(3), fs=360, names=["II", "ABP", "V1", "V2"], units=["mV", "mmHg", "mV", "mV"], resolution=16
     )
     telecs.write(tmp_path / "mixed", signals)
-    with pytest.warns(TelecsWarning, match="came to CR"):
+    with pytest.warns(TelecsWarning, match="V1 is flat; V2 has only invalid samples"):
         result = evaluate(tmp_path / "mixed", tmp_path / "out", Sweep(cr=8), jobs=1)
     assert not result.failures
     assert result.summary.prd.notna().tolist() == [True, True, False, False]

@@ -33,7 +33,8 @@ def data(tmp_path):
 def test_every_table_agrees_with_numpy(data, tmp_path):
     result = evaluate(data, tmp_path / "out", SWEEP, start=START, jobs=1)
     files = [pd.read_csv(tmp_path / "out" / name) for name in ("summary.csv", "baselines.csv", "windows.csv.gz")]
-    assert [list(table.columns[-2:]) for table in files] == [FIGURES] * 3
+    endings = [[*FIGURES, "flat", "lossless_cr"], [*FIGURES, "flat"], FIGURES]
+    assert [list(table.columns[-len(ending) :]) for table, ending in zip(files, endings, strict=True)] == endings
     summary, baselines, windows = files
     assert (baselines.max_error >= baselines.largest_error).all()
 
