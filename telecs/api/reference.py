@@ -40,6 +40,8 @@ class Reference:
     Attributes
     ----------
     files : tuple of Path
+    recording : Recording
+        Those channels, from the second `start_s` of the stream on.
     """
 
     def __init__(self, source: str, stream: StreamReader, options: Mapping[str, Any]) -> None:
@@ -56,10 +58,12 @@ class Reference:
         start = min((c.first_sample + first) / c.fs for c, (first, _) in zip(wanted, stream.spans, strict=True))
         if start or numbers != list(range(len(whole.lengths))):
             whole = open_record(source, channels=numbers, start=start, **options)
-        self._recording, self.files = whole, whole.files
+        self.recording, self.files = whole, whole.files
         self._firsts = [
             a.first_sample - b.first_sample for a, b in zip(whole.description.channels, wanted, strict=True)
         ]
+        fs, first = max(zip((channel.fs for channel in wanted), self._firsts, strict=True))
+        self.start_s = first / fs
 
         self._sample = self.originals()
         self._sequencer = Sequencer(start=stream.start, end=stream.end, hold=stream.hold)
@@ -67,12 +71,12 @@ class Reference:
 
     def originals(self) -> Originals:
         """Return its samples, numbered as the stream numbers its own."""
-        return Originals(self._label, self._recording.description.channels, self._recording.chunks(), self._firsts)
+        return Originals(self._label, self.recording.description.channels, self.recording.chunks(), self._firsts)
 
     def read(self, ranges: Sequence[tuple[int, int]]) -> list[Floats]:
         """Return each channel's physical values in a range of the stream's samples, with NaN past its end."""
         shifted = [(start - first, stop - first) for (start, stop), first in zip(ranges, self._firsts, strict=True)]
-        found = zip(self._recording.description.channels, self._recording.read(shifted), shifted, strict=True)
+        found = zip(self.recording.description.channels, self.recording.read(shifted), shifted, strict=True)
         return [np.append(c.physical(x), np.full(stop - start - x.size, np.nan)) for c, x, (start, stop) in found]
 
     def check(self, blocks: Iterable[bytes]) -> None:
@@ -122,7 +126,7 @@ class Reference:
             x[np.flatnonzero(item.invalid)] = np.nan
         known = np.isfinite(x)
         # A copy in another format may be rounded to its own steps.
-        slack = max(1.0, abs(channel.gain / self._recording.description.channels[number].gain))
+        slack = max(1.0, abs(channel.gain / self.recording.description.channels[number].gain))
         if item.q is None:
             agrees, telling = bool((np.abs(x[known]) <= slack).all()), False
         elif not stream_coding(item.sensing).has_model:

@@ -42,13 +42,13 @@ def command(
     chosen = decoder.settings() if decoder.given("jobs") else None
     settings = OpeningSettings(decoder=chosen, jobs=jobs, reference=reference, table=table.given())
     catalogue = Catalogue(path, settings)
-    streams = catalogue.listing()
+    streams = catalogue.keys()
     if not streams:
         raise TelecsError(f"{source}: {'it holds no .tcs file' if path.is_dir() else 'it is not an ordinary file'}")
     if reference is not None and len(streams) > 1:
         raise TelecsError(f"{source}: it holds {len(streams)} streams, and --reference is the original of one")
     if len(streams) == 1:
-        catalogue.traces(streams[0]["key"])  # a bad one is refused here, and not in the page
+        catalogue.traces(streams[0])  # a bad one is refused here, and not in the page
     with page.server() as server, suppress(KeyboardInterrupt):
         server.start(str(path.resolve()), catalogue)
         page.announce(server, quiet=quiet)

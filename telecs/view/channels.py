@@ -11,7 +11,9 @@ from telecs.description import Channel, volts_in
 from telecs.records.strings import error_bound, printable
 
 _ECG = re.compile(r"ecg|ekg|^(lead[ _]?|ml|d)?(i{1,3}|av[rlf]|v\d?r?|mcl\d?)$", re.IGNORECASE)
-_OTHER = re.compile(r"e[emog]g|resp|pleth|ppg|pcg|pulse|abp|art|pap|cvp|press|acc|eda|gsr|temp|flow", re.IGNORECASE)
+_OTHER = re.compile(
+    r"e[emog]g|resp|pleth|ppg|pcg|pulse|abp|art|pap|cvp|press|acc|eda|gsr|temp|flow|^uc$", re.IGNORECASE
+)
 
 
 def is_ecg(channel: Channel) -> bool:

@@ -27,7 +27,7 @@ def opened(stack, tmp_path):
             (tmp_path / "a.tcs").write_bytes(source if isinstance(source, bytes) else b"".join(source))
         catalogue = Catalogue(source if isinstance(source, Path) else tmp_path / "a.tcs", OpeningSettings(**settings))
         stack.callback(catalogue.close)
-        return catalogue.traces(catalogue.listing()[-1]["key"])
+        return catalogue.traces(catalogue.keys()[-1])
 
     return opened
 
@@ -338,7 +338,9 @@ def test_a_bound_is_told_and_only_exact_samples_read_as_exact(opened, tmp_path, 
         receive(tmp_path / "ward", packets)
     recording = opened(tmp_path / "ward" if is_received else packets)
     about, overview = recording.describe(), finished(recording)
-    assert (about["bound"], about["channels"][0]["bound"], overview["bound"]) == (stated, stated, found)
+    assert (about["channels"][0]["bound"], overview["bound"], recording.describe()["bound"]) == (stated, found, found)
+    # A receiver's metrics may tell at once.
+    assert about["bound"] == (stated or "unknown") or (is_received and about["bound"] == found)
     assert np.array_equal(telecs.decode(b"".join(packets)).digital[0], x) == (found == "exact")
 
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from telecs.description import start_of
+from telecs.description import Description, start_of
 from telecs.errors import TelecsError
 from telecs.records.source_comments import read_source
 from telecs.records.wfdb.header import read_header
@@ -40,7 +40,12 @@ def add_received_start(path: Path, clock: Clock) -> None:
     if clock.line(0) is not None or path.suffix != ".tcs" or not (header := path.with_suffix(".hea")).is_file():
         return
     with suppress(OSError, OverflowError, TelecsError), warnings.catch_warnings(action="ignore"):
-        description = read_header(header).description
-        source, start = read_source(description.comments), start_of(description)
-        if source and start:
+        set_received_start(read_header(header).description, clock)
+
+
+def set_received_start(description: Description, clock: Clock) -> None:
+    """Date a stream by the description of a receiver's record of it, if that has a start."""
+    source, start = read_source(description.comments), start_of(description)
+    if source and start:
+        with suppress(OverflowError):
             clock.set_start(start - dt.timedelta(seconds=source[1]), is_estimate=description.start_is_estimate)

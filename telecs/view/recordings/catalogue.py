@@ -1,10 +1,9 @@
 """The streams that a server shows. The page names one by a key, and never by a path."""
 
-import hashlib
 import os
 import stat
 from collections import OrderedDict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,9 +15,12 @@ from telecs.errors import TelecsError, file_errors
 from telecs.receiver.settings import DecoderSettings
 from telecs.records.strings import printable
 from telecs.view.recordings.decoded import DecodedStream
+from telecs.view.recordings.keys import key_of
+from telecs.view.recordings.listing import Listing
 from telecs.view.recordings.source import TraceSource, seconds_of, time_span
 from telecs.view.recordings.stored import StoredRecord
 from telecs.view.recordings.traces import Traces
+from telecs.view.recordings.versions import ChangedError, Version
 
 _KEPT_OPEN = 8
 _OPENING_SAMPLES = 2**14
@@ -46,11 +48,6 @@ class UnknownRecordingError(TelecsError):
     """No stream has the key."""
 
 
-def key_of(name: str) -> str:
-    """Return the key of a stream's name within its folder."""
-    return hashlib.sha256(os.fsencode(name)).hexdigest()[:16]
-
-
 def record_key(record: Path) -> str:
     """Return the key of a record in a receiver's folder."""
     return key_of(f"{record.name}.tcs")
@@ -63,24 +60,48 @@ class Catalogue:
         self.path, self._settings = path, settings
         self._streams: dict[str, tuple[str, Path]] = {}
         self._open: OrderedDict[str, Traces] = OrderedDict()
+        self._listing = Listing()
+
+    def keys(self) -> list[str]:
+        """Look for the streams again."""
+        return list(self._look())
 
     def listing(self) -> list[dict[str, Any]]:
-        """Look for the streams again, and describe each."""
-        folder = self.path.is_dir()
-        self._streams, entries = {}, []
-        for path in streams_under(self.path) if folder else [self.path]:
-            name = path.relative_to(self.path).as_posix() if folder else path.name
-            with suppress(OSError):
-                if stat.S_ISREG((found := path.stat()).st_mode):
-                    key, shown = key_of(name), printable(name.removesuffix(".tcs"))
-                    self._streams[key] = shown, path
-                    entries.append({"key": key, "name": shown, "bytes": found.st_size, "written": found.st_mtime})
-        return entries
+        """Look for the streams again, and describe each as far as it has been read."""
+        with self._listing.paused():
+            files = self._look()
+        facts = self._listing.facts({self._streams[key][1]: found for key, found in files.items()})
+        return [
+            {"key": key, "name": self._streams[key][0], "bytes": found.st_size, "written": found.st_mtime} | known
+            for (key, found), known in zip(files.items(), facts, strict=True)
+        ]
 
-    def traces(self, key: str, *, fresh: bool = False) -> Traces:
-        """Return an open recording. With `fresh`, one whose file has changed is opened again."""
-        if fresh and key in self._open and self._open[key].source.outdated:
-            self._open.pop(key).close()
+    def describe(self, key: str) -> dict[str, Any]:
+        """Describe a recording, which is opened again if its files have changed."""
+        with self._listing.paused():
+            if (old := self._open.get(key)) and (old.source.outdated or not old.version.holds):
+                old.close()
+                self._open[key] = self._opened(key)
+            return self.traces(key).describe()
+
+    def answer(self, key: str, version: str | None, work: Callable[[Traces], dict[str, Any]]) -> dict[str, Any]:
+        """Ask a recording. Raise ChangedError unless its files are as they were opened, and as `version` says."""
+        with self._listing.paused():
+            try:
+                traces = self.traces(key)
+            except TelecsError:
+                if version is None:
+                    raise
+                # The page has had it open.
+                raise ChangedError(self._streams[key][1] if key in self._streams else None) from None
+            traces.version.check(version)
+            try:
+                return work(traces)
+            finally:
+                traces.version.check()
+
+    def traces(self, key: str) -> Traces:
+        """Return an open recording."""
         if key not in self._open:
             self._open[key] = self._opened(key)
             if len(self._open) > _KEPT_OPEN:
@@ -95,16 +116,30 @@ class Catalogue:
             traces.source.read(start_s, min(start_s + seconds_of(traces.source.header, _OPENING_SAMPLES), end_s))
 
     def close(self) -> None:
+        self._listing.close()
         while self._open:
             self._open.popitem()[1].close()
 
+    def _look(self) -> dict[str, os.stat_result]:
+        folder = self.path.is_dir()
+        self._streams, files = {}, {}
+        for path in streams_under(self.path) if folder else [self.path]:
+            name = path.relative_to(self.path).as_posix() if folder else path.name
+            with suppress(OSError):
+                if stat.S_ISREG((found := path.stat()).st_mode):
+                    files[key := key_of(name)] = found
+                    self._streams[key] = printable(name.removesuffix(".tcs")), path
+        return files
+
     def _opened(self, key: str) -> Traces:
         if key not in self._streams:
-            self.listing()
+            self._look()
         if key not in self._streams:
             raise UnknownRecordingError("there is no such recording")
         name, path = self._streams[key]
-        return Traces(name, self._source(path), self._reference(path))
+        source, reference = self._source(path), self._reference(path)
+        with file_errors(self._settings.reference or path, "read"):
+            return Traces(name, source, reference, Version(path, source.stamp, reference.files if reference else ()))
 
     def _source(self, path: Path) -> TraceSource:
         if self._settings.decoder is None:

@@ -12,7 +12,7 @@ import numpy as np
 from telecs.api.reader import FILE_HOLD, batched
 from telecs.errors import prefix_errors
 from telecs.quality.metrics_file import heading, is_heading, read_rows
-from telecs.receiver.decoder import Decoder, Window
+from telecs.receiver.decoder import Decoder, Window, sequencer_of
 from telecs.receiver.guide import is_guided
 from telecs.receiver.history import HISTORY_SAMPLES
 from telecs.receiver.sequencer import Sequencer
@@ -22,6 +22,7 @@ from telecs.suspect import REMEMBERED_WINDOWS
 from telecs.view.recordings.figures import empty_figures, put_rows
 from telecs.view.recordings.index import PacketIndex
 from telecs.view.recordings.source import Piece, sample_ranges, seconds_of, time_span
+from telecs.view.recordings.versions import FileStamp
 
 # A read is widened to whole blocks of so many samples, so that a small pan finds them decoded.
 _BLOCK_SAMPLES = 2**15
@@ -32,12 +33,14 @@ _WINDOWS_COMPARED = 32
 class DecodedStream:
     """A `TraceSource`. It shows the file as it was when it was opened."""
 
-    topic = ""
+    record = None
 
     def __init__(self, path: Path, settings: DecoderSettings, jobs: int | None) -> None:
         self._path, self._settings, self._jobs = path, settings, jobs
         self._index = PacketIndex(path)
-        self.header, self.extents, self.faults = self._index.header, self._index.extents(), self._index.faults()
+        self.stream, self.received = self._index.stream, self._index.received
+        self.header, self.stamp, self.extents = self.stream.header, self.stream.stamp, self._index.extents()
+        self.unshown_s = self._index.losses.lost_s(self.received.origin_s, time_span(self)[0])
         with prefix_errors(str(path)):
             check_matrices(settings, self.header)
         self.figures = empty_figures(self.header, self.extents)
@@ -46,13 +49,15 @@ class DecodedStream:
 
     @property
     def outdated(self) -> bool:
-        return self._index.outdated
+        with suppress(OSError):
+            return FileStamp.of(self._path) != self.stamp
+        return True
 
     def refresh(self, end_s: float) -> float:
         if end_s <= self._settled_s:
             return math.inf
         self._index.finish()
-        extents, self.faults = self._index.extents(), self._index.faults()
+        extents = self._index.extents()
         self.extents = [(first, max(first, stop)) for (first, _), (_, stop) in zip(self.extents, extents, strict=True)]
         changed_s, self._settled_s = self._settled_s, math.inf
         self._reads = deque((read for read in self._reads if read[1] <= changed_s), _READS_KEPT)
@@ -60,6 +65,8 @@ class DecodedStream:
             with suppress(OSError, ValueError):
                 self._take_metrics(name)
                 break
+        for figures, lost, (_, stop) in zip(self.figures, self._index.losses.lost, self.extents, strict=True):
+            figures.put_lost(lost, stop)
         return changed_s
 
     def read(self, start_s: float, end_s: float) -> list[Piece]:
@@ -76,7 +83,7 @@ class DecodedStream:
 
     def scan(self, start_s: float) -> Iterator[list[Piece]]:
         # The verdicts depend on the usual spread of the windows before.
-        begin_s = max(start_s - (REMEMBERED_WINDOWS + 1) * min(self._index.durations), time_span(self)[0])
+        begin_s = max(start_s - (REMEMBERED_WINDOWS + 1) * min(self.stream.durations), time_span(self)[0])
         firsts = [first for first, _ in sample_ranges(self, start_s, start_s)]
         for batch in batched(self._decode(begin_s, math.inf), len(firsts)):
             wanted = [w for w in batch if w.first_sample + w.digital.size > firsts[w.channel_number]]
@@ -87,6 +94,7 @@ class DecodedStream:
         slowest = min(channel.fs for channel in self.header.description.channels)
         start_s, end_s = max(start_s - 1 / slowest, 0), min(end_s, time_span(self)[1]) + 1 / slowest
         decoder = Decoder(self._settings, jobs=self._jobs, start=start_s, end=max(end_s, start_s + 1), hold=FILE_HOLD)
+        sequencer_of(decoder).skips_long_gaps = True
         lead_in_s = HISTORY_SAMPLES / slowest * is_guided(self._settings, self.header)
         with prefix_errors(str(self._path)):
             for data in self._index.bytes_between(start_s - lead_in_s, end_s):
@@ -132,6 +140,7 @@ class DecodedStream:
     def _opening_sizes(self) -> set[tuple[int, int, int]]:
         """Return the channel, number and bits of the first windows."""
         sequencer = Sequencer(start=time_span(self)[0], hold=FILE_HOLD)
+        sequencer.skips_long_gaps = True
         data = itertools.chain(self._index.bytes_between(0, math.inf), [None])
         measured = (item for block in data for item in sequencer.push(block) if isinstance(item, Measured))
         return {(m.channel_number, m.number, m.bits) for m in itertools.islice(measured, _WINDOWS_COMPARED)}

@@ -58,6 +58,14 @@ class Envelope:
             gaps[-((origin - first) // step) : (stop - origin) // step] = False
             gaps[place] |= new.gaps
 
+    def put_gap(self, first: int, stop: int) -> None:
+        """Note that a range of samples is missing, however long it is."""
+        if first < stop:
+            with self._lock:
+                self._grow(stop)
+                origin, step, _, _, gaps = self._bins
+                gaps[(first - origin) // step : -((origin - stop) // step)] = True
+
     def between(self, first: int, stop: int) -> Bins:
         """Return the bins that hold a range of samples."""
         with self._lock:

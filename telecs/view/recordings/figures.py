@@ -1,11 +1,13 @@
 """The receiver's verdict and estimated error for each window of a channel."""
 
 import threading
+from collections.abc import Iterable
 from enum import IntEnum
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from telecs.quality.metrics import Floats
 from telecs.stream import Header
 
 
@@ -38,6 +40,15 @@ class Figures:
             self._errors[places[taken]] = np.asarray(errors, np.float32)[taken]
         return np.asarray(numbers, np.int64)[changed]
 
+    def put_lost(self, lost: Iterable[tuple[int, int]], stop: int) -> None:
+        """Mark runs of windows, by their numbers in the stream, as far as they lie before a sample."""
+        origin, end = self.first // self.window, -((self.first - stop) // self.window)
+        with self._lock:
+            self._grow(end)
+            for run in lost:
+                first, last = (min(max(number - origin, 0), end) for number in run)
+                self._verdicts[first:last] = WindowState.LOST
+
     def between(self, first: int, stop: int) -> tuple[int, NDArray[np.uint8], NDArray[np.float32]]:
         """Return the first sample of the windows that hold a range of samples, their verdicts and their errors."""
         start, end = (first - self.first) // self.window, -((self.first - stop) // self.window)
@@ -50,6 +61,12 @@ class Figures:
             more = size + size // 8 - self._verdicts.size
             self._verdicts = np.pad(self._verdicts, (0, more))
             self._errors = np.pad(self._errors, (0, more), constant_values=np.nan)
+
+
+def runs(flags: NDArray[np.bool_], first: int, step: int, stop: int) -> Floats:
+    """Return the first samples and the stops (k×2) of the runs of flags, each of which stands for `step` samples."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+    return np.minimum(first + edges * float(step), stop)
 
 
 def empty_figures(header: Header, extents: list[tuple[int, int]]) -> list[Figures]:

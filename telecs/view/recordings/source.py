@@ -4,9 +4,15 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from telecs.quality.metrics import Floats
+from telecs.records import Recording
 from telecs.stream import Header
 from telecs.view.recordings.figures import Figures
+from telecs.view.recordings.received import Received
+from telecs.view.recordings.scan import StreamScan
+from telecs.view.recordings.versions import FileStamp, RecordStamp
 
 
 class Piece(NamedTuple):
@@ -23,6 +29,12 @@ class Piece(NamedTuple):
         first = max(first, self.first)
         return Piece(first, self.values[first - self.first : max(stop - self.first, 0)])
 
+    def filled(self, first: int, stop: int) -> "Piece":
+        """Return just these samples, with NaN for those that it lacks."""
+        own, values = self.between(first, stop), np.full(stop - first, np.nan)
+        values[own.first - first :][: own.values.size] = own.values
+        return Piece(first, values)
+
 
 class TraceSource(Protocol):
     """Times are seconds from the start of the stream.
@@ -31,9 +43,15 @@ class TraceSource(Protocol):
     ----------
     extents : list of (int, int)
         Each channel's first sample, which begins a window, and the one after its last.
-    topic : str
-        The sensor's, where it is known.
-    faults : list of str
+    stream : StreamScan
+        Its packets, as far as they are read.
+    received : Received
+    record : Recording or None
+        The receiver's WFDB record, if the samples come from there.
+    stamp : FileStamp or RecordStamp
+        Its files as they were opened.
+    unshown_s : float
+        The seconds that are lost before its extents.
     outdated : bool
         Whether its files have changed in a way that only opening them again would show.
     """
@@ -41,8 +59,17 @@ class TraceSource(Protocol):
     header: Header
     extents: list[tuple[int, int]]
     figures: list[Figures]
-    topic: str
-    faults: list[str]
+    received: Received
+    unshown_s: float
+
+    @property
+    def stream(self) -> StreamScan: ...
+
+    @property
+    def record(self) -> Recording | None: ...
+
+    @property
+    def stamp(self) -> FileStamp | RecordStamp: ...
 
     @property
     def outdated(self) -> bool: ...
@@ -51,10 +78,10 @@ class TraceSource(Protocol):
         """Catch up with the files, at least as far as a time. Return the earliest time that changed, or infinity."""
 
     def read(self, start_s: float, end_s: float) -> list[Piece]:
-        """Return a piece of each channel."""
+        """Return a piece of each channel, which may lack lost samples at either end."""
 
     def scan(self, start_s: float) -> Iterator[list[Piece]]:
-        """Yield each channel's next piece, which may be empty, up to the end."""
+        """Yield each channel's next piece, which may be empty, up to the end. Long gaps may be left out."""
 
 
 def time_span(source: TraceSource) -> tuple[float, float]:

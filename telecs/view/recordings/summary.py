@@ -9,7 +9,8 @@ from contextlib import contextmanager
 from telecs.errors import TelecsError
 from telecs.quality.metrics import Floats
 from telecs.view.recordings.envelope import Envelope
-from telecs.view.recordings.source import Piece, TraceSource, time_span
+from telecs.view.recordings.source import Piece, TraceSource, sample_ranges, time_span
+from telecs.view.recordings.versions import Version
 
 Series = Callable[[list[Piece]], list[dict[str, Floats]]]
 """Gives the signals to draw for each channel's piece, by name."""
@@ -22,8 +23,8 @@ _IDLE_S = 5.0
 class Summary:
     """Any thread may use it. `fault` says why it could not be finished."""
 
-    def __init__(self, source: TraceSource, series: Series, names: tuple[str, ...]) -> None:
-        self._source, self._series = source, series
+    def __init__(self, source: TraceSource, series: Series, names: tuple[str, ...], version: Version) -> None:
+        self._source, self._series, self._version = source, series, version
         most = _BINS // len(source.extents)
         self.envelopes = [{name: Envelope(first, most) for name in names} for first, _ in source.extents]
         self.fault: str | None = None
@@ -97,16 +98,22 @@ class Summary:
         extents, end_s = list(source.extents), time_span(source)[1]
         rates = [channel.fs for channel in source.header.description.channels]
         reached = [start_s if stop > start_s * fs else end_s for (_, stop), fs in zip(extents, rates, strict=True)]
+        stops = [first for first, _ in sample_ranges(source, start_s, start_s)]
         for pieces in source.scan(start_s):
+            self._version.check()
             for c, (piece, series) in enumerate(zip(pieces, self._series(pieces), strict=True)):
                 for name, values in series.items():
                     self.envelopes[c][name].put(piece.first, values)
                 if piece.values.size:
+                    self.envelopes[c]["rebuilt"].put_gap(stops[c], piece.first)
+                    stops[c] = piece.stop
                     reached[c] = end_s if piece.stop >= extents[c][1] else piece.stop / rates[c]
             self._turn.wait()
             self._done(start_s, min(reached))
             if self._next() != max(start_s, min(reached)):
                 return
+        for named, first, (_, stop) in zip(self.envelopes, stops, extents, strict=True):
+            named["rebuilt"].put_gap(first, stop)
         self._done(start_s, end_s)
 
     def _done(self, start_s: float, end_s: float) -> None:

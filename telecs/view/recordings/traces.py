@@ -5,16 +5,20 @@ import threading
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from telecs.api.reference import Reference
-from telecs.live.bound import EXACT, may_be_lossless, stated_bound
 from telecs.quality.metrics import Floats
+from telecs.records.recording import excerpt_start
 from telecs.view.channels import describe, packed
+from telecs.view.recordings.annotated import AnnotationReader
+from telecs.view.recordings.bound import Bound
 from telecs.view.recordings.envelope import Bins
-from telecs.view.recordings.figures import WindowState
+from telecs.view.recordings.figures import WindowState, runs
 from telecs.view.recordings.source import Piece, TraceSource, sample_ranges, time_span
 from telecs.view.recordings.summary import Summary
+from telecs.view.recordings.times import describe_clock
+from telecs.view.recordings.verdicts import nearest_suspect, stretches
+from telecs.view.recordings.versions import Version
 
 MOST_POINTS = 4096
 _POINTS_OF_ALL_CHANNELS = 2**16
@@ -29,12 +33,13 @@ _OVERVIEW_WAIT_S = 0.05
 class Traces:
     """Used by one thread. Times are seconds from the start of the stream."""
 
-    def __init__(self, name: str, source: TraceSource, reference: Reference | None) -> None:
-        self._name, self.source, self._reference = name, source, reference
+    def __init__(self, name: str, source: TraceSource, reference: Reference | None, version: Version) -> None:
+        self._name, self.source, self._reference, self.version = name, source, reference, version
+        self._bound, self._annotations = Bound(source), AnnotationReader(source, reference)
         self._channels = source.header.description.channels
         self._reading = threading.Lock()
         names = ("rebuilt", "original", "difference") if reference else ("rebuilt",)
-        self._summary = Summary(source, self._series, names)
+        self._summary = Summary(source, self._series, names, version)
 
     def close(self) -> None:
         self._summary.close()
@@ -42,12 +47,14 @@ class Traces:
     def describe(self) -> dict[str, Any]:
         description = self.source.header.description
         began = (description.start_date, description.start_time)
-        return {
+        return self._state() | {
             "name": self._name,
-            "topic": self.source.topic,
+            "version": self.version.text,
+            "topic": self.source.received.topic,
+            "sensor": self.source.received.sensor,
+            "excerpt": excerpt_start(self._channels)[0],
             "began": " ".join(str(part) for part in began if part is not None),
             "channels": list(map(describe, self._channels, self.source.header.max_errors)),
-            "bound": stated_bound(self.source.header),
             "reference": self._reference is not None,
             "span": time_span(self.source),
         }
@@ -55,19 +62,9 @@ class Traces:
     def between(self, start_s: float, end_s: float, points: int, first_s: float | None = None) -> dict[str, Any]:
         """Return every channel's trace, with `points` or a few times more. What follows `first_s` is most urgent."""
         self._refresh(end_s)
-        ranges = sample_ranges(self.source, start_s, end_s)
-        steps = self._steps(end_s - start_s, points)
-        samples = sum(stop - first for first, stop in ranges)
-        coarse = all(map(int.__ge__, steps, self._bin_steps()))
-        pending = self._summary.pending(start_s, end_s)
-        if (coarse and not pending) or samples > (_READ_SAMPLES if coarse else _MOST_READ_SAMPLES):
-            self._summary.fill([(first_s or start_s, end_s), (start_s, end_s)])
-            return self._answer(self._summarised(ranges), ranges, steps, pending)
-        with self._summary.paused():
-            pieces = self.source.read(start_s, end_s) if samples else [Piece(first, np.empty(0)) for first, _ in ranges]
-        found = zip(pieces, self._series(pieces), strict=True)
-        bins = [{name: Bins.of(piece.first, values) for name, values in series.items()} for piece, series in found]
-        return self._answer(bins, ranges, steps, [])
+        answer = self._traces(start_s, end_s, points, first_s)
+        annotations = self._annotations.current().between(start_s, end_s)
+        return answer | {"annotations": annotations, "annotated": self._annotations.is_read}
 
     def overview(self, points: int) -> dict[str, Any]:
         """Return what is known by now of the whole recording, with its totals."""
@@ -79,48 +76,59 @@ class Traces:
         bins = [
             {"rebuilt": named["rebuilt"].between(*r)} for named, r in zip(self._summary.envelopes, ranges, strict=True)
         ]
-        suspect, lost = self._stretches(WindowState.SUSPECT), self._stretches(WindowState.LOST)
-        return self._answer(bins, ranges, self._steps(end_s - start_s, points, unbinned=1), pending) | {
-            "suspect": len(suspect),
-            "lost_s": float(np.diff(lost).sum()),
+        if not (pending or self.source.stream.is_read):
+            pending = [(min(max(self.source.stream.reach_s, start_s), end_s), end_s)]
+        annotations = self._annotations.current()
+        answer = self._answer(bins, ranges, self._steps(end_s - start_s, points, unbinned=1), pending)
+        answer |= self._state() | annotations.overview(start_s, end_s, points)
+        return answer | {
+            "suspect": len(stretches(self.source, WindowState.SUSPECT)),
+            "lost_s": self.source.unshown_s + float(np.diff(stretches(self.source, WindowState.LOST)).sum()),
             "assessed": self._is_assessed(),
-            "bound": stated_bound(self.source.header) or (EXACT if self._is_lossless() else None),
-            "faults": [*self.source.faults, *filter(None, [self._summary.fault])],
+            "faults": [*self.source.stream.faults(), *annotations.faults, *filter(None, [self._summary.fault])],
         }
 
     def suspect(self, seconds: float, *, backwards: bool) -> dict[str, Any]:
-        """Return the nearest suspect stretch that begins after a moment or before it, with its number."""
         self._refresh(math.inf)
-        stretches = self._stretches(WindowState.SUSPECT)
-        place = int(np.searchsorted(stretches[:, 0], seconds, "left" if backwards else "right")) - backwards
-        found = stretches[place].tolist() if 0 <= place < len(stretches) else None
-        return {"stretch": found, "number": place + 1, "count": len(stretches), "assessed": self._is_assessed()}
+        return nearest_suspect(self.source, seconds, backwards=backwards) | {"assessed": self._is_assessed()}
+
+    def event(self, seconds: float, *, backwards: bool) -> dict[str, Any]:
+        self._refresh(math.inf)
+        while not self.source.stream.is_read:
+            self._refresh(math.inf)
+        return self._annotations.current().nearest(*time_span(self.source), seconds, backwards=backwards)
+
+    def _traces(self, start_s: float, end_s: float, points: int, first_s: float | None) -> dict[str, Any]:
+        ranges = sample_ranges(self.source, start_s, end_s)
+        steps = self._steps(end_s - start_s, points)
+        samples = sum(stop - first for first, stop in ranges)
+        coarse = all(map(int.__ge__, steps, self._bin_steps()))
+        pending = self._summary.pending(start_s, end_s)
+        if (coarse and not pending) or samples > (_READ_SAMPLES if coarse else _MOST_READ_SAMPLES):
+            self._summary.fill([(first_s or start_s, end_s), (start_s, end_s)])
+            return self._answer(self._summarised(ranges), ranges, steps, pending)
+        with self._summary.paused():
+            pieces = self.source.read(start_s, end_s) if samples else [Piece(first, np.empty(0)) for first, _ in ranges]
+        pieces = [piece.filled(*extent) for piece, extent in zip(pieces, ranges, strict=True)]
+        found = zip(pieces, self._series(pieces), strict=True)
+        bins = [{name: Bins.of(piece.first, values) for name, values in series.items()} for piece, series in found]
+        return self._answer(bins, ranges, steps, [])
+
+    def _state(self) -> dict[str, Any]:
+        """Return what later reading may correct."""
+        source, stream = self.source, self.source.stream
+        clock = describe_clock(stream.clock(source.received), source.header.description, time_span(source)[1])
+        return {"bound": self._bound.text(self._summary.pending), "ended": stream.end is not None, "clock": clock}
 
     def _is_assessed(self) -> bool:
         """Return whether every window has its verdict."""
-        return not (self._summary.pending(0, math.inf) and self._stretches(WindowState.UNKNOWN).size)
-
-    def _is_lossless(self) -> bool:
-        """Return whether the samples that are read so far are exact, which a lossless stream's header does not tell."""
-        return may_be_lossless(self.source.header) and all(map(self._is_exact, range(len(self._channels))))
-
-    def _is_exact(self, c: int) -> bool:
-        figures, extent = self.source.figures[c], self.source.extents[c]
-        start, verdicts, errors = figures.between(*extent)
-        # A window without a figure does no harm if it has no valid sample either.
-        unsure = _runs(np.isnan(errors) & (verdicts != WindowState.UNKNOWN), start, figures.window, extent[1])
-        return not (errors > 0).any() and all(self._is_empty(c, *run) for run in unsure.astype(int).tolist())
-
-    def _is_empty(self, c: int, first: int, stop: int) -> bool:
-        """Return whether a channel's samples have been read, and none is valid."""
-        fs, envelope = self._channels[c].fs, self._summary.envelopes[c]["rebuilt"]
-        is_read = not self._summary.pending(first / fs, stop / fs)
-        return is_read and bool(np.isnan(envelope.between(first, stop).low).all())
+        return not (self._summary.pending(0, math.inf) and stretches(self.source, WindowState.UNKNOWN).size)
 
     def _refresh(self, end_s: float) -> None:
         self._summary.redo_from(self.source.refresh(end_s))
 
     def _series(self, pieces: list[Piece]) -> list[dict[str, Floats]]:
+        self._bound.inspect(pieces)
         if self._reference is None:
             return [{"rebuilt": piece.values} for piece in pieces]
         with self._reading:
@@ -163,31 +171,15 @@ class Traces:
 
         def marked(verdict: WindowState) -> list[list[float]]:
             flags = np.logical_or.reduceat(verdicts == verdict, edges)
-            return (_runs(flags, start, joined * figures.window, end) / fs).tolist()
+            return (runs(flags, start, joined * figures.window, end) / fs).tolist()
 
         highest = np.fmax.reduceat(errors, edges)
         return {
             "start": first / fs,
             "step": step / fs,
             "series": {name: [packed(x) for x in (b.low, b.high)[: 1 + (step > 1)]] for name, b in series.items()},
-            "gaps": (_runs(gaps, first, step, end) / fs).tolist(),
+            "gaps": (runs(gaps, first, step, end) / fs).tolist(),
             "lost": marked(WindowState.LOST),
             "suspect": marked(WindowState.SUSPECT),
             "error": {"start": start / fs, "step": joined * figures.window / fs, "values": packed(highest)},
         }
-
-    def _stretches(self, verdict: WindowState) -> Floats:
-        """Return the starts and ends (k×2) of the stretches in which any channel has a verdict."""
-        found = []
-        for channel, figures, extent in zip(self._channels, self.source.figures, self.source.extents, strict=True):
-            start, verdicts, _ = figures.between(*extent)
-            found.append(_runs(verdicts == verdict, start, figures.window, extent[1]) / channel.fs)
-        starts, ends = np.sort(np.concatenate(found), axis=0).T
-        apart = starts[1:] > ends[:-1]
-        return np.column_stack([np.append(starts[:1], starts[1:][apart]), np.append(ends[:-1][apart], ends[-1:])])
-
-
-def _runs(flags: NDArray[np.bool_], first: int, step: int, stop: int) -> Floats:
-    """Return the first samples and the stops (k×2) of the runs of flags, each of which stands for `step` samples."""
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
-    return np.minimum(first + edges * float(step), stop)
