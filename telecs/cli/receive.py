@@ -55,7 +55,7 @@ def command(
 ) -> int:
     """Receive sensors, and keep each one's stream, WFDB record and metrics. Ctrl-C stops."""
     from telecs.live import Access, Limits, subscribe
-    from telecs.live.subscription import held_packets
+    from telecs.live.receiver import held_packets, monitor_of
 
     if page.given() and not view:
         context.fail(f"{options.first_flag(page.given())} goes with --view")
@@ -89,7 +89,7 @@ def command(
                 log.info("subscribed to %s", source)
 
         stopped = serve(subscription, log, begin, quiet=quiet, idle=idle, piped=piped)
-        sensors = subscription.status()
+        sensors = monitor_of(subscription).statuses(dismissed=True)
         if held := held_packets(subscription):
             log.warning("%d packets still wait in %s; a later run decodes them once the clock allows", held, output)
         if server and server.is_viewed and not (stopped or idle):

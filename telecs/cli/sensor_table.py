@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from telecs.live import SensorStatus, Subscription
 
 _TABLE_EVERY_S, _LINE_EVERY_S = 0.5, 10.0
-_COLOURS = {"behind": "yellow", "silent": "yellow", "suspect": "red"}
+_COLOURS = {"behind": "yellow", "silent": "yellow", "unreachable": "yellow", "suspect": "red"}
 _LINES_AROUND_THE_ROWS = 6
 _BOUND_WIDTH = 18
 _ERASE_LINE, _ERASE_BELOW = "\x1b[K", "\x1b[J"
@@ -28,9 +28,11 @@ def summary(sensors: Sequence["SensorStatus"], dropped: int) -> str:
         f"{sum(s.windows for s in sensors)} windows",
         f"{sum(s.lost for s in sensors)} lost",
     ]
-    if silent := sum(s.silent for s in sensors):
+    if unreachable := sum(s.unreachable for s in sensors):
+        parts.append(f"{unreachable} unreachable")
+    if silent := sum(s.silent and not s.unreachable for s in sensors):
         parts.append(f"{silent} silent")
-    if suspect := sum(s.suspect and not (s.ended or s.silent) for s in sensors):
+    if suspect := sum(s.suspect and not (s.ended or s.silent or s.unreachable) for s in sensors):
         parts.append(f"{suspect} suspect")
     if waiting := sum(s.waiting for s in sensors):
         parts.append(f"{waiting} packets waiting on disk")
@@ -85,7 +87,7 @@ def _state(sensor: "SensorStatus") -> tuple[str, str]:
     from telecs.live.status import state_of
 
     state = state_of(sensor)
-    return f"{sensor.waiting} wait" if state == "behind" else state, _COLOURS.get(state, "")
+    return f"{sensor.waiting} wait" if state == "behind" and not sensor.delay_s else state, _COLOURS.get(state, "")
 
 
 def _duration(seconds: float) -> str:

@@ -5,8 +5,9 @@ transport ─▶ router ─▶ spool (on disk, then acknowledged) ─▶ backlog
 
 from telecs.live.limits import Limits
 from telecs.live.playing import play
+from telecs.live.receiver import Subscription
 from telecs.live.status import LiveEvent, LiveWindow, SensorStatus
-from telecs.live.subscription import Subscription, subscribe
+from telecs.live.subscription import subscribe
 from telecs.live.transport.access import Access
 from telecs.live.transport.sender import Sender
 

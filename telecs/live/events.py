@@ -23,13 +23,13 @@ class EventReporter:
         self._spool, self._on_event = spool, on_event
         self._log = LimitedLines(logging.INFO, _LINES_A_MINUTE, "events")
 
-    def report(self, record: Record, packets: Sequence[tuple[int, Packet]]) -> None:
-        """Tell of event packets that a record has stored, each after its id in the spool."""
+    def report(self, record: Record, packets: Sequence[tuple[int, Packet]]) -> list[LiveEvent]:
+        """Tell of event packets that a record has stored, each after its id in the spool. Return those that are new."""
         key = f"{_NOTE}{record.stream.id}"
         last, begun = map(int, (self._spool.note(key) or "0 0").split())
         found = ((number, read_event(packet, record.times.clock)) for number, packet in packets if number > last)
         if not (events := [(number, event) for number, event in found if event]):
-            return
+            return []
         # Telling and noting cannot be one step, so a line that a kill may have repeated says so.
         self._spool.note(key, f"{last} {max(begun, events[-1][0])}")
         told: list[tuple[int, LiveEvent]] = []
@@ -45,6 +45,7 @@ class EventReporter:
                 for number, live in told:
                     again = " (perhaps logged before)" * (number <= begun)
                     self._log(number, shown(live.sensor), f"event at {_time(live)}{again}", live.text)
+        return [live for _, live in told]
 
 
 def _time(event: LiveEvent) -> str:

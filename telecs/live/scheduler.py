@@ -19,10 +19,10 @@ from telecs.errors import TelecsError
 from telecs.live.events import EventReporter
 from telecs.live.log import SensorWarnings
 from telecs.live.monitor import SensorMonitor
-from telecs.live.status import LiveWindow
+from telecs.live.status import DatedWindow, LiveWindow
 from telecs.live.store.backlog import Backlog
 from telecs.live.store.open_records import OpenRecords
-from telecs.live.store.record import Decoded
+from telecs.live.store.record import Decoded, last_position
 from telecs.live.store.spool import Spooled
 from telecs.live.store.withdrawals import is_withdrawal
 from telecs.receiver.codings import receiver_coding
@@ -100,7 +100,7 @@ class Scheduler:
         with suppress(Exception):  # a real window will tell of it
             self._inline.solve(unpack(header, packets[-1]), list(guides_for(self._inline.settings, header).values()))
 
-    def round(self) -> list[LiveWindow] | None:
+    def round(self) -> list[DatedWindow] | None:
         """Decode and store one round. Return its new windows, or None if there was nothing to do."""
         windows, done = [], self._costly if self._costly_done.is_set() else None
         if done:
@@ -213,25 +213,28 @@ class Scheduler:
                 windows += map(failed_window, items)
         task.windows = sorted(windows, key=lambda window: window.item.channel_number)
 
-    def _store(self, tasks: Sequence[_Task]) -> list[LiveWindow]:
+    def _store(self, tasks: Sequence[_Task]) -> list[DatedWindow]:
         topic, last = tasks[-1].topic, tasks[-1].item
         decoded = [Decoded(task.packet, task.windows, task.item.arrived) for task in tasks if task.packet is not None]
         new = self._records.store(last.stream, decoded, last.id)
         record, now = self._records.record(last.stream), time.time()
-        if events := [(task.item.id, packet) for task in tasks if (packet := task.event_packet)]:
-            self._events.report(record, events)
-        # Of a packet that came twice, the first is stored.
-        arrivals = {(m.channel_number, m.number): task.item.arrived for task in reversed(tasks) for m in task.measured}
-        windows = [
-            LiveWindow(
-                **{name: getattr(window, name) for name in _WINDOW_FIELDS},
-                sensor=topic,
-                record=record.path,
-                lag_s=max(0.0, now - arrivals[window.channel_number, window.index]),
-            )
-            for window in new
-        ]
-        self._monitor.update(record, last.arrived, now, list({w.channel_number: w for w in new}.values()))
+        marked = [(task.item.id, packet) for task in tasks if (packet := task.event_packet)]
+        events = self._events.report(record, marked) if marked else []
+        times: dict[tuple[int, int], tuple[float, float]] = {}
+        for task in tasks:
+            arrived = task.item.arrived
+            taken = self._monitor.date(record, arrived, last_position(task.windows) if task.windows else None)
+            for item in task.measured:
+                # Of a packet that came twice, the first is stored.
+                times.setdefault((item.channel_number, item.number), (arrived, taken))
+        latest = list({window.channel_number: window for window in new}.values())
+        is_present = self._monitor.update(record, last.arrived, latest, events)
+        windows = []
+        for window in new:
+            arrived, taken = times[window.channel_number, window.index]
+            values = {name: getattr(window, name) for name in _WINDOW_FIELDS}
+            live = LiveWindow(**values, sensor=topic, record=record.path, lag_s=max(0.0, now - arrived))
+            windows.append(DatedWindow(live, arrived - taken, is_present))
         return windows
 
 

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from telecs.receiver.window import Window
 from telecs.stream.timing import Event
 
-_BEHIND_S = 2.0
+BEHIND_S = 2.0
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -28,6 +29,14 @@ class LiveWindow(Window):
     lag_s: float
 
 
+class DatedWindow(NamedTuple):
+    """`delay_s` is how old it was on arrival, if it had been stored. `is_present` is False for an older stream's."""
+
+    window: LiveWindow
+    delay_s: float
+    is_present: bool
+
+
 @dataclass(frozen=True, slots=True)
 class LiveEvent(Event):
     """An `Event`, with the `sensor` and `record` of a `LiveWindow`."""
@@ -38,7 +47,7 @@ class LiveEvent(Event):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class SensorStatus:
-    """A sensor's figures, in the record that it last wrote to.
+    """A sensor's figures, in the record of its present stream. A late packet of an older stream changes none.
 
     Attributes
     ----------
@@ -57,7 +66,8 @@ class SensorStatus:
     waiting : int
         Packets that are on disk and not yet decoded.
     heard : float
-        When its last decoded packet arrived, as `time.time` gives it.
+        When its last packet arrived, as `time.time` gives it. For one that waited at the broker, it is an estimate of
+        when it was sent.
     ended : bool
         Whether the stream's end packet has come.
     silent : bool
@@ -65,6 +75,10 @@ class SensorStatus:
     bound : str or None
         The largest `Window.max_error` in each of the channels' units, as a text such as "0.05 mV". It is "exact" for
         a bound of 0, and for a lossless stream.
+    delay_s : float
+        How old its newest sample was at `heard`, while it hands over stored packets; otherwise 0.
+    unreachable : bool
+        Whether the broker or the port is lost, and it had neither ended nor fallen silent by then.
     """
 
     sensor: str
@@ -81,14 +95,18 @@ class SensorStatus:
     relative_error: float | None = None
     suspect: bool = False
     bound: str | None = None
+    delay_s: float = 0.0
+    unreachable: bool = False
 
 
 def state_of(sensor: SensorStatus) -> str:
-    """Return "behind", "ended", "silent", "suspect" or "live": the first of these that holds."""
-    if sensor.waiting and sensor.lag_s > _BEHIND_S:
+    """Return "unreachable", "silent", "behind", "ended", "suspect" or "live": the first of these that holds."""
+    if sensor.unreachable:
+        return "unreachable"
+    if sensor.silent:
+        return "silent"
+    if (sensor.waiting and sensor.lag_s > BEHIND_S) or (sensor.delay_s and not sensor.ended):
         return "behind"
     if sensor.ended:
         return "ended"
-    if sensor.silent:
-        return "silent"
     return "suspect" if sensor.suspect else "live"

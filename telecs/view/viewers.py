@@ -67,6 +67,7 @@ class Viewers:
                     if ward:
                         if (latest := ward.sensors()) is not sensors:
                             frame["sensors"] = sensors = latest
+                            frame["broker"] = ward.broker()
                         serials = {key: serials.get(key, 0) for key in message.data.split()[:MOST_WATCHED]}
                         frame["traces"] = _new_traces(ward, serials)
                     text = json.dumps(frame | {"ticket": self._guard.tickets.issue()})

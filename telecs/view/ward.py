@@ -11,7 +11,8 @@ from typing import Any
 from telecs.errors import TelecsWarning, error_line
 from telecs.live import LiveWindow, SensorStatus, Subscription
 from telecs.live.log import SensorWarnings
-from telecs.live.subscription import add_listener
+from telecs.live.receiver import add_listener, monitor_of
+from telecs.live.status import DatedWindow
 from telecs.quality.detector import have_detector
 from telecs.quality.heart_rate import heart_rate
 from telecs.quality.metrics import Floats
@@ -51,7 +52,7 @@ class Ward:
     def __init__(self, subscription: Subscription) -> None:
         self.subscription, self.windows = subscription, 0
         self.has_rates = load_detector()
-        self._warn = SensorWarnings()
+        self._monitor, self._warn = monitor_of(subscription), SensorWarnings()
         self._tiles: dict[str, Tile] = {}
         self._room, self._lock = _SPARE_TILES, threading.Lock()
         self._names: dict[str, str] = {}
@@ -60,22 +61,23 @@ class Ward:
         self._sensors_due = 0.0
         add_listener(subscription, self._add)
 
-    def _add(self, windows: Sequence[LiveWindow]) -> None:
+    def _add(self, windows: Sequence[DatedWindow]) -> None:
         now = time.monotonic()
         with self._lock:
-            for window in windows:
+            for window, delay_s, is_present in windows:
                 self.windows += 1
                 try:
-                    self._show(window, now)
+                    if is_present:
+                        self._show(window, delay_s, now)
                 except Exception as error:
                     self._tiles.pop(window.sensor, None)
                     self._warn(window.sensor, f"a window is recorded but not shown ({error_line(error)})")
 
-    def _show(self, window: LiveWindow, now: float) -> None:
+    def _show(self, window: LiveWindow, delay_s: float, now: float) -> None:
         tile = self._tiles.get(window.sensor)
         if tile is None or tile.record != window.record:
             tile = self._tiles[window.sensor] = Tile(window, now)
-        tile.add(window, self.windows, now)
+        tile.add(window, self.windows, now, delay_s)
         if len(self._tiles) > self._room:
             self._forget_absent()
 
@@ -96,6 +98,25 @@ class Ward:
             self._sensors_due = now + max(_STATUS_EVERY_S, (time.thread_time() - began) / _STATUS_SHARE)
         return self._sensors
 
+    def state(self, status: SensorStatus, now: float) -> str:
+        tile = self._tiles.get(status.sensor)
+        return tile.state(status, now) if tile else state_without_tile(status)
+
+    def broker(self) -> dict[str, Any] | None:
+        """Return the broker or the port, and for how long it has been lost; or None while all is well."""
+        source = self._monitor.source
+        if (lost_at := source.lost_at) is None:
+            return None
+        return {"name": printable(source.name), "down": round(time.time() - lost_at, 1)}
+
+    def dismiss(self, key: str) -> bool:
+        """Have the receiver leave out a sensor until it sends again. Return False unless it is silent or has ended."""
+        self.sensors()
+        if key not in self._names or not self._monitor.dismiss(self._names[key]):
+            return False
+        self._sensors_due = 0.0
+        return True
+
     def trace(self, key: str, after: int) -> tuple[int, dict[str, Any]] | None:
         """Return the serial of a sensor's last window and its trace, or None if it has none after that serial."""
         with self._lock:
@@ -103,12 +124,13 @@ class Ward:
             tile = self._tiles.get(name)
             if tile is None or tile.serial <= after:
                 return None
-            serial, trace = tile.serial, tile.trace(after, time.monotonic())
+            now = time.monotonic()
+            serial, trace, is_overdue = tile.serial, tile.trace(after, now), tile.is_overdue(now)
             is_known = self._rates.get(key, (0, None))[0] == serial
             ecg = tile.latest_ecg() if self.has_rates and not is_known else None
         if not is_known:
             self._rates[key] = serial, ecg and self._heart_rate(name, *ecg)
-        return serial, trace | {"rate": self._rates[key][1]}
+        return serial, trace | {"rate": None if is_overdue else self._rates[key][1]}
 
     def _heart_rate(self, sensor: str, signal: Floats, fs: float) -> float | None:
         try:
@@ -118,15 +140,16 @@ class Ward:
             return None
 
     def _sensor(self, status: SensorStatus, now: float) -> dict[str, Any]:
-        tile = self._tiles.get(status.sensor)
+        event = self._monitor.fresh_event(status.sensor)
         return {
             "key": key_of(status.sensor),
             "name": printable(status.sensor),
             "recording": status.record and record_key(status.record),
-            "state": tile.state(status, now) if tile else state_without_tile(status),
+            "state": self.state(status, now),
             "quiet": round(time.time() - status.heard, 1),
             "bits": round(status.bits_per_second),
-            "lag": round(status.lag_s, 3),
+            "lag": round(status.lag_s + status.delay_s, 3),
             "lost": status.lost,
             "bound": status.bound,
+            "event": event and {"text": printable(event.text), "age": round(time.time() - event.happened, 1)},
         }

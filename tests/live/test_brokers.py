@@ -143,7 +143,8 @@ def test_the_second_receiver_of_one_client_id_backs_off(broker, publish, folder,
     clock, connection = {"ahead": 0}, "telecs.live.transport.connection"
     monkeypatch.setattr(f"{connection}._BRIEF_S", 1000)
     monkeypatch.setattr(f"{connection}._FIRST_SHARED_PAUSE_S", 300)
-    monkeypatch.setattr(f"{connection}.time", SimpleNamespace(monotonic=lambda: time.monotonic() + clock["ahead"]))
+    ahead = SimpleNamespace(monotonic=lambda: time.monotonic() + clock["ahead"], time=time.time)
+    monkeypatch.setattr(f"{connection}.time", ahead)
     url, packets = f"{broker.url}/ward/#", stream(30)
     subscribe(url, folder, client_id="twin").close()
     shutil.copytree(folder, tmp_path / "copy")

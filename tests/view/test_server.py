@@ -36,7 +36,8 @@ def client(ward):
 
 def figures(client):
     families = text_string_to_metric_families(client.get("/metrics").text)
-    return {sample.name.removeprefix("telecs_"): sample.value for family in families for sample in family.samples}
+    samples = (sample for family in families for sample in family.samples if not sample.labels)
+    return {sample.name.removeprefix("telecs_"): sample.value for sample in samples}
 
 
 def test_every_route_needs_the_token_the_host_and_the_origin(client):

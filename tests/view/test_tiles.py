@@ -17,7 +17,7 @@ STATUS = SensorStatus(sensor="bed")
 
 
 def window(index, digital=None, channel=LEAD, number=0, **more):
-    digital = np.full(512, 1024 + index, np.int32) if digital is None else digital.astype(np.int32)
+    digital = (np.tile([1024 + index, 0], 256) if digital is None else digital).astype(np.int32)
     fields = number, channel, index, index * digital.size, digital, 800, False, None
     return LiveWindow(*fields, sensor="bed", record=Path("bed-0001"), lag_s=0.0, **more)
 
@@ -61,7 +61,7 @@ def test_a_page_that_was_away_gets_only_the_latest_seconds():
     tile = tile_of(*((window(i), i) for i in range(1000)), (window(3), 1000))
     windows = tile.trace(0, 0)["windows"]
     assert [round(w["start"] / WINDOW_S) for w in windows] == list(range(990, 1000))
-    assert unpacked(windows[-1]["values"]).tolist() == [999 / 200] * 512
+    assert unpacked(windows[-1]["values"]).tolist() == [999 / 200, -1024 / 200] * 256
     assert len(tile.trace(998, 0)["windows"]) == 2
 
     fast = replace(LEAD, fs=1e9)

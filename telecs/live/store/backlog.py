@@ -4,15 +4,25 @@ import threading
 from collections import OrderedDict, deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from telecs.live.store.spool import Spool, Spooled, stored_size
 
 _HEAD_BYTES = 2**14
 
 
+class Depth(NamedTuple):
+    """How many packets a sensor has waiting, and when the first and the last of them arrived."""
+
+    packets: int
+    oldest: float
+    newest: float
+
+
 @dataclass(slots=True)
 class _Queue:
     oldest: float  # the first packet came then, or soon after
+    newest: float = 0.0
     count: int = 0
     size: int = 0
     unread: int = 0  # no packet that is only on disk has a lower id
@@ -49,17 +59,17 @@ class Backlog:
                     queue.head.append(item)
                     queue.unread = item.id + 1
                 queue.count += 1
-                queue.last = item.id
+                queue.last, queue.newest = item.id, item.arrived
         self.changed.set()
 
     def add_after(self, last_id: int) -> None:
         """Queue the spool's packets after an id, without reading them into memory."""
         with self._lock:
-            for topic, oldest, count, size, first, last in self._spool.queues(last_id):
+            for topic, oldest, newest, count, size, first, last in self._spool.queues(last_id):
                 queue = self._queues.setdefault(topic, _Queue(oldest, unread=first))
                 queue.count += count
                 queue.size += size
-                queue.last = last
+                queue.last, queue.newest = last, max(queue.newest, newest)
         self.changed.set()
 
     def size(self, topic: str) -> int:
@@ -94,7 +104,7 @@ class Backlog:
             else:
                 del self._queues[topic]
 
-    def depths(self) -> dict[str, tuple[int, float]]:
-        """Return, for each sensor that has packets, how many, and when the oldest arrived."""
+    def depths(self) -> dict[str, Depth]:
+        """Return those of the sensors that have packets."""
         with self._lock:
-            return {topic: (queue.count, queue.oldest) for topic, queue in self._queues.items()}
+            return {topic: Depth(queue.count, queue.oldest, queue.newest) for topic, queue in self._queues.items()}

@@ -146,7 +146,7 @@ class OpenRecords:
         state = record.empty_state(tick - tick % axis.stride).dumps()
         stream = self._spool.rename(record.stream._replace(version=record.version), state)
         fresh = self._open[stream.id] = Record(self._spool, stream)
-        fresh.cursor = record.cursor
+        fresh.cursor, fresh.arrivals = record.cursor, record.arrivals
         return fresh
 
     def _flush(self, record: Record, final: bool = False, closing: bool = False) -> Record:

@@ -16,6 +16,7 @@ from typing import NamedTuple
 from telecs.description import INVALID, Description, Digital
 from telecs.live.bound import RecordBound
 from telecs.live.log import shown
+from telecs.live.store.arrivals import Arrivals
 from telecs.live.store.axis import TimeAxis
 from telecs.live.store.files import RecordFiles
 from telecs.live.store.late import LatePackets
@@ -60,6 +61,7 @@ class Record:
         The files' name, without an extension.
     late : LatePackets
     times : RecordTimes
+    arrivals : Arrivals
     cursor, saved_cursor : int
         The id of the last packet that has been dealt with, and of the last that the spool need not keep.
     """
@@ -71,7 +73,7 @@ class Record:
         self.bound = RecordBound(self.header)
         self.state = RecordState.loads(stream.state) if stream.state else self.empty_state(stream.origin)
         self.cursor = self.saved_cursor = stream.cursor
-        self.version = stream.version
+        self.version, self.arrivals = stream.version, Arrivals.loads(stream.arrivals)
         self._firsts = [self.state.origin * c // n for c, n in zip(self.axis.counts, self.axis.windows, strict=True)]
         self._timeline = Timeline(self.header, self._firsts, self.state.next, self.state.extents)
         self.late = LatePackets(spool, stream.id)
@@ -123,7 +125,7 @@ class Record:
                 rows += self._lost_rows(self._timeline.finish(lambda gaps: True))
                 packets += packet.raw
             else:
-                self.times.note_arrival(arrived, max(map(_end_s, rebuilt)))
+                self.times.note_arrival(arrived, last_position(rebuilt))
                 new += self._add_windows(packet, rebuilt, packets, rows)
         self.files.append(bytes(packets), bytes(rows))
         self.bound.add(new)
@@ -229,7 +231,8 @@ class Record:
         # By the clock, so that it also passes any snapshot that an earlier object left on its way to the spool.
         self.version = max(self.version + 1, time.time_ns())
         self._marks.append(_Mark(tuple(self.state.next), tuple(self.state.sizes)))
-        return Saved(self.stream.id, self.version, self.cursor, self.state.dumps())
+        arrivals = self.arrivals
+        return Saved(self.stream.id, self.version, self.cursor, self.state.dumps(), arrivals.dumps(), arrivals.chosen)
 
     def _rows(self, windows: Sequence[Window]) -> bytes:
         return metrics_rows(windows, columns=self.state.columns).encode()
@@ -304,7 +307,7 @@ class Record:
         return with_saved_start(stated, self.state)
 
 
-def _end_s(rebuilt: Rebuilt) -> float:
-    """Return the position of a window's last sample."""
-    item = rebuilt.item
-    return (item.number * item.sensing.window + item.length - 1) / item.channel.fs
+def last_position(windows: Sequence[Rebuilt]) -> float:
+    """Return the second of the stream at which a packet's last sample lies."""
+    items = (window.item for window in windows)
+    return max((item.number * item.sensing.window + item.length - 1) / item.channel.fs for item in items)

@@ -64,6 +64,13 @@ CREATE TABLE IF NOT EXISTS unfinished (topic TEXT, arrived REAL, raw BLOB, cuts 
 CREATE INDEX IF NOT EXISTS unfinished_of_topic ON unfinished (topic);
 COMMIT;
 """
+_ADDED_COLUMNS = (
+    ("strays", "cuts", "BLOB DEFAULT x''"),
+    ("streams", "arrivals", "TEXT"),
+    ("streams", "chosen", "REAL DEFAULT 0"),
+)
+# The id of a topic's present stream. An earlier release chose none, and went by the last packet.
+_PRESENT = "SELECT id FROM streams WHERE topic = {} AND state NOT NULL ORDER BY chosen DESC, cursor DESC LIMIT 1"
 # Two rows among a stream's checksums: its whole end packet, and a sign that no checksum is missing. Metadata is below.
 END_ADDRESS, COMPLETE_ADDRESS = -1, -2
 
@@ -88,6 +95,8 @@ class Saved(NamedTuple):
     version: int
     cursor: int
     state: str
+    arrivals: str
+    chosen: float
 
 
 @dataclass(slots=True)
@@ -111,6 +120,7 @@ class Stream(NamedTuple):
     cursor: int
     state: str | None
     header: bytes
+    arrivals: str | None
 
 
 class Spool:
@@ -144,9 +154,10 @@ class Spool:
         elif version < VERSION:
             self._db.execute(f"PRAGMA user_version = {VERSION}")
         self._db.executescript(_ADDED_TABLES)
-        if not self._query("SELECT 1 FROM pragma_table_info('strays') WHERE name = 'cuts'"):
-            self._db.execute("ALTER TABLE strays ADD COLUMN cuts BLOB DEFAULT x''")
         with self.transaction():
+            for table, column, kind in _ADDED_COLUMNS:
+                if not self._query("SELECT 1 FROM pragma_table_info(?) WHERE name = ?", table, column):
+                    self._db.execute(f"ALTER TABLE {table} ADD COLUMN {column} {kind}")
             waiting = "SELECT stream, raw FROM packets UNION ALL SELECT stream, raw FROM held"
             for stream, raw in self._db.execute(waiting):
                 self.add_checksum(stream, *checksum_row(as_packet(raw, 1), 1))
@@ -352,21 +363,27 @@ class Spool:
         """Use it inside a transaction."""
         self._db.executemany("INSERT INTO packets VALUES (?, ?, ?, ?)", packets)
 
-    def queues(self, last_id: int) -> list[tuple[str, float, int, int, int, int]]:
-        """Return each topic with packets after an id: their first arrival, number, size, and first and last id."""
+    def queues(self, last_id: int) -> list[tuple[str, float, float, int, int, int, int]]:
+        """Return each topic with packets after an id: first and last arrival, number, size, first and last id."""
         return self._query(
-            "SELECT topic, min(arrived), count(*), sum(length(raw) + ?), min(packets.id), max(packets.id) "
-            "FROM packets JOIN streams ON streams.id = stream WHERE packets.id > ? GROUP BY topic",
+            "SELECT topic, min(arrived), max(arrived), count(*), sum(length(raw) + ?), min(packets.id), "
+            "max(packets.id) FROM packets JOIN streams ON streams.id = stream WHERE packets.id > ? GROUP BY topic",
             *(OVERHEAD_BYTES, last_id),
         )
 
     def stream(self, number: int) -> Stream:
         return Stream(*self._query(f"SELECT {', '.join(Stream._fields)} FROM streams WHERE id = ?", number)[0])
 
-    def unended(self, *, latest: bool = False) -> Iterator[Stream]:
-        """Yield the streams that were last saved without their end; with `latest`, only a topic's last to be heard."""
-        streams = "(SELECT id, state, max(cursor) FROM streams GROUP BY topic)" if latest else "streams"
-        return (self.stream(row[0]) for row in self._query(f"SELECT id FROM {streams} WHERE state LIKE ?", _UNENDED))
+    def unended(self, *, present: bool = False) -> Iterator[Stream]:
+        """Yield the streams that were last saved without their end; with `present`, only a topic's present one."""
+        sql = "SELECT id FROM streams AS own WHERE state LIKE ?"
+        if present:
+            sql += f" AND id = ({_PRESENT.format('own.topic')})"
+        return (self.stream(row[0]) for row in self._query(sql, _UNENDED))
+
+    def present(self, topic: str) -> Stream | None:
+        """Return the stream that was a topic's present one at the last save."""
+        return next((self.stream(row[0]) for row in self._query(_PRESENT.format("?"), topic)), None)
 
     def free_name(self, topic: str) -> str:
         """Return the name of a topic's next record, past any that is promised or that the folder holds."""
@@ -409,8 +426,8 @@ class Spool:
         """Note states whose files are synced. Their packets may then be pruned."""
         with self.transaction():
             self._db.executemany(
-                "UPDATE streams SET version = :version, cursor = :cursor, state = :state "
-                "WHERE id = :stream AND version < :version",
+                "UPDATE streams SET version = :version, cursor = :cursor, state = :state, arrivals = :arrivals, "
+                "chosen = :chosen WHERE id = :stream AND version < :version",
                 [state._asdict() for state in states],
             )
 

@@ -61,6 +61,11 @@ class RecordTimes:
     def date(self, window: Window) -> Window:
         return dated(window, self.clock.line(window.start_s))
 
+    def start_by_packets(self, position: float) -> float | None:
+        """Return the POSIX time of the stream's start, as clock packets give it near a position, if there are any."""
+        line = self.clock.line(position) if self.clock.packets else None
+        return line and line.seconds(position) - position
+
     def note_arrival(self, arrived: float, end_s: float) -> None:
         """A packet cannot arrive before its last sample, so the latest start that all allow is the estimate."""
         state, estimate = self._state, arrived - end_s

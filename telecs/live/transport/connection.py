@@ -90,6 +90,8 @@ class Connection:
     ----------
     client : paho.mqtt.client.Client
     connected : bool
+    lost_at : float or None
+        While the connection is lost, when its socket last had something to read, as `time.time` gives it.
     """
 
     def __init__(
@@ -97,6 +99,8 @@ class Connection:
     ) -> None:
         mqtt = require_paho()
         self.address, self.connected = address, False
+        self.lost_at: float | None = None
+        self._read_at = 0.0
         self._timeout, self._on_connect, self._session = access.connect_timeout, on_connect, session
         self.client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2, client_id, protocol=mqtt.MQTTv5, manual_ack=True)
         self.client.max_inflight_messages = 0
@@ -169,7 +173,7 @@ class Connection:
 
     def _back_off(self) -> None:
         """Log why the connection was lost and choose the pause, or raise TelecsError if it would be lost again."""
-        self.connected = False
+        self.connected, self.lost_at = False, self._read_at
         code, why = self._disconnect or (None, "")
         if code in _UNSUPPORTED:
             raise TelecsError(f"{self.address}: the broker closed the connection: {why}")
@@ -236,11 +240,13 @@ class Connection:
                 sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.connected, self._connected_at, self._resumed = True, time.monotonic(), flags.session_present
         self._on_connect(flags.session_present, offered)
+        self.lost_at = None
 
     def _exchange(self, timeout: float) -> None:
         if (sock := self.client.socket()) is None:
             return
         if (isinstance(sock, ssl.SSLSocket) and sock.pending()) or self._wait(sock, timeout):
+            self._read_at = time.time()
             self.client.loop_read()
         if self.client.want_write():
             self.client.loop_write()

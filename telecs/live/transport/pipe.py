@@ -17,6 +17,8 @@ _BACKLOG_BYTES = 2**19
 class PipeReader(ByteSource):
     """Gives `store` each read, and whether it is the last. `backlog` tells the bytes that a sensor has waiting."""
 
+    is_pipe = True
+
     def __init__(self, file: BinaryIO, store: Store, backlog: Callable[[str], int]) -> None:
         self._file, self._store, self._backlog = file, store, backlog
         self._stopping, self._storing = False, threading.Lock()

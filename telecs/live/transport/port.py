@@ -69,9 +69,14 @@ class PortReader(ByteSource):
     is_standing = True
 
     def __init__(self, path: str, baud: int, store: Store) -> None:
-        self._path, self._baud, self._store = path, baud, store
-        self._sensor, self._stopping = sensor_name(self._path), threading.Event()
+        self.name, self._baud, self._store = path, baud, store
+        self._sensor, self._stopping = sensor_name(self.name), threading.Event()
         self._port = self._open()
+        self._lost_at: float | None = None
+
+    @property
+    def lost_at(self) -> float | None:
+        return self._lost_at
 
     def covers(self, topic: str) -> bool:
         return topic == self._sensor
@@ -94,16 +99,17 @@ class PortReader(ByteSource):
     def _open(self) -> Any:
         serial = require_pyserial()
         try:
-            return serial(self._path, self._baud, timeout=_READ_S, exclusive=True)
+            return serial(self.name, self._baud, timeout=_READ_S, exclusive=True)
         except Exception as error:  # pyserial passes on what termios and the driver raise, which share no other base
-            raise TelecsError(f"{self._path}: cannot open the port: {_cause(error)}") from None
+            raise TelecsError(f"{self.name}: cannot open the port: {_cause(error)}") from None
 
     def _read(self) -> bytes:
         try:
             # Ask only for what is there: a read that fails drops the bytes that it had gathered.
             return bytes(self._port.read(self._port.in_waiting or 1))
         except OSError:
-            log.warning("%s: the port is lost; trying to open it again", self._path)
+            self._lost_at = time.time()
+            log.warning("%s: the port is lost; trying to open it again", self.name)
         self._port.close()
         self._reopen()
         return b""
@@ -115,5 +121,6 @@ class PortReader(ByteSource):
             except TelecsError as why:
                 log.debug("%s", why)
             else:
-                log.info("%s: the port is open again", self._path)
+                self._lost_at = None
+                log.info("%s: the port is open again", self.name)
                 return

@@ -5,7 +5,6 @@ import re
 import secrets
 import threading
 import time
-from collections.abc import Callable
 from typing import Any
 
 from telecs.errors import TelecsError
@@ -13,6 +12,7 @@ from telecs.live.limits import MAX_MESSAGE_BYTES, UNACKNOWLEDGED
 from telecs.live.log import log
 from telecs.live.transport.access import Access, Address
 from telecs.live.transport.connection import Connection, require_paho
+from telecs.live.transport.handovers import Handovers, Note
 from telecs.live.transport.source import ByteSource, Store
 
 # Well over our own limit: mosquitto 2.0.11 loses a place for an unacknowledged message with each that it withholds.
@@ -22,20 +22,22 @@ _GROUP_BYTES = 2**20
 _GATHER_S, _LARGE_GROUP, _QUIET_S = 0.04, 128, 0.01
 _SESSION_S, _TEMPORARY_SESSION_S = 7 * 86400, 3600
 _ANSWER_S = 30.0
-
-_Note = Callable[..., str | None]
+_NO_RETAINED_MESSAGES = 2
 
 
 class Subscriber(ByteSource):
     """Subscribes with QoS 1 in a persistent session, and acknowledges a message only once `store` has returned.
 
     `note` is `Spool.note`, through which the session belongs to the folder, as what it has acknowledged does.
+
+    A broker sends what it has kept before it answers a SUBSCRIBE, but no more than may be unacknowledged. So the
+    subscription is repeated until fewer than that come before the answer, and there the handover ends.
     """
 
-    is_standing = True
+    is_standing = is_broker = True
 
     def __init__(
-        self, address: Address, access: Access, client_id: str | None, temporary: bool, store: Store, note: _Note
+        self, address: Address, access: Access, client_id: str | None, temporary: bool, store: Store, note: Note
     ) -> None:
         self._address, self._temporary, self._store, self._note = address, temporary, store, note
         self._client_id = client_id or note("client id") or f"telecs{secrets.token_hex(8)}"
@@ -53,6 +55,15 @@ class Subscriber(ByteSource):
         self._granted: Any = None
         self._limits: tuple[float, float] | None = None
         self._stopping = False
+        self.name, self._handovers = str(address), Handovers(note)
+        self._handed_over, self._must_ask_again = 0, False  # `_handed_over` counts from the last answer
+
+    @property
+    def lost_at(self) -> float | None:
+        return self._connection.lost_at
+
+    def absent_since(self, arrived: float) -> float | None:
+        return self._handovers.absent_since(arrived)
 
     def open(self) -> None:
         """Connect, and wait until the subscription stands."""
@@ -78,6 +89,8 @@ class Subscriber(ByteSource):
         try:
             while not self._stopping:
                 self._step()
+            if self._connection.connected:
+                self._handovers.note_connected(at_once=True)
         finally:
             self._connection.close(forget=self._temporary)
         return False
@@ -92,8 +105,17 @@ class Subscriber(ByteSource):
         if self._granted is not None and self._granted.value != 1:
             why = str(self._granted).lower()
             raise TelecsError(f"{self._address}: the broker refused {self._address.topic} with QoS 1: {why}")
-        if not self._receipts:
+        if self._receipts:
+            self._store_group()
+        if not self._connection.connected:
             return
+        self._handovers.note_connected()
+        if self._must_ask_again:
+            self._must_ask_again = False
+            options = require_paho().SubscribeOptions(qos=1, retainHandling=_NO_RETAINED_MESSAGES)
+            self._connection.client.subscribe(self._address.topic, options=options)
+
+    def _store_group(self) -> None:
         deadline, count = time.monotonic() + _GATHER_S, 0
         self._read_on()
         while count < len(self._receipts) < _LARGE_GROUP and time.monotonic() < deadline:
@@ -117,6 +139,11 @@ class Subscriber(ByteSource):
         before = self._note("filter")
         if before is not None and not had_session:
             log.warning("%s: the broker has not kept the session; what it held is lost", self._address)
+        self._handed_over, self._must_ask_again = 0, False
+        if had_session:
+            self._handovers.begin(self._connection.lost_at)
+        else:
+            self._handovers.end()
         self._check_limits(offered)
         self._connection.client.subscribe(topic, qos=1)
         if before not in (None, topic):
@@ -139,9 +166,13 @@ class Subscriber(ByteSource):
 
     def _subscribed(self, client: Any, data: Any, mid: int, reasons: list[Any], more: Any) -> None:
         self._granted = reasons[0]
+        self._must_ask_again, self._handed_over = self._handed_over >= UNACKNOWLEDGED, 0
+        if not self._must_ask_again:
+            self._handovers.end()
 
     def _message(self, client: Any, data: Any, message: Any) -> None:
         self._receipts.append((message.mid, message.qos))
+        self._handed_over += 1
         self._bytes += len(message.payload)
         try:
             self._messages.append((message.topic, time.time(), message.payload))
