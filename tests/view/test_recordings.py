@@ -13,6 +13,7 @@ import telecs
 from telecs.cli import run
 from telecs.live import subscribe
 from telecs.stream import split_packets
+from telecs.view.channels import is_ecg
 from telecs.view.recordings import decoded, index, summary, traces
 from telecs.view.recordings.catalogue import Catalogue, OpeningSettings
 from tests.live.support import DEMO, mixed_packets, receive, stream, until
@@ -140,6 +141,20 @@ def test_suspect_stretches_and_errors_are_the_decoders(opened, demo):
     assert walk(recording) == wanted == walk(recording, backwards=True)[::-1]
     errors = unpacked(overview["channels"][0]["error"]["values"])
     np.testing.assert_allclose(errors, [w.error_estimate for w in demo[1].windows], rtol=1e-6)
+
+
+def test_a_suspect_stretch_names_its_channels_the_earliest_first(opened):
+    signals = [ecg(12 * 512) for _ in range(3)]
+    signals[2][6 * 512 + 300 : 7 * 512 + 300] += 900  # an electrode comes off
+    signals[0][7 * 512 + 300 :] += 900
+    data = b"".join(packets_of(signals))
+    recording, windows = opened(data), telecs.decode(data).windows
+    finished(recording)
+    answer = recording.suspect(5.5 * WINDOW_S, backwards=False)
+    start_s, end_s = answer["stretch"]
+    wanted = [w.channel_number for w in windows if w.suspect and start_s <= w.start_s < end_s]
+    assert answer["channels"] == list(dict.fromkeys(wanted)) == [2, 0]
+    assert recording.suspect(1e9, backwards=False)["channels"] == []
 
 
 def test_a_guided_stream_is_that_of_a_decoding_from_there_and_then_that_of_the_whole(opened):
@@ -342,6 +357,23 @@ def test_a_bound_is_told_and_only_exact_samples_read_as_exact(opened, tmp_path, 
     # A receiver's metrics may tell at once.
     assert about["bound"] == (stated or "unknown") or (is_received and about["bound"] == found)
     assert np.array_equal(telecs.decode(b"".join(packets)).digital[0], x) == (found == "exact")
+
+
+def test_a_long_lossless_stream_is_exact_once_it_is_read_even_with_invalid_windows(opened, monkeypatch):
+    monkeypatch.setattr(summary, "_BINS", 8)  # so that a bin holds valid windows too, as those of many hours do
+    x = ecg(40 * 512)
+    x[5 * 512 : 6 * 512] = telecs.INVALID
+    packets = packets_of([x], window=512, lossless=True)
+    recording = opened(packets[:20] + packets[21:])
+    assert recording.describe()["bound"] == "unknown"
+    assert finished(recording)["bound"] == "exact"
+
+
+@pytest.mark.parametrize(
+    ("name", "is_lead"), [("aVR", True), ("vx", True), ("FECG", True), ("UC", False), ("RESP", False)]
+)
+def test_not_every_signal_in_millivolts_is_an_ecg(name, is_lead):
+    assert is_ecg(replace(LEAD, name=name)) == is_lead
 
 
 def test_a_multiscale_channel_shows_its_true_error_beside_a_block_one(opened):

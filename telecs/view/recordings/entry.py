@@ -43,7 +43,9 @@ class Entry:
 
     @property
     def is_pending(self) -> bool:
-        return self._read != self._seen
+        """Once the end packet has come, it is of no account whether the file is still written."""
+        seen, read = self._seen, self._read
+        return read is None or (seen[:-1] != read[:-1] if self._has_ended else seen != read)
 
     @property
     def unread_bytes(self) -> int:
@@ -56,7 +58,7 @@ class Entry:
         header_written = 0.0
         with suppress(OSError):
             header_written = self._header.stat().st_mtime
-        is_growing = not self._has_ended and self._is_growing(found.st_mtime)
+        is_growing = self._is_growing(found.st_mtime)
         self._seen = _State(found.st_ino, found.st_size, found.st_mtime, header_written, is_growing)
         if not self.is_pending and time.time() > found.st_mtime + _KEPT_S:
             self._scan = None

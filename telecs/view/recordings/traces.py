@@ -117,8 +117,11 @@ class Traces:
     def _state(self) -> dict[str, Any]:
         """Return what later reading may correct."""
         source, stream = self.source, self.source.stream
-        clock = describe_clock(stream.clock(source.received), source.header.description, time_span(source)[1])
-        return {"bound": self._bound.text(self._summary.pending), "ended": stream.end is not None, "clock": clock}
+        end_s = time_span(source)[1]
+        # A receiver's WFDB header follows a moment after the end packet.
+        ended = stream.end is not None and (not stream.is_growing or end_s >= stream.losses().seconds)
+        clock = describe_clock(stream.clock(source.received), source.header.description, end_s)
+        return {"bound": self._bound.text(self._summary.pending), "ended": ended, "clock": clock}
 
     def _is_assessed(self) -> bool:
         """Return whether every window has its verdict."""
