@@ -52,14 +52,15 @@ def _band_passed(signal: Floats, fs: float) -> Floats:
     """Return the very values in which the detector looks for maxima."""
     from scipy.signal import sosfiltfilt
 
-    return sosfiltfilt(_band_pass(fs), signal)
+    return sosfiltfilt(band_pass(_BAND_HZ, fs), signal)
 
 
 @functools.lru_cache(maxsize=64)
-def _band_pass(fs: float) -> Floats:
+def band_pass(band_hz: tuple[int, int], fs: float) -> Floats:
+    """Return the second-order sections of a Butterworth filter."""
     from scipy.signal import butter
 
-    return butter(2, _BAND_HZ, "bandpass", output="sos", fs=fs)
+    return butter(2, band_hz, "bandpass", output="sos", fs=fs)
 
 
 def _most_beats(filtered: Floats, refractory: int) -> int:

@@ -1,33 +1,106 @@
-"""The mean heart rate of a few seconds of ECG."""
+"""The mean heart rate of a few seconds of ECG, given only where no doubtful beat or gap could change it much.
 
-import math
+A detector that must decide on each peak hides its doubt. Here the peaks of the QRS band's envelope are counted three
+times: the likely beats give the rate, and the possible and the certain ones must agree with it.
+"""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from telecs.quality.beats import _detect, _stretches
+from telecs.quality.detector import Places, band_pass
 from telecs.quality.metrics import Floats
 
-_FEWEST_INTERVALS = 3
-_SMOOTHING_S, _AGREEING_RATES = 0.05, 5.0
+_AGREEING_RATES, _FEWEST_INTERVALS, _LONGEST_PAUSE_S = 5.0, 3, 3.0
+_BAND_HZ, _QRS_S = (8, 30), 0.1
+# The longest pacing spike, and the latest T wave after its beat.
+_SPIKE_S, _T_WAVE_S = 0.006, 0.36
+# At 30 a minute, every stretch of this length holds a beat.
+_SLOWEST_S = 2.0
+# The envelope of a QRS complex of about 0.15 mV. Below it lie most P waves, and the noise of a flat line.
+_SMALLEST_MV = 0.03
+# Shares of the usual beat's envelope, and the shortest times between beats.
+_POSSIBLE, _LIKELY, _CERTAIN = 0.2, 0.3, 0.35
+_REFRACTORY_S, _CERTAIN_REFRACTORY_S = 0.2, 0.25
+# Noise has peaks under this many times the envelope's lower quartile, at intervals that vary by over this share.
+_NOISE_CONTRAST, _NOISE_VARIATION = 4.0, 0.1
+# A step, as to a rail, ends more than this share of its path from where it began.
+_STEP_SHARE = 0.7
+
+Flags = NDArray[np.bool_]
 
 
 def heart_rate(signal: Floats, fs: float) -> float | None:
-    """Return the beats a minute, or None where they are in doubt.
+    """Return the beats a minute, or None where they are in doubt. `signal` is in mV, with NaN for unknown samples."""
+    from scipy.ndimage import maximum_filter1d, median_filter
 
-    The detector misses wide beats among sharp ones, and takes noise for beats. In a smoothed copy it errs in other
-    places, so a rate is given only if the copy's agrees.
-    """
-    width = round(_SMOOTHING_S * fs)
-    rate, smoothed = _mean_rate(signal, fs), _mean_rate(np.convolve(signal, np.ones(width) / width, "valid"), fs)
-    return rate if abs(rate - smoothed) <= _AGREEING_RATES else None
-
-
-def _mean_rate(signal: Floats, fs: float) -> float:
-    """Return the beats a minute over the intervals that hold no NaN, or NaN if there are under three of those."""
     missing = np.isnan(signal)
-    missing_before = np.cumsum(missing)
-    intervals: list[int] = []
-    for start, stop in _stretches(~missing, fs):
-        beats = start + _detect(signal[start:stop], fs)
-        intervals += np.diff(beats)[np.diff(missing_before[beats]) == 0].tolist()
-    return 60 * fs * len(intervals) / sum(intervals) if len(intervals) >= _FEWEST_INTERVALS else math.nan
+    known = np.flatnonzero(~missing)
+    if known.size < _LONGEST_PAUSE_S * fs:
+        return None
+    bridged = np.interp(np.arange(signal.size), known, signal[known])
+    despiked = median_filter(bridged, 2 * round(_SPIKE_S * fs) + 1)
+    envelope = _envelope(despiked, fs)
+    usual = np.median(maximum_filter1d(envelope[known], round(_SLOWEST_S * fs)))
+    if usual < _SMALLEST_MV:
+        return None
+
+    likely, possible, certain = _beats(despiked, envelope / usual, fs)
+    intervals, *other_intervals = (_intervals(beats, missing) for beats in (likely, possible, certain))
+    if min(map(len, [intervals, *other_intervals])) < _FEWEST_INTERVALS:
+        return None
+    if signal.size - certain[-1] > _LONGEST_PAUSE_S * fs:
+        return None
+    # Fast wide beats leave as little quiet between them as noise does, but they are regular.
+    is_crowded = usual < _NOISE_CONTRAST * np.quantile(envelope[known], 0.25)
+    if is_crowded and intervals.std() > _NOISE_VARIATION * intervals.mean():
+        return None
+
+    rate = float(60 * fs / intervals.mean())
+    other_means = [other.mean() for other in other_intervals] + _means_with_open_intervals(likely, intervals, missing)
+    return rate if all(abs(60 * fs / mean - rate) <= _AGREEING_RATES for mean in other_means) else None
+
+
+def _envelope(signal: Floats, fs: float) -> Floats:
+    """Return the RMS of the QRS band over the length of a QRS complex."""
+    from scipy.ndimage import uniform_filter1d
+    from scipy.signal import sosfiltfilt
+
+    # The default padding would turn hum into a step at each end.
+    band = sosfiltfilt(band_pass(_BAND_HZ, fs), signal, padtype="even")
+    return np.sqrt(np.abs(uniform_filter1d(band**2, round(_QRS_S * fs))))
+
+
+def _beats(signal: Floats, envelope: Floats, fs: float) -> tuple[Places, Places, Places]:
+    """Return the likely, the possible and the certain beats. The usual beat's `envelope` is 1."""
+    from scipy.signal import find_peaks
+
+    peaks, _ = find_peaks(envelope, _POSSIBLE, distance=_REFRACTORY_S * fs)
+    heights = envelope[peaks]
+    is_t_wave = np.zeros(peaks.size, np.bool_)
+    is_t_wave[1:] = (np.diff(peaks) < _T_WAVE_S * fs) & (heights[1:] < heights[:-1] / 2)
+
+    tall, _ = find_peaks(envelope, _CERTAIN, distance=_CERTAIN_REFRACTORY_S * fs)
+    reach = round(_QRS_S * fs)
+    slopes = np.diff(signal.take(tall[:, None] + np.arange(-reach, reach + 1), mode="clip"))
+    is_step = np.abs(slopes.sum(axis=1)) > _STEP_SHARE * np.abs(slopes).sum(axis=1)
+    return peaks[heights >= _LIKELY], peaks[~is_t_wave], tall[~is_step]
+
+
+def _intervals(beats: Places, missing: Flags) -> Places:
+    """Return the intervals that hold no missing sample."""
+    return np.diff(beats)[np.diff(np.cumsum(missing)[beats]) == 0]
+
+
+def _means_with_open_intervals(beats: Places, intervals: Places, missing: Flags) -> list[float]:
+    """Return the mean interval with the gaps full of fast beats, with slow ones, and with an open pause counted."""
+    is_bound = missing.copy()
+    is_bound[beats] = True
+    stretches = np.diff(np.flatnonzero(is_bound), prepend=-1, append=missing.size)
+    count, total, hidden = intervals.size, intervals.sum(), missing.sum()
+    filled = [(total + hidden) / (count + hidden / length) for length in (intervals.min(), stretches.max())]
+
+    # An open stretch ends at a gap or at an end of the signal, so its interval is at least that long.
+    is_beat = np.pad(~missing[is_bound], 1)
+    is_open = ~(is_beat[:-1] & is_beat[1:])
+    pause = max(intervals.mean(), stretches[is_open].max())
+    return [*filled, (total + pause) / (count + 1)]

@@ -36,7 +36,6 @@ def beats(per_minute, windows):
 
 @pytest.mark.parametrize("per_minute", [40, 72, 180])
 def test_the_heart_rate_is_not_lowered_by_a_lost_window_nor_raised_by_a_suspect_one(per_minute):
-    pytest.importorskip("sleepecg")
     rows = beats(per_minute, 12)
     whole = [(window(i, row), i) for i, row in enumerate(rows)]
     noise = window(10, np.random.default_rng(0).normal(1024, 300, 512), suspect=True)
@@ -47,16 +46,108 @@ def test_the_heart_rate_is_not_lowered_by_a_lost_window_nor_raised_by_a_suspect_
     assert tile_of((window(0, rows[0], replace(LEAD, name="Resp")), 0)).latest_ecg() is None
 
 
-def test_wide_beats_that_the_detector_misses_give_no_rate_rather_than_a_low_one():
-    sleepecg = pytest.importorskip("sleepecg")
+def waves(times, height=1.0, width=0.01, fs=360):
+    """Ten seconds in mV, with a bell of this standard deviation at each time."""
+    return height * np.exp(-(((np.arange(10 * fs)[:, None] / fs - times) / width) ** 2) / 2).sum(axis=1)
+
+
+def ecg(times, fs=360):
+    return waves(times, fs=fs) + waves(times - 0.12, 0.12, 0.02, fs) + waves(times + 0.2, 0.3, 0.04, fs)
+
+
+SECONDS, STEADY = np.arange(3600) / 360, np.arange(0.4, 10, 0.8)
+NOISE = np.random.default_rng(0).normal(0, 1, 3600)
+HUM = np.sin(2 * np.pi * 50 * SECONDS)
+
+
+def spikes(times):
+    return waves(times, 4, 0.001)
+
+
+@pytest.mark.parametrize("fs", [100, 200, 360, 1000])
+@pytest.mark.parametrize("per_minute", [30, 45, 75, 150, 220])
+def test_regular_rates_are_shown_wherever_the_beats_fall(per_minute, fs):
+    for phase in (0.1, 0.5, 0.9):
+        times = np.arange(phase - 1, 40) * 60 / per_minute
+        assert heart_rate(ecg(times, fs), fs) == pytest.approx(per_minute, abs=2)
+
+
+def test_fast_wide_beats_are_not_taken_for_noise():
+    times = np.arange(0.15, 10, 1 / 3)
+    assert heart_rate(waves(times, 2, 0.03) - waves(times + 0.17, 0.8, 0.03), 360) == pytest.approx(180, abs=2)
+
+
+def test_wide_beats_that_may_be_missed_give_no_rate_rather_than_a_low_one():
     signal = telecs.read(telecs.demo_record(), start=164, end=174).physical[0]  # the database marks 16 beats
-    assert sleepecg.detect_heartbeats(signal, 360).size < 14
     assert heart_rate(signal, 360) is None
+
+
+@pytest.mark.parametrize(
+    "added",
+    [
+        0.3 * HUM,
+        0.05 * NOISE,
+        np.sin(2 * SECONDS),
+        spikes(np.r_[STEADY - 0.25, STEADY - 0.04]),
+        waves(STEADY + 0.3, 1, 0.04),
+    ],
+    ids=["hum", "noise", "wander", "pacing", "tall T waves"],
+)
+def test_what_is_no_beat_is_not_counted(added):
+    assert heart_rate(waves(STEADY) + added, 360) == pytest.approx(75, abs=1)
+
+
+@pytest.mark.parametrize(
+    "signal",
+    [
+        NOISE,
+        NOISE.cumsum(),
+        HUM,
+        5 * np.sign(np.sin(4 * SECONDS)),
+        spikes(STEADY),
+        waves(STEADY, 0.12, 0.02),
+        SECONDS * np.nan,
+    ],
+    ids=["noise", "drift", "hum", "rails", "pacing", "P waves", "invalid"],
+)
+def test_a_signal_without_beats_has_no_rate(signal):
+    assert heart_rate(signal, 360) is None
+
+
+@pytest.mark.parametrize("per_minute", [30, 75, 200])
+@pytest.mark.parametrize(
+    "after", [0 * NOISE, 0.01 * NOISE, 5 + 0 * NOISE, np.nan * NOISE], ids=["flat", "quiet", "rail", "invalid"]
+)
+def test_there_is_no_rate_three_seconds_after_the_last_beat(per_minute, after):
+    signal = ecg(np.arange(0.3, 10, 60 / per_minute))
+    for end in np.arange(0.5, 7, 0.4):
+        assert heart_rate(np.where(end > SECONDS, signal, after), 360) is None
+
+
+def test_a_steady_rate_is_shown_soon_after_a_restart():
+    assert heart_rate(np.where(SECONDS > 6, ecg(STEADY), np.nan), 360) == pytest.approx(75, abs=1)
+
+
+@pytest.mark.parametrize(("height", "rate"), [(0.25, None), (0.5, pytest.approx(75, abs=1))])
+def test_peaks_that_may_or_may_not_be_beats_give_no_rate(height, rate):
+    assert heart_rate(waves(STEADY[::2]) + waves(STEADY[1::2], height), 360) == rate
+
+
+def test_a_pause_is_never_left_out():
+    paused = ecg(np.delete(STEADY, [5, 6]))
+    assert heart_rate(paused, 360) == pytest.approx(60 * 9 / 8.8, abs=1)
+    assert heart_rate(np.where(abs(SECONDS - 4) < 0.2, np.nan, paused), 360) is None
+    assert heart_rate(ecg(STEADY[3:]), 360) is None
+
+
+def test_a_gap_in_an_irregular_rhythm_gives_no_rate():
+    times = np.cumsum([0.4, 0.5, 1.1, 0.4, 0.9, 0.5, 0.4, 0.4, 0.5, 0.4, 1.2, 0.6, 1.0, 0.5, 0.9])
+    assert heart_rate(ecg(times), 360) == pytest.approx(60 / np.diff(times).mean(), abs=1)
+    assert heart_rate(np.where(abs(SECONDS - 4.5) < 1.4, np.nan, ecg(times)), 360) is None
 
 
 def test_the_heart_rate_beside_the_annotations(shared):
     """With -s it prints the figures of docs/view.md."""
-    pytest.importorskip("sleepecg")
     shares, largest = {}, 0
     for header in sorted(shared.glob("data/mitdb/*.hea")):
         windows = telecs.decode(telecs.encode(header, channels=[0], end=300)).windows
@@ -72,5 +163,5 @@ def test_the_heart_rate_beside_the_annotations(shared):
     table = np.array(list(shares.values()))
     print("within 5, no rate, off by over 5, by over 20:", table.mean(0).round(3), "; the largest error:", largest)
     print("the worst record's:", table[:, 0].min().round(3), table[:, 1:].max(0).round(3))
-    right, _, _, far_off = table.mean(0)
-    assert right > 0.8 and far_off < 0.02
+    right, _, wrong, _ = table.mean(0)
+    assert right >= 0.84 and wrong <= 0.01 and table[:, 2].max() <= 0.08
