@@ -15,18 +15,16 @@ from tests.stream.streams import LEAD
 from tests.view.support import WINDOW_S
 
 
-def window(index, digital=None, channel=LEAD, number=0, **more):
-    digital = np.full(512, 1024 + index, np.int32) if digital is None else digital.astype(np.int32)
-    fields = number, channel, index, index * digital.size, digital, 800, False, None
-    return LiveWindow(*fields, sensor="bed", record=Path("bed-0001"), lag_s=0.0, **more)
+def window(index, digital, channel=LEAD, suspect=False):
+    fields = 0, channel, index, index * 512, digital.astype(np.int32), 800, False, None
+    return LiveWindow(*fields, suspect=suspect, sensor="bed", record=Path("bed-0001"), lag_s=0.0)
 
 
-def tile_of(*arrivals):
-    """Each arrival is a window and its time, in windows."""
-    tile = Tile(arrivals[0][0], arrivals[0][1] * WINDOW_S)
-    for serial, (own, when) in enumerate(arrivals, 1):
-        tile.add(own, serial, when * WINDOW_S)
-    return tile
+def latest_ecg(windows):
+    tile = Tile(windows[0], 0)
+    for own in windows:
+        tile.add(own, own.index + 1, own.index * WINDOW_S)
+    return tile.latest_ecg()
 
 
 def beats(per_minute, windows):
@@ -37,13 +35,13 @@ def beats(per_minute, windows):
 @pytest.mark.parametrize("per_minute", [40, 72, 180])
 def test_the_heart_rate_is_not_lowered_by_a_lost_window_nor_raised_by_a_suspect_one(per_minute):
     rows = beats(per_minute, 12)
-    whole = [(window(i, row), i) for i, row in enumerate(rows)]
+    whole = [window(i, row) for i, row in enumerate(rows)]
     noise = window(10, np.random.default_rng(0).normal(1024, 300, 512), suspect=True)
-    for arrivals in (whole, whole[:10] + whole[11:], [*whole[:10], (noise, 10), whole[11]]):
-        assert heart_rate(*tile_of(*arrivals).latest_ecg()) == pytest.approx(per_minute, abs=1)
-    assert heart_rate(*tile_of(*whole[:2]).latest_ecg()) is None
-    assert heart_rate(*tile_of(*((window(i, np.zeros(512)), i) for i in range(9))).latest_ecg()) is None
-    assert tile_of((window(0, rows[0], replace(LEAD, name="Resp")), 0)).latest_ecg() is None
+    for arrivals in (whole, whole[:10] + whole[11:], [*whole[:10], noise, whole[11]]):
+        assert heart_rate(*latest_ecg(arrivals)) == pytest.approx(per_minute, abs=1)
+    assert heart_rate(*latest_ecg(whole[:2])) is None
+    assert heart_rate(*latest_ecg([window(i, np.zeros(512)) for i in range(9)])) is None
+    assert latest_ecg([window(0, rows[0], replace(LEAD, name="Resp"))]) is None
 
 
 def waves(times, height=1.0, width=0.01, fs=360):
@@ -152,10 +150,10 @@ def test_the_heart_rate_beside_the_annotations(shared):
     for header in sorted(shared.glob("data/mitdb/*.hea")):
         windows = telecs.decode(telecs.encode(header, channels=[0], end=300)).windows
         annotated = read_annotations(header.with_suffix(".atr"), 360).beats
-        live = [replace(window(w.index, w.digital, w.channel), suspect=w.suspect) for w in windows[:-1]]
+        live = [window(w.index, w.digital, w.channel, w.suspect) for w in windows[:-1]]
         errors = []
         for stop in range(8, len(live), 4):
-            rate = heart_rate(*tile_of(*((w, w.index) for w in live[stop - 8 : stop])).latest_ecg())
+            rate = heart_rate(*latest_ecg(live[stop - 8 : stop]))
             true = annotated[(annotated > stop * WINDOW_S - 10) & (annotated < stop * WINDOW_S)]
             errors.append(abs(rate - 60 / np.diff(true).mean()) if rate and true.size > 1 else np.nan)
         shares[header.stem] = np.mean([np.less_equal(errors, 5), np.isnan(errors), *np.greater(errors, [[5], [20]])], 1)
