@@ -124,10 +124,22 @@ def test_an_excerpts_annotations_are_those_that_wfdb_wrote(tmp_path, is_carried,
     options = ["--start", "10", "--end", "20", "--lossless", "--quiet", *["--annotations", "atr"] * is_carried]
     assert run(["compress", str(tmp_path / "whole"), "-o", str(tmp_path / "a.tcs"), *options]) == 0
     with Served(tmp_path, reference=str(tmp_path / "whole") if has_reference else None) as served:
-        seconds, *rest = zip(*shown(served, "a", 0, 10), strict=True)
+        seconds, *rest = zip(*shown(served, "a", 0, 99), strict=True)
         assert rest == [("beat", "note", "note", "beat"), ("V", "(AFIB", "~", "/")]
         np.testing.assert_allclose(seconds, samples[1:-1] / 360 - 10, atol=1e-6)
         assert served.overview("a")["events"] == served.json("a", "event?after=0")["count"] == 2
+
+
+def test_an_event_after_the_last_window_of_a_cut_stream_is_kept(tmp_path):
+    packets = exact(3)
+    (tmp_path / "a.tcs").write_bytes(b"".join([*packets[:-1], event_packet(packets, 1, 1260, "fall")]))
+    with Served(tmp_path) as served:
+        overview = served.overview("a")
+        assert (overview["event_times"], shown(served, "a", 0, 9)) == ([3.5], [(3.5, "event", "fall")])
+        assert (overview["faults"][0], served.listing()["a"]["faults"]) == (
+            "1 of its events are lost",
+            ["cut off", "1 event lost"],
+        )
 
 
 def test_a_bad_annotation_file_stops_nothing(tmp_path):

@@ -12,7 +12,7 @@ import pytest
 import telecs
 from telecs.cli import run
 from telecs.live import subscribe
-from telecs.stream import split_packets
+from telecs.stream import limits, split_packets
 from telecs.view.channels import is_ecg
 from telecs.view.recordings import decoded, index, summary, traces
 from telecs.view.recordings.catalogue import Catalogue, OpeningSettings
@@ -312,6 +312,22 @@ def test_a_gap_past_the_limit_is_refused(opened):
     packets = stream(4)
     with pytest.raises(telecs.TelecsError, match=r"a\.tcs: its gaps pass the limit"):
         opened(packets[:2] + renumbered(packets, 2**50)[1:])
+
+
+def test_samples_keep_their_places_around_a_gap_that_the_decoder_leaves_out(opened, monkeypatch):
+    monkeypatch.setattr(limits, "GAP_SAMPLES", 1000)
+    monkeypatch.setattr(limits, "GAP_SAMPLES_A_BYTE", 0)
+    signals = [wave(3600), wave(3600, 1), wave(900)]
+    channels = [LEAD, LEAD, replace(LEAD, fs=90)]
+    _, packets = split_packets(b"".join(packets_of(signals, channels, window=90, lossless=True)))
+    recording = opened([p.raw for p in packets if not 2 <= p.number / (1 if p.group else 4) < 8])
+    wanted = [LEAD.physical(x) for x in signals]
+    for x in wanted:
+        x[x.size // 5 : 4 * x.size // 5] = np.nan
+    assert_shows(recording.between(0, 10, 4096), wanted, [360, 360, 90], 0, 10)
+    overview = finished(recording, 4096)
+    assert_shows(overview, wanted, [360, 360, 90], 0, 10)
+    assert [channel["gaps"] for channel in overview["channels"]] == [[[2, 8]]] * 3
 
 
 def test_no_answer_reads_more_than_a_bounded_stretch(opened, demo, solved, monkeypatch):

@@ -8,7 +8,7 @@ from telecs.api.reference import Reference
 from telecs.receiver.decoder import Status
 from telecs.view.recordings.annotations import Annotations, marks_of, read_annotators
 from telecs.view.recordings.scan import StreamScan
-from telecs.view.recordings.source import TraceSource
+from telecs.view.recordings.source import TraceSource, time_span
 
 
 class AnnotationReader:
@@ -27,6 +27,7 @@ class AnnotationReader:
         if self._events_of != (stream, stream.timing_packets):
             self._annotations.set_events(list(marks_of(stream.timing.annotator(), kind="event")))
             self._events_of = stream, stream.timing_packets
+        self._annotations.set_span(*time_span(self._source))
         return self._annotations
 
     def _read(self) -> Annotations:

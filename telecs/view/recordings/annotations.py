@@ -10,6 +10,7 @@ import numpy as np
 
 from telecs.annotations import DEFINITION, Annotator
 from telecs.errors import TelecsError
+from telecs.quality.metrics import Floats
 from telecs.records import Recording
 from telecs.records.strings import decode, printable
 
@@ -18,6 +19,8 @@ MOST_ANNOTATIONS = 1000
 _SYMBOLS = ' NLRaVFJASEj/Q~ | sT*D"=pB^t+u?![]en@xf()r'
 _BEATS = "NLRaVFJASEj/QB?enfr"
 _LONGEST_TEXT = 255
+# Times are rounded, so that the same annotation from two sources is known as one.
+_DECIMALS = 6
 
 
 class Mark(NamedTuple):
@@ -51,30 +54,37 @@ class Annotations:
         self._notes = [mark for mark in distinct if mark.kind != "beat"]
         self._beats = Marks(mark for mark in distinct if mark.kind == "beat")
         self.set_events([])
+        self.set_span(0.0, math.inf)
 
     def set_events(self, events: list[Mark]) -> None:
         """Take all of the stream's events. A reference that was rebuilt from the stream has them as notes."""
+        self._last_event_s = max((event.time for event in events), default=0.0)
         repeats = {event._replace(kind="note") for event in events}
         self._events = Marks([*events, *(note for note in self._notes if note not in repeats)])
 
+    def set_span(self, start_s: float, end_s: float) -> None:
+        """Leave out what lies beside the recording. An event may lie past the last window that has come."""
+        self._start_s, self._end_s = round(start_s, _DECIMALS), max(round(end_s, _DECIMALS), self._last_event_s)
+
     def between(self, start_s: float, end_s: float) -> list[dict[str, Any]]:
         """Return those between two moments. If they are too many, the beats go first, and the rest are thinned out."""
+        start_s, end_s = max(round(start_s, _DECIMALS), self._start_s), min(round(end_s, _DECIMALS), self._end_s)
         events, beats = self._events.places(start_s, end_s), self._beats.places(start_s, end_s)
         if len(events) + len(beats) > MOST_ANNOTATIONS:
             events, beats = events[:: math.ceil(len(events) / MOST_ANNOTATIONS) or 1], range(0)
         marks = sorted(self._events.at(events) + self._beats.at(beats), key=lambda mark: mark.time)
         return [mark._asdict() for mark in marks]
 
-    def overview(self, start_s: float, end_s: float, points: int) -> dict[str, Any]:
-        """Return how many events and notes there are between two moments, and the first one's time for each point."""
-        times = self._times(start_s, end_s)
-        shares = (times - start_s) / ((end_s - start_s) or 1)
+    def overview(self, points: int) -> dict[str, Any]:
+        """Return how many events and notes there are, and the first one's time for each point."""
+        times = self._times()
+        shares = (times - self._start_s) / ((self._end_s - self._start_s) or 1)
         _, firsts = np.unique(np.minimum(np.floor(shares * points), points - 1), return_index=True)
         return {"events": times.size, "event_times": times[firsts].tolist()}
 
-    def nearest(self, start_s: float, end_s: float, seconds: float, *, backwards: bool) -> dict[str, Any]:
+    def nearest(self, seconds: float, *, backwards: bool) -> dict[str, Any]:
         """Return the nearest event or note after a moment or before it, joined with all others of its time."""
-        times = np.unique(self._times(start_s, end_s))
+        times = np.unique(self._times())
         place = int(np.searchsorted(times, seconds, "left" if backwards else "right")) - backwards
         event = None
         if 0 <= place < times.size:
@@ -82,8 +92,8 @@ class Annotations:
             event = marks[0]._replace(text="; ".join(mark.text for mark in marks))._asdict()
         return {"event": event, "number": place + 1, "count": times.size}
 
-    def _times(self, start_s: float, end_s: float) -> Any:
-        places = self._events.places(start_s, end_s)
+    def _times(self) -> Floats:
+        places = self._events.places(self._start_s, self._end_s)
         return self._events.times[places.start : places.stop]
 
 
@@ -91,8 +101,7 @@ def marks_of(annotator: Annotator, shift_s: float = 0.0, *, kind: str = "note") 
     """Yield an annotator's beats, and its other annotations as marks of a `kind`. Its time 0 is at `shift_s`."""
     for item in annotator.annotations:
         if item.code != DEFINITION:
-            # Rounding lets the same annotation from two sources be known as one.
-            time = round(item.time / annotator.fs + shift_s, 6)
+            time = round(item.time / annotator.fs + shift_s, _DECIMALS)
             symbol = _SYMBOLS[item.code : item.code + 1].strip() or f"[{item.code}]"
             yield Mark(time, "beat", symbol) if symbol in _BEATS else Mark(time, kind, _text(item.note) or symbol)
 

@@ -68,7 +68,7 @@ class Catalogue:
 
     def listing(self) -> list[dict[str, Any]]:
         """Look for the streams again, and describe each as far as it has been read."""
-        with self._listing.paused():
+        with self._listing.pause:
             files = self._look()
         facts = self._listing.facts({self._streams[key][1]: found for key, found in files.items()})
         return [
@@ -78,7 +78,7 @@ class Catalogue:
 
     def describe(self, key: str) -> dict[str, Any]:
         """Describe a recording, which is opened again if its files have changed."""
-        with self._listing.paused():
+        with self._listing.pause:
             if (old := self._open.get(key)) and (old.source.outdated or not old.version.holds):
                 old.close()
                 self._open[key] = self._opened(key)
@@ -86,7 +86,7 @@ class Catalogue:
 
     def answer(self, key: str, version: str | None, work: Callable[[Traces], dict[str, Any]]) -> dict[str, Any]:
         """Ask a recording. Raise ChangedError unless its files are as they were opened, and as `version` says."""
-        with self._listing.paused():
+        with self._listing.pause:
             try:
                 traces = self.traces(key)
             except TelecsError:

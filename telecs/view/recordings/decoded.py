@@ -114,10 +114,7 @@ class DecodedStream:
                 [getattr(w, name) for w in channel_windows] for name in ("index", "lost", "suspect", "error_estimate")
             )
             figures.put(*columns, replace=replace)
-            values = np.concatenate([np.empty(0), *(w.physical for w in channel_windows)])
-            pieces.append(
-                Piece(channel_windows[0].first_sample if channel_windows else extent[0], values).between(*extent)
-            )
+            pieces.append(_joined(channel_windows).between(*extent))
         return pieces
 
     def _take_metrics(self, path: Path) -> None:
@@ -144,3 +141,14 @@ class DecodedStream:
         data = itertools.chain(self._index.bytes_between(0, math.inf), [None])
         measured = (item for block in data for item in sequencer.push(block) if isinstance(item, Measured))
         return {(m.channel_number, m.number, m.bits) for m in itertools.islice(measured, _WINDOWS_COMPARED)}
+
+
+def _joined(windows: Sequence[Window]) -> Piece:
+    """Return one channel's windows as a piece, with NaN where the decoder has left out a gap."""
+    if not windows:
+        return Piece(0, np.empty(0))
+    first = windows[0].first_sample
+    values = np.full(windows[-1].first_sample + windows[-1].digital.size - first, np.nan)
+    for w in windows:
+        values[w.first_sample - first :][: w.digital.size] = w.physical
+    return Piece(first, values)

@@ -4,12 +4,12 @@ import math
 import os
 import threading
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from telecs.view.recordings.entry import Entry
+from telecs.view.recordings.pause import Pause
 
 # The thread rests twice as long as it works, and ends once no page has asked for a while.
 _WORK_S, _REST, _IDLE_S = 0.01, 2, 5.0
@@ -26,8 +26,7 @@ class Listing:
         self._entries: dict[Path, Entry] = {}
         self._asked_at = -math.inf
         self._rested_at = 0.0
-        self._lock, self._turn = threading.Lock(), threading.Event()
-        self._turn.set()
+        self._lock, self.pause = threading.Lock(), Pause()
         self._thread: threading.Thread | None = None
 
     def facts(self, files: Mapping[Path, os.stat_result]) -> list[dict[str, Any]]:
@@ -42,15 +41,6 @@ class Listing:
                 self._thread.start()
         self._wait(_WAIT_S)
         return [entry.describe() for entry in entries.values()]
-
-    @contextmanager
-    def paused(self) -> Iterator[None]:
-        """Leave the processor to the block."""
-        self._turn.clear()
-        try:
-            yield
-        finally:
-            self._turn.set()
 
     def close(self) -> None:
         self._asked_at = -math.inf
@@ -93,5 +83,5 @@ class Listing:
     def _rest(self) -> None:
         if (worked_s := time.monotonic() - self._rested_at) > _WORK_S:
             time.sleep(min(_REST * worked_s, _TURN_S))
-            self._turn.wait()
+            self.pause.wait()
             self._rested_at = time.monotonic()

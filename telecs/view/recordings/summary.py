@@ -3,12 +3,12 @@
 import math
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 
 from telecs.errors import TelecsError
 from telecs.quality.metrics import Floats
 from telecs.view.recordings.envelope import Envelope
+from telecs.view.recordings.pause import Pause
 from telecs.view.recordings.source import Piece, TraceSource, sample_ranges, time_span
 from telecs.view.recordings.versions import Version
 
@@ -32,8 +32,7 @@ class Summary:
         self._wanted: Sequence[tuple[float, float]] = ()
         self._asked_at = 0.0
         self._changed_s = math.inf  # the earliest change since the scan began
-        self._lock, self._turn = threading.RLock(), threading.Event()
-        self._turn.set()
+        self._lock, self.pause = threading.RLock(), Pause()
         self._thread: threading.Thread | None = None
 
     def pending(self, start_s: float, end_s: float) -> list[tuple[float, float]]:
@@ -60,15 +59,6 @@ class Summary:
     def wait(self, timeout: float) -> None:
         if thread := self._thread:
             thread.join(timeout)
-
-    @contextmanager
-    def paused(self) -> Iterator[None]:
-        """Leave the processor to the block."""
-        self._turn.clear()
-        try:
-            yield
-        finally:
-            self._turn.set()
 
     def close(self) -> None:
         self._asked_at = -math.inf
@@ -108,7 +98,7 @@ class Summary:
                     self.envelopes[c]["rebuilt"].put_gap(stops[c], piece.first)
                     stops[c] = piece.stop
                     reached[c] = end_s if piece.stop >= extents[c][1] else piece.stop / rates[c]
-            self._turn.wait()
+            self.pause.wait()
             self._done(start_s, min(reached))
             if self._next() != max(start_s, min(reached)):
                 return

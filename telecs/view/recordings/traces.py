@@ -80,7 +80,7 @@ class Traces:
             pending = [(min(max(self.source.stream.reach_s, start_s), end_s), end_s)]
         annotations = self._annotations.current()
         answer = self._answer(bins, ranges, self._steps(end_s - start_s, points, unbinned=1), pending)
-        answer |= self._state() | annotations.overview(start_s, end_s, points)
+        answer |= self._state() | annotations.overview(points)
         return answer | {
             "suspect": len(stretches(self.source, WindowState.SUSPECT)),
             "lost_s": self.source.unshown_s + float(np.diff(stretches(self.source, WindowState.LOST)).sum()),
@@ -96,7 +96,7 @@ class Traces:
         self._refresh(math.inf)
         while not self.source.stream.is_read:
             self._refresh(math.inf)
-        return self._annotations.current().nearest(*time_span(self.source), seconds, backwards=backwards)
+        return self._annotations.current().nearest(seconds, backwards=backwards)
 
     def _traces(self, start_s: float, end_s: float, points: int, first_s: float | None) -> dict[str, Any]:
         ranges = sample_ranges(self.source, start_s, end_s)
@@ -107,7 +107,7 @@ class Traces:
         if (coarse and not pending) or samples > (_READ_SAMPLES if coarse else _MOST_READ_SAMPLES):
             self._summary.fill([(first_s or start_s, end_s), (start_s, end_s)])
             return self._answer(self._summarised(ranges), ranges, steps, pending)
-        with self._summary.paused():
+        with self._summary.pause:
             pieces = self.source.read(start_s, end_s) if samples else [Piece(first, np.empty(0)) for first, _ in ranges]
         pieces = [piece.filled(*extent) for piece, extent in zip(pieces, ranges, strict=True)]
         found = zip(pieces, self._series(pieces), strict=True)
