@@ -41,7 +41,7 @@ def test_a_fault_in_a_tile_costs_only_the_tile(tmp_path, monkeypatch, caplog):
 
 def test_a_fault_in_the_detector_costs_only_the_rate(tmp_path, monkeypatch, caplog):
     pytest.importorskip("sleepecg")
-    monkeypatch.setattr("sleepecg.detect_heartbeats", fail)
+    monkeypatch.setattr(ward, "heart_rate", fail)
     _, trace = record(tmp_path, caplog)
     assert trace["rate"] is None and len(trace["windows"]) == 3
 
