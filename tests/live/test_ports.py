@@ -55,8 +55,10 @@ def test_a_port_is_joined_mid_stream_and_outlasts_unplugging_and_a_reboot(adapte
         gather(subscription, lambda statuses: "ttyusb0" in statuses and statuses["ttyusb0"].windows == 2)
         adapter.unplug()
         until(lambda: "the port is lost" in caplog.text)
+        assert subscription.status()[0].unreachable
         adapter.plug()
         until(lambda: "the port is open again" in caplog.text)
+        assert not subscription.status()[0].unreachable
         adapter.write(first[4][50:], *first[5:])
         gather(subscription, ended("ttyusb0", lost=2))
         adapter.write(b"booting\r\n", *second)

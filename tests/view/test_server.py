@@ -240,4 +240,6 @@ def test_the_metrics(ward, monkeypatch):
     assert found == wanted | dict.fromkeys(
         ["sensors_suspect", "backlog_packets", "viewers", "packets_dropped_total"], 0
     )
+    assert 'telecs_sensors_by_state{state="silent"} 1.0' in ward.client.get("/metrics").text
+    assert talk(ward.client, frame)["broker"] is None
     assert "Jane" not in ward.client.get("/metrics").text

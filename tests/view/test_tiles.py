@@ -10,7 +10,7 @@ import telecs
 from telecs.live import LiveWindow, SensorStatus
 from telecs.view.channels import describe
 from telecs.view.tiles import Tile
-from tests.stream.streams import LEAD
+from tests.stream.streams import LEAD, ecg, encode
 from tests.view.support import WINDOW_S, unpacked
 
 STATUS = SensorStatus(sensor="bed")
@@ -46,6 +46,34 @@ def test_trouble_is_shown_for_long_enough_to_be_seen(first, state, windows):
     arrivals = [(first, first.index), *((window(i), i) for i in range(2, 20))]
     states = [tile_of(*arrivals[:count]).state(STATUS, count * WINDOW_S) for count in range(2, 20)]
     assert states[0] == state and states[-1] == "live" and abs(states.count(state) - windows) <= 1
+
+
+def last_states(signal, channel=LEAD, **settings):
+    """The state after each window of a signal that has been coded and decoded."""
+    decoded = telecs.decode(encode([signal], [channel], window=512, **settings)).windows
+    arrivals = [(window(w.index, w.digital, channel), w.index) for w in decoded]
+    return [tile_of(*arrivals[: k + 1]).state(STATUS, k * WINDOW_S) for k in range(len(arrivals))]
+
+
+@pytest.mark.parametrize("settings", [{}, {"max_error": 0.05}])
+@pytest.mark.parametrize(("level", "flicker"), [(1000, 0), (2047, 0), (0, 0), (2046, 1)])
+def test_a_lead_that_is_flat_or_at_a_rail_for_two_seconds_is_not_live(level, flicker, settings):
+    signal = ecg(5 * 512)
+    signal[512:2048] = level + np.random.default_rng(0).integers(0, flicker + 1, 1536)
+    assert last_states(signal, **settings) == ["live", "live", "flat", "flat", "live"]
+
+
+@pytest.mark.parametrize("channel", [replace(LEAD, name="Temp", units="degC"), replace(LEAD, name="", fs=1)])
+def test_other_channels_may_stand_still(channel):
+    assert last_states(np.full(2048, 1000), channel) == ["live"] * 4
+
+
+def test_a_stored_window_is_as_old_as_its_signal():
+    tile = Tile(window(0), 500)
+    tile.add(window(0, suspect=True), 1, 500, 300)
+    assert tile.trace(0, 501)["age"] == 301 and tile.state(STATUS, 501) == "overdue"
+    tile.add(window(1), 2, 502)
+    assert tile.state(STATUS, 502) == "live"
 
 
 def test_bursts_lengthen_the_delay_but_losses_and_outages_do_not():

@@ -310,4 +310,4 @@ class Record:
 def last_position(windows: Sequence[Rebuilt]) -> float:
     """Return the second of the stream at which a packet's last sample lies."""
     items = (window.item for window in windows)
-    return max((item.number * item.sensing.window + item.length - 1) / item.channel.fs for item in items)
+    return float(max((item.number * item.sensing.window + item.length - 1) / item.channel.fs for item in items))

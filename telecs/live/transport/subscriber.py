@@ -23,6 +23,8 @@ _GATHER_S, _LARGE_GROUP, _QUIET_S = 0.04, 128, 0.01
 _SESSION_S, _TEMPORARY_SESSION_S = 7 * 86400, 3600
 _ANSWER_S = 30.0
 _NO_RETAINED_MESSAGES = 2
+# A receiver that has not looked for this long, as when it is suspended, has been away too.
+_STALLED_S = 10.0
 
 
 class Subscriber(ByteSource):
@@ -57,6 +59,7 @@ class Subscriber(ByteSource):
         self._stopping = False
         self.name, self._handovers = str(address), Handovers(note)
         self._handed_over, self._must_ask_again = 0, False  # `_handed_over` counts from the last answer
+        self._polled_at = time.time()
 
     @property
     def lost_at(self) -> float | None:
@@ -102,6 +105,7 @@ class Subscriber(ByteSource):
 
     def _step(self) -> None:
         self._connection.poll(1.0)
+        self._polled_at = time.time()
         if self._granted is not None and self._granted.value != 1:
             why = str(self._granted).lower()
             raise TelecsError(f"{self._address}: the broker refused {self._address.topic} with QoS 1: {why}")
@@ -139,7 +143,7 @@ class Subscriber(ByteSource):
         before = self._note("filter")
         if before is not None and not had_session:
             log.warning("%s: the broker has not kept the session; what it held is lost", self._address)
-        self._handed_over, self._must_ask_again = 0, False
+        self._handed_over, self._must_ask_again, self._polled_at = 0, False, time.time()
         if had_session:
             self._handovers.begin(self._connection.lost_at)
         else:
@@ -171,6 +175,9 @@ class Subscriber(ByteSource):
             self._handovers.end()
 
     def _message(self, client: Any, data: Any, message: Any) -> None:
+        if time.time() > self._polled_at + _STALLED_S and not self._handovers.is_open:
+            self._handovers.begin(self._polled_at)
+            self._handed_over, self._must_ask_again = 0, True
         self._receipts.append((message.mid, message.qos))
         self._handed_over += 1
         self._bytes += len(message.payload)
