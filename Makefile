@@ -11,7 +11,7 @@ WORKERS ?= $(shell $(PYTHON) -c 'import os; print(min(os.cpu_count() + 1, 5))')
 demo: $(VENV)/user
 	$(BIN)/telecs demo
 
-live: $(VENV)/beats
+live: $(VENV)/user
 	$(BIN)/telecs demo --live
 
 test: $(VENV)/dev
@@ -36,10 +36,6 @@ $(VENV)/user: pyproject.toml | $(BIN)/pip
 	$(INSTALL) --quiet --editable .
 	touch $@
 
-$(VENV)/beats: pyproject.toml | $(BIN)/pip
-	$(INSTALL) --quiet --editable '.[beats]'
-	touch $@ $(VENV)/user
-
 $(VENV)/dev: pyproject.toml | $(BIN)/pip
 	$(INSTALL) --quiet --editable '.[dev]'
-	touch $@ $(VENV)/user $(VENV)/beats
+	touch $@ $(VENV)/user

@@ -1,4 +1,4 @@
-"""Headless Chromium, for the benchmark and the tests of the page."""
+"""Headless Chromium and Firefox, for the benchmark and the tests of the page."""
 
 import shutil
 from collections.abc import Iterator
@@ -29,6 +29,18 @@ def chromium() -> Iterator["Browser"]:
         raise RuntimeError("Chromium is not on the PATH")
     with sync_playwright() as playwright, playwright.chromium.launch(executable_path=path, args=_FLAGS) as browser:
         yield browser
+
+
+@contextmanager
+def firefox(path: str) -> Iterator["Browser"]:
+    """Drive an installed Firefox by WebDriver BiDi."""
+    from playwright.sync_api import sync_playwright
+
+    preferences: dict[str, Any] = {"network.dns.disabled": True}
+    with sync_playwright() as playwright:
+        launch = playwright.firefox.launch
+        with launch(channel="moz-firefox", executable_path=path, firefox_user_prefs=preferences) as browser:
+            yield browser
 
 
 # Counts of the page's own time in each frame, and of the time between frames, in tenths of a millisecond.

@@ -22,7 +22,7 @@ _LABELS = {
     "suspect": "suspect",
     "live": "live",
     "ended": "ended",
-    "unreachable": "no_broker",
+    "unreachable": "unreachable",
 }
 
 

@@ -29,6 +29,7 @@ def application(guard: Guard, viewers: Viewers, recordings: RecordingRoutes, war
             app.router.add_get(path, _file(file, kind, guard.token))
     app.router.add_get(SOCKET_PATH, viewers.serve)
     app.router.add_get("/metrics", _metrics(WardCollector(ward, lambda: viewers.count)))
+    app.router.add_post("/sensors/{key}/dismiss", _dismissal(ward))
     recordings.add_to(app)
     return app
 
@@ -40,6 +41,15 @@ def _file(file: Traversable, kind: str, token: str) -> Handler:
 
     async def answer(request: web.Request) -> web.Response:
         return web.Response(text=text, content_type=kind)
+
+    return answer
+
+
+def _dismissal(ward: Ward | None) -> Handler:
+    async def answer(request: web.Request) -> web.Response:
+        if not (ward and ward.dismiss(request.match_info["key"])):
+            raise web.HTTPConflict(text="only a sensor that is silent or has ended can be dismissed")
+        return web.Response(status=204)
 
     return answer
 

@@ -152,7 +152,7 @@ class Tile:
         }
 
     def latest_ecg(self) -> tuple[Floats, float] | None:
-        """Return the last ten seconds and their rate, with NaN for suspect windows; or None if it is no usable ECG."""
+        """Return the last ten seconds in mV, with NaN for suspect windows, and `fs`; or None for no usable ECG."""
         fs = self._channel.fs
         if not (self._is_ecg and LOWEST_FS <= fs <= _MOST_SAMPLES / _FEWEST_RATE_S):
             return None
@@ -162,4 +162,4 @@ class Tile:
             if w.stop > origin and not w.suspect:
                 first = max(w.first, origin)
                 signal[first - origin : w.stop - origin] = self._channel.physical(w.digital[first - w.first :])
-        return signal, fs
+        return signal * (describe(self._channel)["millivolts"] or 1), fs

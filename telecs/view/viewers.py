@@ -53,7 +53,7 @@ class Viewers:
 
     async def _send_frames(self, socket: web.WebSocketResponse) -> None:
         ward = self._ward
-        frame: dict[str, Any] = {"token": self._guard.token, "live": bool(ward), "rates": bool(ward and ward.has_rates)}
+        frame: dict[str, Any] = {"token": self._guard.token, "live": bool(ward)}
         serials: dict[str, int] = {}
         sensors = None
         while True:

@@ -1,19 +1,16 @@
 """A running receiver's sensors, for any number of pages. Nothing is queued for any of them."""
 
-import functools
 import importlib
 import threading
 import time
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from telecs.errors import TelecsWarning, error_line
+from telecs.errors import error_line
 from telecs.live import LiveWindow, SensorStatus, Subscription
 from telecs.live.log import SensorWarnings
 from telecs.live.receiver import add_listener, monitor_of
 from telecs.live.status import DatedWindow
-from telecs.quality.detector import have_detector
 from telecs.quality.heart_rate import heart_rate
 from telecs.quality.metrics import Floats
 from telecs.records.strings import printable
@@ -25,17 +22,9 @@ _STATUS_EVERY_S, _STATUS_SHARE = 0.5, 0.02
 _SPARE_TILES = 256
 
 
-@functools.cache
-def load_detector() -> bool:
-    """Import the beat detector, and return whether it is there. Doing so later would hold up the receiver."""
-    if not have_detector():
-        return False
-    try:
-        importlib.import_module("sleepecg")
-    except Exception as error:
-        warnings.warn(f"no heart rates are shown, since SleepECG does not load ({error_line(error)})", TelecsWarning, 2)
-        return False
-    return True
+def load_detector() -> None:
+    """Import what the heart rate needs. Doing so later would hold up the receiver."""
+    importlib.import_module("scipy.signal")
 
 
 class Ward:
@@ -51,7 +40,7 @@ class Ward:
 
     def __init__(self, subscription: Subscription) -> None:
         self.subscription, self.windows = subscription, 0
-        self.has_rates = load_detector()
+        load_detector()
         self._monitor, self._warn = monitor_of(subscription), SensorWarnings()
         self._tiles: dict[str, Tile] = {}
         self._room, self._lock = _SPARE_TILES, threading.Lock()
@@ -127,7 +116,7 @@ class Ward:
             now = time.monotonic()
             serial, trace, is_overdue = tile.serial, tile.trace(after, now), tile.is_overdue(now)
             is_known = self._rates.get(key, (0, None))[0] == serial
-            ecg = tile.latest_ecg() if self.has_rates and not is_known else None
+            ecg = None if is_known else tile.latest_ecg()
         if not is_known:
             self._rates[key] = serial, ecg and self._heart_rate(name, *ecg)
         return serial, trace | {"rate": None if is_overdue else self._rates[key][1]}

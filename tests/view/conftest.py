@@ -1,10 +1,14 @@
 import importlib.util
+import os
+import subprocess
 
 import pytest
 
 from pipelines import browser as browsers
+from telecs.view.recordings.catalogue import Catalogue, OpeningSettings
+from telecs.view.server import Server
 from tests.installed import skip_without
-from tests.live.conftest import stack, start  # noqa: F401 (fixtures)
+from tests.live.conftest import broker, publish, stack, start, start_broker  # noqa: F401 (fixtures)
 from tests.live.support import PATIENCE
 from tests.view.support import LiveWard
 
@@ -23,9 +27,10 @@ def ward(tmp_path):
 
 @pytest.fixture(scope="module")
 def browser():
-    if not (browsers.find() and importlib.util.find_spec("playwright")):
+    firefox = os.environ.get("TELECS_FIREFOX")
+    if not ((firefox or browsers.find()) and importlib.util.find_spec("playwright")):
         skip_without("Chromium with Playwright")
-    with browsers.chromium() as browser:
+    with browsers.firefox(firefox) if firefox else browsers.chromium() as browser:
         yield browser
 
 
@@ -40,3 +45,30 @@ def page(browser):
         page.on("request", lambda request: request.url.startswith("http://127.0.0.1:") or faults.append(request.url))
         yield page
     assert faults == []
+
+
+@pytest.fixture
+def view(start, page):  # noqa: F811
+    def view(*arguments, port=0):
+        command = start("view", *arguments, "--no-browser", "--port", port, stdout=subprocess.PIPE, text=True)
+        command.url = command.process.stdout.readline().strip()
+        assert command.url, command.log
+        if not port:
+            page.goto(command.url)
+            page.wait_for_function("() => overview.data?.pending.length === 0")
+        return command
+
+    return view
+
+
+@pytest.fixture
+def serve(stack, page):  # noqa: F811
+    """Opens the page of a file or a folder, as `telecs view` serves it but in this process."""
+
+    def serve(path, place="", **settings):
+        server = stack.enter_context(Server(port=0))
+        server.start(str(path), Catalogue(path, OpeningSettings(**settings)))
+        page.goto(server.url + place)
+        return server
+
+    return serve

@@ -1,6 +1,5 @@
 """What is only shown may fail without stopping the recording."""
 
-import pytest
 import wfdb
 from numpy.testing import assert_array_equal
 
@@ -40,14 +39,6 @@ def test_a_fault_in_a_tile_costs_only_the_tile(tmp_path, monkeypatch, caplog):
 
 
 def test_a_fault_in_the_detector_costs_only_the_rate(tmp_path, monkeypatch, caplog):
-    pytest.importorskip("sleepecg")
     monkeypatch.setattr(ward, "heart_rate", fail)
     _, trace = record(tmp_path, caplog)
     assert trace["rate"] is None and len(trace["windows"]) == 3
-
-
-def test_a_detector_that_does_not_load_is_a_warning(monkeypatch):
-    monkeypatch.setattr(ward, "have_detector", lambda: True)
-    monkeypatch.setattr(ward, "importlib", type("Broken", (), {"import_module": fail}))
-    with pytest.warns(telecs.TelecsWarning, match="no heart rates"):
-        assert not ward.load_detector.__wrapped__()

@@ -1,65 +1,25 @@
-"""The page in headless Chromium. What is drawn is read back from the canvases' pixels."""
+"""The page in a browser: its traces, scales and controls, and its recovery from a lost server."""
 
-import base64
-import io
 import signal
 import subprocess
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from matplotlib.image import imread
 
 import telecs
 from telecs.live import monitor
 from telecs.view import viewers
 from tests.live.support import DEMO, stream, until
 from tests.stream.streams import LEAD, ecg, packets_of
+from tests.view.reading import MARKUP, MM, green, ink, longest_run, pixels, shows, striped, tile
 from tests.view.support import WINDOW_S, LiveWard
-
-MM = 96 / 25.4
-MARKUP = "<img src=x onerror=alert(1)>&amp;\"'</script>"
-
-
-def pixels(canvas):
-    data = canvas.evaluate("(canvas) => canvas.toDataURL()").partition(",")[2]
-    return np.rint(255 * imread(io.BytesIO(base64.b64decode(data)))[..., :3]).T if data else np.zeros((3, 0, 0))
-
-
-def green(canvas):
-    """Whether each column of a tile has some of the trace."""
-    red, green, _ = pixels(canvas)
-    return (green > red + 60).any(axis=1)
-
-
-def striped(canvas):
-    """Whether each column has the red stripes of a gap, in its upper half."""
-    red, green, blue = pixels(canvas)
-    return ((red > green + 45) & (abs(green - blue) < 12) & (green < 160))[:, : red.shape[1] // 2].any(axis=1)
-
-
-def ink(canvas):
-    """The black trace's pixels on the paper, by column and row."""
-    return pixels(canvas).max(axis=0) < 95
-
-
-def longest_run(flags):
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
-    return max(edges[1::2] - edges[::2], default=0)
-
-
-def tile(page, name):
-    return page.locator(f".tile[title='{name}']")
-
-
-def shows(page, selector, text):
-    page.locator(selector, has_text=text).first.wait_for()
 
 
 def test_a_trace_sweeps_and_a_loss_and_a_silence_show(page, ward, monkeypatch):
     page.goto(ward.url)
     shows(page, "#no-sensors", "No sensor")
-    shows(page, "footer", "lossy reconstruction. It is not a medical device")
+    assert page.inner_text("footer").strip() == "This page is not a medical device."
     ward.play("a-steady", stream(200, skip=4000), burst=2)
     ward.play("b-losing", stream(200), lost=range(2, 200, 4))
     with monkeypatch.context() as patch:
@@ -73,7 +33,7 @@ def test_a_trace_sweeps_and_a_loss_and_a_silence_show(page, ward, monkeypatch):
     steps = page.evaluate(
         """async () => {
             const sensor = document.querySelector("[title=a-steady]").sensor, steps = [];
-            const frame = () => new Promise(requestAnimationFrame).then((time) => [time / 1000, sensor.cursor]);
+            const frame = () => new Promise(requestAnimationFrame).then((time) => [time / 1000, sensor.sweep.cursor]);
             for (let last = await frame(), end = last[0] + 3, next; last[0] < end; last = next) {
                 next = await frame();
                 steps.push((next[1] - last[1]) / (next[0] - last[0]));
@@ -98,7 +58,7 @@ def test_a_trace_sweeps_and_a_loss_and_a_silence_show(page, ward, monkeypatch):
     shows(page, "[title=c-silent] .cover", "silent for")
     until(lambda: not green(silent).any())
     assert "bit/s" not in tile(page, "c-silent").inner_text()
-    assert page.locator(".tile .name").all_inner_texts() == ["c-silent", "b-losing", "a-steady"]
+    assert page.locator(".tile .name").all_inner_texts() == ["a-steady", "b-losing", "c-silent"]
     assert page.title() == "✕ 1 without signal · telecs"
 
 
@@ -145,12 +105,13 @@ def test_hostile_names_and_scales_are_harmless(page, ward):
         ward.send(topic, packets_of([ecg(1024)], [channel])[:-1])
     shows(page, ".tile .figures", MARKUP)
     shows(page, ".tile .figures", "constructor")
-    assert set(page.locator(".tile .name").all_inner_texts()) == {MARKUP, "__proto__", "x" * 400}
+    assert all(tile(page, name).count() == 1 for name in ("__proto__", "x" * 400))
+    shows(page, ".tile .name", MARKUP[-20:])
     assert page.evaluate("() => document.documentElement.scrollWidth") == 1300
     is_open = "(name) => document.getElementById('name').textContent === name && overview.data && !recording.busy"
     for name in ("__proto__", "x" * 400, MARKUP):
         page.click("#to-ward")
-        page.locator(".tile", has_text=name).click()
+        page.locator(".tile", has_text=name[-20:]).click()
         page.wait_for_function(is_open, arg=name)
     assert page.inner_text(".lane b") == MARKUP == page.inner_text("#overview-channel")
     assert "<b>" in page.inner_text(".lane span")
@@ -168,8 +129,9 @@ def test_the_ward_shows_a_lost_server_and_recovers_when_it_restarts(page, tmp_pa
         first.play("bed", packets)
         shows(page, ".tile .state", "live")
     shows(page, "#offline", "Nothing here is live")
+    assert page.is_hidden("#counts")
     assert (page.inner_text(".cover"), page.inner_text(".rate b")) == ("not connected", "–")
-    assert "live" not in page.inner_text("#ward") + page.inner_text("#counts")
+    assert "live" not in page.inner_text("#ward")
 
     with LiveWard(tmp_path / "elsewhere", first.client.port):
         shows(page, "#offline", "out of date")
@@ -205,20 +167,6 @@ def test_a_page_too_many_is_told_so(page, ward, monkeypatch):
     shows(page, "#no-sensors", "No sensor")
 
 
-@pytest.fixture
-def view(start, page):
-    def view(*arguments, port=0):
-        command = start("view", *arguments, "--no-browser", "--port", port, stdout=subprocess.PIPE, text=True)
-        command.url = command.process.stdout.readline().strip()
-        assert command.url, command.log
-        if not port:
-            page.goto(command.url)
-            page.wait_for_function("() => overview.data?.pending.length === 0")
-        return command
-
-    return view
-
-
 def test_a_bound_stands_in_place_of_the_estimate(page, ward):
     ward.send("bounded", packets_of([ecg(2000)], [replace(LEAD, gain=30)], max_error="34uV", window=512))
     page.goto(ward.url)
@@ -232,7 +180,7 @@ def test_a_bound_stands_in_place_of_the_estimate(page, ward):
         tile(page, name).click()
         shows(page, "#error-key", key)
         shows(page, "footer", foot)
-        assert "lossy" not in page.inner_text("body") and "estimate" not in page.inner_text("body")
+        assert "lossy" not in page.inner_text("body") and "estimated" not in page.inner_text("body")
         page.click("#to-ward")
         shows(page, "footer", "a lossy reconstruction")
 
@@ -333,7 +281,7 @@ def test_the_demo_fits_a_phone_and_has_a_sensor_that_loses_and_one_that_stops(pa
     page.set_viewport_size({"width": 360, "height": 740})
     page.goto(command.process.stdout.readline())
     shows(page, "[title='ward/bed3'] .state", "losing")
-    shows(page, ".tile:first-child[title='ward/bed6'] .state", "✕")
+    shows(page, ".tile[title='ward/bed6'] .state", "✕")
     assert page.locator(".tile").count() == 9
     fits = "(id) => document.getElementById(id).scrollWidth <= 360 && document.documentElement.scrollWidth <= 360"
     assert page.evaluate(fits, "ward")

@@ -156,7 +156,7 @@ def test_a_lost_broker_is_named_and_its_sensors_are_unreachable(receive, broker,
         counts = dict.fromkeys(
             ["no_data", "no_valid_samples", "flat", "behind", "losing_packets", "suspect", "live"], 0
         )
-        counts |= {"no_broker": 1, "silent": 1, "ended": 1, "telecs_broker_connected": 0, "telecs_sensors_silent": 2}
+        counts |= {"unreachable": 1, "silent": 1, "ended": 1, "telecs_broker_connected": 0, "telecs_sensors_silent": 2}
         assert counts.items() <= receiver.metrics().items()
         assert not receiver.ward.dismiss(key_of("bed")) and "bed: silent" not in caplog.text
         broker.start()
@@ -166,7 +166,6 @@ def test_a_lost_broker_is_named_and_its_sensors_are_unreachable(receive, broker,
 
 def test_a_sensor_that_hands_over_stored_packets_is_behind_and_has_no_rate(receive, publish, clock, monkeypatch):
     monkeypatch.setattr(ward_module.Ward, "_heart_rate", lambda *arguments: 70)
-    monkeypatch.setattr(ward_module, "load_detector", lambda: True)
     packets = exact(9)
     with receive() as receiver:
         publish("bed", packets[:2])

@@ -1,16 +1,20 @@
 // What the buttons, the keys and the pointer do to the open recording.
 
 import { $ } from "./browser.js";
-import { GAINS, SQUARE_PX, USUAL_GAIN, USUAL_SQUARE } from "./paper.js";
+import { goToEvent, goToSuspect } from "./jumps.js";
+import { GAINS, SQUARE_PX, USUAL_GAIN, usualSquare } from "./paper.js";
 import { overview, recording } from "./recording.js";
 
 const ACTIONS = {
-  play: () => recording.play(!recording.playing),
+  play: () => recording.togglePlay(),
   "zoom-in": () => recording.zoomBy(-1),
   "zoom-out": () => recording.zoomBy(1),
   whole: () => recording.zoom(recording.wholeSquare),
-  next: () => recording.goToSuspect("after"),
-  previous: () => recording.goToSuspect("before"),
+  next: () => goToSuspect("after"),
+  previous: () => goToSuspect("before"),
+  "next-event": () => goToEvent("after"),
+  "previous-event": () => goToEvent("before"),
+  more: () => $("paper").scrollBy(0, 0.7 * $("paper").clientHeight),
 };
 const pan = (screens) => recording.moveTo(recording.left + screens * recording.seconds);
 const KEYS = {
@@ -21,8 +25,9 @@ const KEYS = {
   a: ACTIONS.whole,
   n: ACTIONS.next,
   p: ACTIONS.previous,
+  e: (event) => goToEvent(event.shiftKey ? "before" : "after"),
   0: () => {
-    recording.zoom(USUAL_SQUARE);
+    recording.zoom(usualSquare(recording.about.channels));
     recording.setGain(USUAL_GAIN);
   },
   "[": () => recording.setGain(GAINS[GAINS.indexOf(recording.gain) - 1]),
@@ -33,14 +38,20 @@ const KEYS = {
   arrowdown: () => $("paper").scrollBy(0, 4 * SQUARE_PX),
   home: () => recording.moveTo(-Infinity),
   end: () => recording.moveTo(Infinity),
-  escape: () => (location.hash = recording.sensor ? "" : "recordings"),
 };
+
+// A button or a menu keeps its own keys only for someone who came to it with Tab.
+let hasTabbed = false;
 
 function onKey(event) {
   const key = event.key.toLowerCase();
+  hasTabbed ||= key === "tab";
+  if (key === "escape" && !$("recording").hidden) location.hash = recording.sensorKey ? "" : "recordings";
   const isShortcut = (event.ctrlKey || event.metaKey || event.altKey) && !"[]".includes(key); // these can need AltGr
-  const controls = key === " " ? "button, select" : /^(arrow|home|end)/.test(key) ? "select" : "input";
-  if (!recording.about || isShortcut || event.target.matches(controls) || !Object.hasOwn(KEYS, key)) return;
+  const controls = key === " " ? "button, select" : /^(arrow|home|end)/.test(key) ? "select" : null;
+  const isControls = controls && event.target.matches(controls);
+  if (!recording.about || isShortcut || (isControls && hasTabbed) || !Object.hasOwn(KEYS, key)) return;
+  if (event.target.matches("button, select") && !hasTabbed) event.target.blur();
   event.preventDefault();
   KEYS[key](event);
 }
@@ -73,8 +84,6 @@ function onDrag(down) {
 
 export function connectControls() {
   for (const [id, action] of Object.entries(ACTIONS)) $(id).onclick = () => recording.about && action();
-  // After a click, the keys go on working the paper and not the control.
-  document.querySelector(".tools").onclick = (event) => event.detail && event.target.closest("button")?.blur();
   $("gain").append(...GAINS.map((gain) => new Option(`${gain} mm/mV`, gain)));
   $("speed").onchange = ({ target }) => recording.about && recording.zoom(Number(target.value));
   $("gain").onchange = ({ target }) => recording.setGain(Number(target.value));
@@ -88,4 +97,5 @@ export function connectControls() {
   $("paper").onscroll = () => (recording.changed = true);
   $("paper").addEventListener("wheel", onWheel, { passive: false });
   addEventListener("keydown", onKey);
+  addEventListener("pointerdown", () => (hasTabbed = false));
 }

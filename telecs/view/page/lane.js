@@ -3,25 +3,35 @@
 import { boundText } from "./bound.js";
 import { $, px, setText } from "./browser.js";
 import { roundStep } from "./numbers.js";
-import { PAPER, SQUARE_PX } from "./paper.js";
+import { EVENT, PAPER, SQUARE_PX } from "./paper.js";
 import { Plot } from "./plot.js";
 import { places, range } from "./series.js";
 import { duration, joined, short } from "./text.js";
 
 export class Lane {
   constructor(recording, channel, number, above) {
-    Object.assign(this, { recording, channel, number, above, level: null, fittedUnit: null });
+    Object.assign(this, { recording, channel, number, above, level: null, fittedUnit: null, needed: 0 });
     this.element = $("lane").content.firstElementChild.cloneNode(true);
     this.plot = new Plot(this.element.firstElementChild, PAPER);
     const name = `${channel.name}${above ? ": original − rebuilt" : ""}`;
     this.element.querySelector("b").textContent = this.plot.canvas.ariaLabel = name;
   }
 
-  // The channel's units in a large square.
+  // The channel's units in a large square. Only an ECG has a gain.
   get unit() {
     if (this.above) return this.above.unit;
     const { millivolts } = this.channel;
-    return (5 / this.recording.gain) * (millivolts ? 1 / millivolts : 2 * (this.fittedUnit ?? 1));
+    return millivolts ? 5 / this.recording.gain / millivolts : (this.fittedUnit ?? 1);
+  }
+
+  // The squares that an ECG needs around the screen. It gives them back only when half would do.
+  neededRows() {
+    const { data } = this.recording;
+    if (!(data && this.channel.millivolts)) return 0;
+    const found = range(data.channels[this.number].series.rebuilt, data.from, data.to);
+    const rows = found ? 2 * Math.ceil((found.most - found.least) / this.unit / 2 + 0.51) : this.needed;
+    if (rows > this.needed || 2 * rows <= this.needed) this.needed = rows;
+    return this.needed;
   }
 
   // Moves the paper up or down by whole squares when the trace would leave it. An ECG's scale never changes by itself.
@@ -45,12 +55,14 @@ export class Lane {
     const series = channel?.series[this.above ? "difference" : "rebuilt"];
     const rows = plot.height / px(SQUARE_PX);
     const found = series && range(series, from, this.recording.end);
-    if (found && !this.above) this.fit(found, Math.round(rows));
-    const middle = Math.round(rows / 2) * px(SQUARE_PX);
+    const half = Math.floor(Math.round(rows) / 2);
+    if (found && !this.above) this.fit(found, 2 * half);
+    const middle = half * px(SQUARE_PX);
     const y = (value) => middle - ((value - this.level) / this.unit) * px(SQUARE_PX);
     const unread = data ? [[from, data.from], ...data.pending, [data.to, to]] : [[from, to]];
+    const why = this.recording.isOutdated || this.recording.failed ? "not read" : "reading…";
     this.grid();
-    plot.gaps(unread.filter(([start, end]) => end - start > 1 / plot.scale), "#8d99a560", "#56626e", "reading…");
+    plot.gaps(unread.filter(([start, end]) => end - start > 1 / plot.scale), "#8d99a560", "#56626e", why);
     if (series) {
       plot.context.save();
       plot.context.beginPath();
@@ -58,6 +70,10 @@ export class Lane {
       plot.context.clip();
       plot.suspect(channel.suspect, "#ffb30038", "#935f00");
       plot.gaps([...channel.gaps, ...this.recording.overdue], "#c2413a90", "#a3261e");
+      this.markFound(channel);
+      for (const { time, kind } of data.annotations) {
+        if (kind !== "beat") plot.fill(`${EVENT}90`, Math.round(plot.x(time)), 0, Math.round(px(1.5)));
+      }
       if (channel.series.original && !this.above) plot.series(channel.series.original, from, to, y, "#7db9ee", 3);
       const ink = series.low === series.high ? "#14191e" : "#46525e";
       plot.series(series, from, to, y, this.above ? "#b4470b" : ink, 1.25);
@@ -65,7 +81,7 @@ export class Lane {
       plot.context.restore();
     }
     for (let row = 1; found && row < rows - 0.5; row++) {
-      const squares = Math.round(this.level / this.unit) + Math.round(rows / 2) - row;
+      const squares = Math.round(this.level / this.unit) + half - row;
       if (squares % 2 === 0) plot.text(short(squares * this.unit, 8), "#7d6663", px(4), (row - 0.15) * px(SQUARE_PX));
     }
     const scale = `${duration(this.recording.square)} × ${short(this.unit)} ${this.channel.units}`;
@@ -85,6 +101,16 @@ export class Lane {
       }
       for (let y = 0; y < plot.height; y += step) plot.fill(colour, 0, Math.round(y), plot.width, 1);
     }
+  }
+
+  // The suspect stretch that the user went to gets a frame, in the channels that are suspect there.
+  markFound({ suspect }) {
+    const { plot } = this;
+    const { found } = this.recording;
+    if (found?.kind !== "suspect") return;
+    const inside = suspect.filter(([start, end]) => start < found.end && end > found.start);
+    Object.assign(plot.context, { strokeStyle: "#d98a00", lineWidth: px(3) });
+    plot.stretches(inside, (x, width) => plot.context.strokeRect(x, px(1.5), width, plot.height - px(3)));
   }
 
   // A peak that leaves the lane gets an arrow.

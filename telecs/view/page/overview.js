@@ -15,10 +15,10 @@ export class Overview {
     this.picture = new Plot(document.createElement("canvas"), "#131c25");
   }
 
-  reset() {
+  close() {
     Object.assign(this, { data: null, due: 0 });
     this.plot.resize(0, 0);
-    this.recording.ruler.resize(0, 0);
+    $("events").hidden = $("event-key").hidden = true;
     for (const id of ["totals", "error-key"]) setText($(id), "");
   }
 
@@ -32,9 +32,15 @@ export class Overview {
     if (about !== recording.about) return;
     this.due = now() + (answer?.pending.length ? 0.7 : 3);
     if (!answer) return;
-    recording.stale ||= answer.lost_s !== this.data?.lost_s || answer.suspect !== this.data.suspect;
+    recording.stale ||= ["lost_s", "suspect", "events"].some((total) => answer[total] !== this.data?.[total]);
+    recording.stale ||= !recording.data.annotated;
     recording.span = answer.span;
+    // These may be known only now that all of the file is read.
+    Object.assign(about, { clock: answer.clock, ended: answer.ended, events: answer.events });
+    $("events").hidden = $("event-key").hidden = !answer.events;
     this.data = withSeries(answer);
+    recording.layout();
+    recording.follow();
     this.paint();
   }
 
@@ -46,7 +52,7 @@ export class Overview {
     const [{ series, error, gaps }, { units }] = [data.channels[number], recording.about.channels[number]];
     picture.resize($("overview").clientWidth, $("overview").clientHeight);
     Object.assign(picture, { left: start, scale: picture.width / (end - start || 1) });
-    const bound = recording.about.channels[number].bound ?? data.bound;
+    const bound = boundText(recording.about.channels[number].bound ?? data.bound);
     const [signal, errors] = [range(series.rebuilt, start, end), !bound && range(error, start, end)];
     const band = (low, high, top, bottom) => (value) =>
       picture.height * (bottom - ((value - low) / (high - low || 1)) * (bottom - top));
@@ -60,16 +66,30 @@ export class Overview {
       picture.triangle("#ffc14d", x + width / 2, 0, px(8));
       picture.fill("#ffc14d", x, 0, width, px(4));
     });
+    for (const time of data.event_times) {
+      const x = clamp(Math.round(picture.x(time)), 0, picture.width - px(2));
+      picture.fill("#c792ffb0", x, 0, Math.round(px(1)));
+      picture.triangle("#c792ff", x, picture.height, px(-8));
+    }
+    this.showTotals();
+    const estimate = errors && `estimated error, up to ${short(errors.most, 2)} ${units}`;
+    setText($("error-key"), bound || estimate || "no estimate of the error");
+    $("error-line").hidden = Boolean(bound);
+    recording.changed = true;
+  }
+
+  showTotals() {
+    const { recording, data } = this;
+    const [start, end] = data.span;
     const undone = data.pending.reduce((sum, [from, to]) => sum + to - from, 0) / (end - start);
     const suspect = count(data.suspect, "suspect stretch", "suspect stretches");
     const lost = data.lost_s ? `${duration(data.lost_s)} lost` : "nothing lost";
     const progress = undone > 0.02 && `${Math.floor(100 * (1 - undone))} % read`;
-    setText($("totals"), joined(progress, `${suspect}, ${lost}${data.assessed ? "" : " so far"}`, ...data.faults));
-    const estimate = errors && `estimated error, up to ${short(errors.most, 2)} ${units}`;
-    setText($("error-key"), boundText(bound) || estimate || "no estimate of the error");
-    $("error-line").hidden = Boolean(bound);
-    showBounds([data.bound], recording.about.bound || data.assessed ? "" : ", as far as they are read");
-    recording.changed = true;
+    const events = data.events && count(data.events, "event or note", "events and notes");
+    const verdicts = `${suspect}, ${lost}${data.assessed ? "" : " so far"}`;
+    setText($("totals"), joined(progress, verdicts, events, ...data.faults));
+    const isStated = recording.about.channels.every((channel) => channel.bound);
+    showBounds([data.bound], isStated || data.assessed ? "" : ", as far as they are read");
   }
 
   draw() {

@@ -2,39 +2,51 @@
 
 import { showBounds } from "./bound.js";
 import { $, now, px, setText } from "./browser.js";
-import { Lane } from "./lane.js";
+import { showHeading, showPosition } from "./heading.js";
+import { Lanes } from "./lanes.js";
 import { clamp } from "./numbers.js";
 import { Overview } from "./overview.js";
-import { labelStep, PAPER, speed, SQUARE_PX, SQUARES, USUAL_GAIN, USUAL_SQUARE } from "./paper.js";
-import { Plot } from "./plot.js";
+import { SQUARE_PX, SQUARES, speed, USUAL_GAIN, usualSquare } from "./paper.js";
+import { Ruler } from "./ruler.js";
 import { withSeries } from "./series.js";
 import { server } from "./server.js";
-import { clock, joined, short } from "./text.js";
 import { ward } from "./ward.js";
 
+const CHANGED = 409;
+
+// `live` is whether it keeps to its sensor's newest samples, and `playing` whether it runs through stored ones.
+// `about` is the server's description, and `found` the suspect stretch or the event that the user went to.
 export const recording = {
   key: null,
   sensorKey: null,
   about: null,
-  square: USUAL_SQUARE,
   gain: USUAL_GAIN,
-  ruler: new Plot($("ruler"), PAPER),
 
   get sensor() {
     return ward.sensors.get(this.sensorKey);
   },
 
+  get name() {
+    return this.sensor?.status.name ?? ((this.sensorKey && this.about?.topic) || this.about?.name) ?? "";
+  },
+
+  // Whether there is a present to follow.
+  get canBeLive() {
+    const status = this.sensor?.status;
+    return Boolean(status) && (status.state !== "ended" || status.recording !== this.key);
+  },
+
   // Whether the sensor is writing this record. It begins another when it restarts.
   get isCurrent() {
-    return this.sensor?.trace?.recording === this.key;
+    return this.sensor?.sweep.trace?.recording === this.key;
   },
 
   get isFollowing() {
-    return this.playing && this.isCurrent;
+    return this.live && this.isCurrent && this.sensor.sweep.cursor !== null;
   },
 
   get seconds() {
-    return (this.ruler.width / px(SQUARE_PX)) * this.square;
+    return (ruler.plot.width / px(SQUARE_PX)) * this.square;
   },
 
   get end() {
@@ -42,7 +54,7 @@ export const recording = {
   },
 
   get last() {
-    return Math.max(this.span[1], this.isCurrent ? this.sensor.trace.end : 0);
+    return Math.max(this.span[1], this.isCurrent ? this.sensor.sweep.trace.end : 0);
   },
 
   get overdue() {
@@ -50,51 +62,49 @@ export const recording = {
   },
 
   close() {
-    Object.assign(this, { key: null, sensorKey: null, about: null });
-    $("lanes").replaceChildren();
+    Object.assign(this, { key: null, sensorKey: null, about: null, opening: {}, live: false, playing: false });
+    Object.assign(this, { data: null, busy: false, found: null, isOutdated: false });
+    for (const part of [lanes, ruler, overview]) part.close();
   },
 
-  async open(key, sensorKey = null) {
-    // After a lost connection it is opened again, at the same place.
-    const isSame = this.about && key === this.key;
-    const before = isSame ? { left: this.left, square: this.square, playing: this.playing } : {};
-    const playing = before.playing ?? Boolean(sensorKey);
+  // `place` is as in the address.
+  async open(key, sensorKey, place) {
     this.close();
-    Object.assign(this, { key, sensorKey, playing, data: null, busy: false, stretch: null });
-    overview.reset();
+    Object.assign(this, { key, sensorKey, live: Boolean(sensorKey) && place.time === null });
     showBounds([]);
-    for (const id of ["name", "facts", "position"]) setText($(id), "");
-    this.notify(key ? "Opening…" : "Nothing has come from this sensor yet");
-    this.follow();
+    this.notify("Opening…");
+    showHeading(this);
     const about = key && (await this.get("description"));
-    if (!about || this.about) return;
+    if (!about) return;
     for (const [number, channel] of about.channels.entries()) channel.name ||= `channel ${number}`;
-    const fastest = Math.max(...about.channels.map((channel) => channel.fs));
-    const square = SQUARES.find((square) => square >= USUAL_SQUARE && square * fastest >= 4) ?? SQUARES.at(-1);
-    Object.assign(this, { about, span: about.span, left: before.left ?? about.span[0], lanes: [] });
-    about.channels.forEach((channel, number) => {
-      this.lanes.push(new Lane(this, channel, number, null));
-      if (about.reference) this.lanes.push(new Lane(this, channel, number, this.lanes.at(-1)));
-    });
-    $("lanes").replaceChildren(...this.lanes.map((lane) => lane.element));
+    Object.assign(this, { about, span: about.span, left: about.span[0] });
+    lanes.open();
     $("overview-channel").replaceChildren(...about.channels.map(({ name }) => new Option(name)));
     $("original-key").hidden = !about.reference;
+    $("gain").hidden = !about.channels.some((channel) => channel.millivolts);
     showBounds([about.bound]);
-    this.setGain(this.gain);
-    this.zoom(before.square ?? square, 0);
-    this.left = before.left ?? this.left; // a long file's end is not known yet
-    this.play(playing);
+    this.setGain(place.gain);
+    this.zoom(place.square ?? usualSquare(about.channels), 0);
+    // A long file's end is not known yet.
+    this.left = Math.max((place.time ?? 0) - about.excerpt, about.span[0]);
+    this.follow();
   },
 
   // Returns null if it fails, or if another recording is open by then.
   async get(what, query) {
-    const { key } = this;
+    const { key, opening, about } = this;
+    if (this.isOutdated) return null;
     try {
-      const answer = await server.get(`recordings/${key}/${what}`, query);
-      if (key === this.key && (this.failed || what === "description")) this.notify("");
-      return key === this.key ? answer : null;
+      const answer = await server.get(`recordings/${key}/${what}`, about && { ...query, version: about.version });
+      if (opening !== this.opening) return null;
+      if (this.failed || !about) this.notify("");
+      return answer;
     } catch (error) {
-      if (key === this.key && !(error instanceof TypeError)) this.notify(error.message, true);
+      if (opening !== this.opening) return null;
+      if (error.status === CHANGED) Object.assign(this, { isOutdated: true, playing: false, changed: true });
+      else this.notify(error.message, true);
+      this.fault = error.message;
+      showHeading(this);
       return null;
     }
   },
@@ -106,63 +116,41 @@ export const recording = {
 
   // Shows the sensor's state, and moves on to its next record unless the page is paused.
   follow() {
-    const { sensor, about } = this;
-    const latest = sensor?.status.recording;
-    if (latest && latest !== this.key && this.playing) return void this.open(latest, this.sensorKey);
-    $("state").hidden = !sensor;
-    sensor?.showState($("state").parentElement, $("state"));
-    if (!about) return;
-    const rates = [...new Set(about.channels.map(({ fs }) => short(fs, 6)))].join(", ");
-    const live = sensor && joined(sensor.rate && `${sensor.rate} beats/min`, sensor.figures);
-    const isPaused = sensor && !this.playing;
-    $("state").parentElement.classList.toggle("paused", Boolean(isPaused));
-    setText($("name"), sensor?.status.name ?? about.name);
-    setText($("facts"), joined(!sensor && about.topic, `${rates} Hz`, about.began && `began ${about.began}`, live));
+    const latest = this.sensor?.status.recording;
+    const place = { time: null, square: this.about && this.square };
+    if (latest && latest !== this.key && this.live) this.open(latest, this.sensorKey, place);
+    else showHeading(this);
   },
 
-  layout() {
-    if (!this.about) return;
-    this.ruler.resize();
-    const room = ($("paper").clientHeight - $("ruler").clientHeight) / SQUARE_PX;
-    const channels = this.about.channels.length;
-    const fewest = (channels > 3 ? 6 : 8) * clamp(this.gain / USUAL_GAIN, 1, 4);
-    const difference = this.about.reference ? 4 : 0;
-    const rows = Math.max(Math.floor(room / channels) - difference, fewest);
-    for (const lane of this.lanes) lane.rows = lane.above ? difference : rows;
-    this.lanes.at(-1).rows += Math.max(room - channels * (rows + difference) - 0.05, 0);
-    for (const lane of this.lanes) lane.element.style.height = `${lane.rows * SQUARE_PX}px`;
-    this.ruler.resize(); // a scroll bar may have come or gone
-    this.changed = true;
-  },
-
-  play(playing) {
-    this.playing = playing;
-    this.changed = true;
-    if (playing && !this.sensor && this.end >= this.last) this.left = this.span[0];
-    setText($("play"), playing ? "Pause" : this.sensor ? "Go live" : "Play");
+  togglePlay() {
+    if (this.canBeLive) Object.assign(this, { live: !this.live, playing: false });
+    else Object.assign(this, { live: false, playing: !this.playing });
+    if (this.playing && this.end >= this.last - 1e-6) this.left = this.span[0];
+    Object.assign(this, { found: null, changed: true });
+    this.notify("");
     this.follow();
   },
 
   moveTo(left) {
-    this.play(false);
     this.left = clamp(left, this.span[0], this.last - this.seconds);
-    this.stretch = null;
+    Object.assign(this, { live: false, playing: false, found: null, changed: true });
     this.notify("");
+    showHeading(this);
   },
 
   // `pivot` is the share of the width that stays where it is.
   zoom(square, pivot = 0.5) {
-    const [anchor, { stretch }] = [this.left + pivot * this.seconds, this];
+    const [anchor, { found }] = [this.square ? this.left + pivot * this.seconds : this.left, this];
     this.square = square;
     this.left = clamp(anchor - pivot * this.seconds, this.span[0], this.last - this.seconds);
-    if (stretch && (stretch[1] < this.left || stretch[0] > this.end)) this.stretch = null;
+    if (found && (found.end < this.left || found.start > this.end)) this.found = null;
     const squares = [...new Set([...SQUARES, square])].sort((a, b) => a - b);
     $("speed").replaceChildren(...squares.map((each) => new Option(speed(each), each, false, each === square)));
     this.changed = true;
   },
 
   get wholeSquare() {
-    return Math.max(((this.last - this.span[0]) * px(SQUARE_PX)) / this.ruler.width, SQUARES[0]);
+    return Math.max(((this.last - this.span[0]) * px(SQUARE_PX)) / ruler.plot.width, SQUARES[0]);
   },
 
   zoomBy(direction, pivot) {
@@ -177,16 +165,12 @@ export const recording = {
     this.layout();
   },
 
-  async goToSuspect(direction) {
-    const from = this.stretch?.[0] ?? this.left - (direction === "after" ? 1e-6 : 0);
-    const found = await this.get("suspect", { [direction]: from });
-    if (!found) return;
-    const sofar = found.assessed ? "" : " in what is decoded so far";
-    if (!found.stretch) return this.notify(`No ${direction === "after" ? "later" : "earlier"} suspect stretch${sofar}`);
-    const [start, end] = found.stretch;
-    this.moveTo(Math.min((start + end - this.seconds) / 2, start - this.seconds / 10));
-    this.stretch = found.stretch;
-    this.notify(`Suspect stretch ${found.number} of ${found.count}${sofar}, at ${clock(start, 1)}`);
+  layout() {
+    if (!this.about) return;
+    ruler.layout();
+    lanes.layout();
+    ruler.layout(); // a scroll bar may have come or gone
+    this.changed = true;
   },
 
   // Asks for the screen and half of one on each side, with one request at a time.
@@ -198,49 +182,38 @@ export const recording = {
     if (this.busy || !server.online || (covers && !(isPartial && now() > data.time + 0.25))) return;
     const [from, to] = [Math.max(left - seconds / 2, 0), left + 1.5 * seconds];
     Object.assign(this, { busy: true, stale: false });
-    const answer = await this.get("trace", { start: from, end: to, first: left, points: 2 * this.ruler.width });
+    const answer = await this.get("trace", { start: from, end: to, first: left, points: 2 * ruler.plot.width });
     if (about !== this.about) return;
     if (!answer) return void setTimeout(() => (this.busy = false), 1000);
     this.data = { ...withSeries(answer), from, to, seconds, time: now() };
-    Object.assign(this, { busy: false, span: answer.span, changed: true });
+    Object.assign(this, { busy: false, span: answer.span });
+    if (this.left > this.last) this.left = Math.max(this.last - this.seconds, this.span[0]);
+    this.layout();
   },
 
+  // The paper of a sensor that has stopped sending runs on for a quarter of its width, and so keeps the last beats.
   advance(elapsed) {
-    if (!this.playing || !server.online) return;
-    if (this.isFollowing) this.left = Math.max(this.sensor.cursor - this.seconds, this.span[0]);
-    else if (this.sensor) this.left = Math.max(this.last - this.seconds, this.span[0]);
-    else if (this.end < this.last) this.left += elapsed;
-    else this.play(false);
-    this.changed = true;
+    if (!server.online) return;
+    const before = this.left;
+    const head = this.isFollowing ? Math.min(this.sensor.sweep.cursor, this.last + this.seconds / 4) : this.last;
+    if (this.live) this.left = Math.max(head - this.seconds, this.span[0]);
+    else if (this.playing && this.end < this.last) this.left += elapsed;
+    else if (this.playing) this.moveTo(this.left);
+    this.changed ||= this.isFollowing || this.left !== before;
   },
 
   draw() {
     const scale = px(SQUARE_PX) / this.square;
     const left = Math.round(this.left * scale) / scale; // whole pixels, or the grid would shimmer
-    const to = this.isFollowing ? Math.min(this.sensor.cursor, this.end) : this.end;
-    const paper = $("paper").getBoundingClientRect();
-    const boxes = this.lanes.map((lane) => lane.element.getBoundingClientRect());
-    for (const [i, lane] of this.lanes.entries()) {
-      if (boxes[i].bottom < paper.top - 200 || boxes[i].top > paper.bottom + 200) {
-        lane.plot.resize(0, 0);
-        continue;
-      }
-      Object.assign(lane.plot, { left, scale }).resize(boxes[i].width, boxes[i].height);
-      lane.draw(this.data, left, to);
-    }
-    const ruler = Object.assign(this.ruler, { left, scale });
-    const step = labelStep(this.square);
-    ruler.fill("#f6ebe6");
-    for (let i = 0, first = Math.floor(left / step); i * step < this.seconds + step; i++) {
-      const x = Math.round(ruler.x((first + i) * step));
-      ruler.fill("#b98e88", x, px(12), 1);
-      ruler.text(clock((first + i) * step, Math.max(-Math.floor(Math.log10(step)), 0)), "#54464a", x + px(4), px(16));
-    }
-    const [first, stop] = [this.left, Math.min(to, this.last)].map((time) => clock(time, this.square < 1 ? 1 : 0));
-    setText($("position"), `${first} – ${stop} of ${clock(this.last)}`);
+    const to = this.isFollowing ? Math.min(this.sensor.sweep.cursor, this.end) : this.end;
+    lanes.draw(left, scale, to);
+    ruler.draw(left, scale, to);
+    showPosition(this, to);
     overview.draw();
     this.changed = false;
   },
 };
 
+export const lanes = new Lanes(recording);
 export const overview = new Overview(recording);
+const ruler = new Ruler(recording);

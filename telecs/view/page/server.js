@@ -1,6 +1,7 @@
-// The connection to telecs: requests, the socket, and the notice that shows when it is lost.
+// The connection to telecs: requests, the socket, and the banner that shows when it or the broker is lost.
 
 import { $, now, setText } from "./browser.js";
+import { duration } from "./text.js";
 
 const OFFLINE_S = 3;
 const RECONNECT_S = 15;
@@ -11,7 +12,7 @@ export const server = {
   ticket: "",
   socket: null,
   live: null, // unknown until the first frame
-  rates: false,
+  broker: null, // its name, and for how long it has been down, while the receiver cannot reach it
   heard: now(),
   tried: now(),
   online: true,
@@ -29,10 +30,17 @@ export const server = {
     return new URL(`${path}?${new URLSearchParams({ token: this.token, ...query })}`, location.href);
   },
 
+  // An error's message is for the user, and its `status` is the answer's.
+  async ask(method, path, query) {
+    const answer = await fetch(this.address(path, query), { method }).catch(() => null);
+    const text = await answer?.text().catch(() => null);
+    if (typeof text !== "string") throw new Error("telecs does not answer");
+    if (!answer.ok) throw Object.assign(new Error(text.trim().replace(/\.$/, "")), { status: answer.status });
+    return text;
+  },
+
   async get(path, query) {
-    const answer = await fetch(this.address(path, query));
-    if (!answer.ok) throw new Error(await answer.text());
-    return answer.json();
+    return JSON.parse(await this.ask("GET", path, query));
   },
 
   connect() {
@@ -61,8 +69,9 @@ export const server = {
   receive(frame) {
     const isFirst = "token" in frame;
     Object.assign(this, { ticket: frame.ticket, heard: now(), refusal: "" });
+    if (frame.sensors || isFirst) this.broker = frame.broker ?? null;
     if (isFirst) {
-      Object.assign(this, { token: frame.token, live: frame.live, rates: frame.rates });
+      Object.assign(this, { token: frame.token, live: frame.live });
       history.replaceState(null, "", this.address("") + location.hash);
       this.listener.onConnect();
     }
@@ -79,12 +88,21 @@ export const server = {
   },
 
   setOnline(online) {
-    const since = new Date(Date.now() - 1000 * (now() - this.heard)).toLocaleTimeString();
-    const cause = this.refusal || `No connection to telecs since ${since}`;
-    setText($("offline"), online ? "" : `✕ ${cause}. Nothing here is live. Trying again…`);
+    const cause = online ? this.broker && whyNoBroker(this.broker) : this.refusal || whyOffline(this.heard);
+    setText($("offline"), cause ? `✕ ${cause}. Nothing here is live. Trying again…` : "");
+    $("offline").hidden = !cause;
     if (online === this.online) return;
-    this.online = $("offline").hidden = online;
+    this.online = online;
     document.body.classList.toggle("offline", !online);
     this.listener.onOnlineChange();
   },
 };
+
+function whyOffline(heard) {
+  return `No connection to telecs since ${new Date(Date.now() - 1000 * (now() - heard)).toLocaleTimeString()}`;
+}
+
+function whyNoBroker({ name, down }) {
+  const what = name.startsWith("mqtt") ? `the broker ${name}` : name;
+  return `The receiver has had no connection to ${what} for ${duration(Math.max(Math.round(down), 1))}`;
+}

@@ -4,10 +4,14 @@
 import { $, now } from "./browser.js";
 import { connectControls } from "./controls.js";
 import { list } from "./list.js";
-import { navigate } from "./navigation.js";
+import { keepPlace, navigate, showTitle } from "./navigation.js";
 import { overview, recording } from "./recording.js";
 import { server } from "./server.js";
+import { STATES } from "./states.js";
 import { ward } from "./ward.js";
+
+// Browsers limit how often a page may change its address.
+const ADDRESS_EVERY_MS = 400;
 
 function watchedKeys() {
   const sensors = document.hidden ? [] : recording.sensor ? [recording.sensor] : [...ward.visible];
@@ -15,19 +19,25 @@ function watchedKeys() {
 }
 
 function onConnect() {
-  for (const sensor of ward.sensors.values()) sensor.forget();
+  for (const sensor of ward.sensors.values()) sensor.sweep.forget();
 }
 
 function onFrame(frame, isFirst) {
-  if (frame.sensors) ward.update(frame.sensors);
-  for (const [key, trace] of Object.entries(frame.traces ?? {})) ward.sensors.get(key)?.receive(trace);
+  if (isFirst) keepPlace();
+  if (frame.sensors || isFirst) ward.update(frame.sensors ?? []);
+  for (const [key, trace] of Object.entries(frame.traces ?? {})) {
+    ward.sensors.get(key)?.sweep.receive(trace);
+    ward.sensors.get(key)?.refresh();
+  }
   if (isFirst) navigate();
-  if (frame.sensors) recording.follow();
+  recording.follow();
+  showTitle();
 }
 
 function onOnlineChange() {
   ward.refresh();
   recording.follow();
+  showTitle();
 }
 
 function onFilter() {
@@ -41,7 +51,20 @@ function onPaperResize() {
 }
 
 function onTilesResize() {
-  for (const sensor of ward.visible) ward.size(sensor);
+  for (const sensor of ward.visible) sensor.sweep.resize(true);
+}
+
+function countButton(state) {
+  const button = Object.assign(document.createElement("button"), { value: state, title: "Go to the next such tile" });
+  button.dataset.level = STATES[state].level;
+  button.onclick = () => {
+    if ($("ward").hidden) {
+      history.pushState(null, "", "#");
+      navigate();
+    }
+    ward.goTo(state);
+  };
+  return button;
 }
 
 let drawnAt = now();
@@ -51,7 +74,7 @@ function animate(milliseconds) {
   drawnAt = milliseconds / 1000;
   for (const sensor of server.online ? ward.visible : []) {
     sensor.advance(elapsed);
-    sensor.draw();
+    sensor.sweep.draw();
   }
   if (!recording.about) return;
   if (server.online) recording.sensor?.advance(elapsed);
@@ -65,9 +88,15 @@ function animate(milliseconds) {
 Object.assign(window, { overview, recording, server, ward });
 
 connectControls();
+$("counts").append(...Object.keys(STATES).map(countButton));
 $("filter").oninput = onFilter;
+$("open-again").onclick = () => {
+  keepPlace();
+  navigate();
+};
 new ResizeObserver(onPaperResize).observe($("paper"));
 new ResizeObserver(onTilesResize).observe($("tiles"));
 addEventListener("hashchange", navigate);
+setInterval(keepPlace, ADDRESS_EVERY_MS);
 server.start({ watchedKeys, onConnect, onFrame, onOnlineChange });
 requestAnimationFrame(animate);

@@ -2,35 +2,35 @@
 
 import { showBounds } from "./bound.js";
 import { $, setText } from "./browser.js";
-import { compareNames, matchesFilter } from "./names.js";
-import { Sensor, STATES } from "./sensor.js";
+import { compareNames, matchesFilter, shortName, sought } from "./names.js";
+import { Sensor } from "./sensor.js";
 import { server } from "./server.js";
-import { count, joined } from "./text.js";
+import { STATES } from "./states.js";
+import { count } from "./text.js";
+
+const MANY_TILES = 12;
 
 export const ward = {
   sensors: new Map(),
   visible: new Set(),
+  alarms: 0,
 
   // Only the tiles on the screen have pixels and get windows, so that a large ward costs no more than a small one.
   onScreen: new IntersectionObserver((entries) => {
     for (const { target, isIntersecting } of entries) {
       ward.visible[isIntersecting ? "add" : "delete"](target.sensor);
-      ward.size(target.sensor);
-      if (isIntersecting) target.sensor.refresh();
+      target.sensor.sweep.resize(isIntersecting);
+      if (isIntersecting) ward.show(target.sensor);
     }
   }),
 
-  size(sensor) {
-    if (this.visible.has(sensor)) sensor.plot.resize();
-    else sensor.plot.resize(0, 0);
-    sensor.painted = null;
-  },
-
   update(statuses) {
     const before = this.sensors;
+    const isSame = statuses.length === before.size && statuses.every(({ key }) => before.has(key));
     this.sensors = new Map(statuses.map(({ key }) => [key, before.get(key) ?? new Sensor(key)]));
     for (const status of statuses) {
       const sensor = Object.assign(this.sensors.get(status.key), { status });
+      if (!isSame) sensor.title = null;
       if (!before.delete(status.key)) this.onScreen.observe(sensor.element);
     }
     for (const gone of before.values()) {
@@ -42,33 +42,59 @@ export const ward = {
     this.refresh();
   },
 
+  // Tiles stand in the order of their names, whatever their states. While the pointer is on one, newcomers go last.
   arrange() {
-    const rank = (sensor) => STATES[sensor.status.state][0];
-    const sorted = [...this.sensors.values()];
-    sorted.sort((a, b) => rank(a) - rank(b) || compareNames(a.status.name, b.status.name));
+    const sorted = [...this.sensors.values()].sort((a, b) => compareNames(a.status.name, b.status.name));
+    const isPointedAt = matchMedia("(hover: hover)").matches && $("tiles").matches(":hover");
     const focused = document.activeElement;
     let next = $("tiles").firstElementChild;
     for (const { element, status } of sorted) {
       if (element.hidden === matchesFilter(status.name)) element.hidden = !element.hidden;
       if (element === next) next = next.nextElementSibling;
-      else $("tiles").insertBefore(element, next);
+      else if (!isPointedAt) $("tiles").insertBefore(element, next);
+      else if (!element.isConnected) $("tiles").append(element);
     }
     if (focused !== document.activeElement) focused?.focus({ preventScroll: true });
-    $("tiles").classList.toggle("many", sorted.length > 12);
-    $("no-sensors").hidden = sorted.length > 0;
+    if (!isPointedAt) $("tiles").classList.toggle("many", sorted.length > MANY_TILES);
+    $("no-sensors").hidden = sorted.some(({ element }) => !element.hidden);
+    setText($("no-sensors"), sorted.length ? `No sensor matches “${sought()}”.` : "No sensor is sending.");
+  },
+
+  show(sensor) {
+    const names = () => [...this.sensors.values()].map(({ status }) => status.name);
+    if (this.visible.has(sensor)) sensor.title ??= shortName(sensor.status.name, names());
+    sensor.refresh();
   },
 
   refresh() {
-    const states = new Map(Object.keys(STATES).map((state) => [state, 0]));
+    const counts = new Map(Object.keys(STATES).map((state) => [state, 0]));
     for (const sensor of this.sensors.values()) {
-      states.set(sensor.state, states.get(sensor.state) + 1);
-      if (this.visible.has(sensor) || sensor.element.dataset.state !== sensor.state) sensor.refresh();
+      counts.set(sensor.state, counts.get(sensor.state) + 1);
+      if (this.visible.has(sensor) || sensor.element.dataset.state !== sensor.state) this.show(sensor);
     }
-    const parts = [...states].map(([state, number]) => number && `${number} ${state}`);
-    const alarms = states.get("silent") + states.get("overdue") + states.get("invalid");
-    setText($("counts"), server.live && server.online ? joined(count(this.sensors.size, "sensor"), ...parts) : "");
-    const trouble = server.online ? alarms && `✕ ${alarms} without signal` : "✕ not connected";
+    this.alarms = 0;
+    for (const button of $("counts").querySelectorAll("button")) {
+      const [number, { level, words }] = [counts.get(button.value), STATES[button.value]];
+      button.hidden = !number;
+      setText(button, `${number} ${words}`);
+      if (level === "alarm") this.alarms += number;
+    }
+    $("counts").hidden = !(server.live && server.online);
+    setText($("sensor-count"), count(this.sensors.size, "sensor"));
     if (!$("ward").hidden) showBounds([...this.sensors.values()].map((sensor) => sensor.status.bound));
-    document.title = joined(trouble, "telecs");
+  },
+
+  // Goes to the next tile in a state, since it may be far down the page.
+  goTo(state) {
+    $("filter").value = "";
+    this.arrange();
+    const found = [...$("tiles").children].map((tile) => tile.sensor).filter((sensor) => sensor.state === state);
+    this.focus(found[(found.indexOf(this.focused) + 1) % found.length]?.key);
+  },
+
+  focus(key) {
+    this.focused = this.sensors.get(key);
+    this.focused?.element.scrollIntoView({ block: "nearest" });
+    this.focused?.part(".name").focus();
   },
 };

@@ -14,9 +14,8 @@ from telecs.records.strings import printable
 from telecs.view.recordings.catalogue import Catalogue, UnknownRecordingError
 from telecs.view.recordings.traces import MOST_POINTS, Traces
 from telecs.view.recordings.versions import ChangedError
-from telecs.view.viewers import MOST_VIEWERS
 
-_MOST_WAITING = 2 * MOST_VIEWERS
+_MOST_WAITING = 32  # two for each page that may be open
 _LAST_SECOND = 1e18
 
 
