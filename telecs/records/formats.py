@@ -17,7 +17,7 @@ from telecs.records.edf.writer import BdfWriter, EdfWriter
 from telecs.records.ishne.reader import open_ishne
 from telecs.records.ishne.writer import IshneWriter
 from telecs.records.matlab import open_mat
-from telecs.records.paths import EDF, ISHNE, ISHNE_MAGIC, ONE_FILE, TABLES, is_ishne, is_one_file
+from telecs.records.paths import EDF, ISHNE, ISHNE_MAGIC, ONE_FILE, TABLES, is_ishne, is_one_file, is_text
 from telecs.records.physionet import PHYSIONET, fetch_annotations, fetch_record
 from telecs.records.recording import Annotators, Recording, Source, Span, check_rate
 from telecs.records.text.options import TextOptions
@@ -58,7 +58,8 @@ def open_record(
     ----------
     source : str or Path
         A WFDB record (its bare name, header or signal file), an .edf, .bdf, .npy or .mat file, an ISHNE file (.ecg), a
-        table (.csv, .tsv, .txt or .log, gzipped or not), or a name such as ``physionet:mitdb/100``.
+        table (.csv, .tsv, .txt or .log, gzipped or not, or a .dat of text without a header), or a name such as
+        ``physionet:mitdb/100``.
     channels : sequence of int or str, optional
         Numbers from 0, or names, in the order wanted. By default, all.
     start, end : float, optional
@@ -168,7 +169,7 @@ def _open(path: Path, options: TextOptions, variable: str | None) -> Source:
         raise TelecsError(f"{path}: there is no such file or WFDB record")
     if is_ishne(path):
         return open_ishne(path)
-    if suffix == ".dat":
+    if suffix == ".dat" and not is_text(path):
         raise missing_header(path)
     if path.is_file():
         _refuse_containers(path)
@@ -178,7 +179,7 @@ def _open(path: Path, options: TextOptions, variable: str | None) -> Source:
             return open_npy(path, options.fs, options.units, options.gain)
         if suffix == ".mat":
             return open_mat(path, variable, options.fs, options.units, options.gain)
-        if suffix in (*TABLES, ".log"):
+        if suffix in (*TABLES, ".log", ".dat"):
             return read_table(path.open("rb"), path, options)
     kinds = "an .edf, .bdf, .ecg, .csv, .tsv, .txt, .npy or .mat file"
     if suffix == ISHNE:

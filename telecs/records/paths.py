@@ -1,6 +1,7 @@
 """Finding the files of a record."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -63,6 +64,15 @@ def is_ishne(path: Path) -> bool:
             with path.open("rb") as file:
                 return file.read(len(ISHNE_MAGIC)) == ISHNE_MAGIC
     return False
+
+
+def is_text(path: Path) -> bool:
+    """Whether a file begins with lines that hold digits and no control characters, as binary samples do not."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        start = file.read(2**16)
+    return bool(re.search(rb"\d[ \t,;]*[\r\n]", start)) and not re.search(rb"[\x00-\x08\x0e-\x19]", start)
 
 
 def is_one_file(path: Path) -> bool:
