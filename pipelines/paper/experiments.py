@@ -70,6 +70,7 @@ _UNKNOWN = {f"{name} (h = {h})": _using(solver, h) for name, solver in (BSBL | E
     "T-MSBL": _using(solvers.bsbl_em, 1),
     "StructOMP": lambda p: comparators.struct_omp(p.phi, p.y, int((p.x != 0).sum())),
     "CluSS-MCMC": lambda p: comparators.cluss_mcmc(p.phi, p.y),
+    "BM-MAP-OMP": lambda p: comparators.bm_map_omp(p.phi, p.y, p.radius**2 / len(p.y)),
     "Oracle": _oracle,
 }
 _CORRELATIONS = (-0.99, -0.95, -0.8, -0.6, -0.3, 0, 0.3, 0.6, 0.8, 0.95, 0.99)

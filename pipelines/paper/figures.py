@@ -17,6 +17,7 @@ _STYLES = {
     "BSBL-FM": ("#56B4E9", "P"),
     "StructOMP": ("#CC79A7", "v"),
     "CluSS-MCMC": ("#E69F00", "D"),
+    "BM-MAP-OMP": ("#56B4E9", "P"),
     "Block-OMP": ("#CC79A7", "v"),
     "Model-CoSaMP": ("#E69F00", "D"),
     "Group lasso": ("#CC79A7", "v"),

@@ -2,7 +2,7 @@
 
 Each takes `phi` (M×N, dense or sparse) and `y` as the solvers do, and returns the estimate of x as an array.
 `block_size` is the size of every block (the last may be shorter), or a sequence of sizes.
-`struct_omp` and `cluss_mcmc` need no block partition.
+`struct_omp`, `cluss_mcmc` and `bm_map_omp` need no block partition.
 """
 
 import math
@@ -16,6 +16,7 @@ from scipy.linalg import norm
 from scipy.optimize import brentq
 
 from telecs.solvers.checks import check_amount, check_count, check_partition, check_support, check_system
+from telecs.solvers.clustered.bm_map_omp import bm_map_omp
 from telecs.solvers.clustered.cluss_mcmc import cluss_mcmc
 from telecs.solvers.clustered.least_squares import EXACT, fit
 from telecs.solvers.clustered.struct_omp import struct_omp
@@ -27,6 +28,7 @@ from telecs.solvers.problem import Problem
 
 __all__ = [
     "block_omp",
+    "bm_map_omp",
     "cluss_mcmc",
     "group_basis_pursuit",
     "group_lasso",

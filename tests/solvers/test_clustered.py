@@ -9,12 +9,13 @@ from scipy.special import expit, logit, softmax
 from scipy.stats import multivariate_normal
 
 from telecs.solvers.clustered.cluss_mcmc import _draw_probabilities, _sweep
-from telecs.solvers.comparators import cluss_mcmc, oracle, struct_omp
+from telecs.solvers.comparators import bm_map_omp, cluss_mcmc, oracle, struct_omp
 from tests.solvers.transcription import nmse, sparse_problem
 
 METHODS = {
     "struct_omp": lambda phi, y: struct_omp(phi, y, 12),
     "cluss_mcmc": lambda phi, y: cluss_mcmc(phi, y, burn_in=20, n_draws=20),
+    "bm_map_omp": lambda phi, y: bm_map_omp(phi, y, 0),
 }
 
 
@@ -158,6 +159,7 @@ def test_degenerate_systems_give_an_answer(method):
         (cluss_mcmc, {"burn_in": -1}, "burn_in"),
         (cluss_mcmc, {"n_draws": 0}, "n_draws"),
         *[(cluss_mcmc, {"seed": bad}, "seed") for bad in (-1, 0.5, None, True)],
+        *[(bm_map_omp, {"noise": bad}, "noise") for bad in (-1, np.nan, np.inf, None)],
     ],
 )
 def test_bad_arguments_are_named(solve, arguments, named):

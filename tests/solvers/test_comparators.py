@@ -18,6 +18,7 @@ CALLS = {
     "oracle": ([0, 1, 5],),
     "struct_omp": (8,),
     "cluss_mcmc": (),
+    "bm_map_omp": (0.01,),
 }
 
 
