@@ -14,6 +14,10 @@ CLAIMS = {
         "at_8 = result.curves.query('rate == 8').set_index('setting').prdn\n"
         "assert not result.failures and at_8.idxmin() == 'wavelet coder' and at_8.idxmax() == 'sparse, least_curvature'"
     ),
+    "4-fetal-ecg": (
+        "at_8 = comparison.summary()['worst'].xs(8, level='ratio')\n"
+        "assert at_8.nunique() == 8 and at_8.idxmax() == '--best'"
+    ),
 }
 
 
@@ -35,7 +39,7 @@ def test_a_tutorial_runs_and_draws(name, tmp_path, monkeypatch):
     book = nbformat.read(FOLDER / f"{name}.ipynb", as_version=4)
     saved = pictures(book)
     for link in re.findall(r"\]\(([^)]+)\)", "".join(c.source for c in book.cells if c.cell_type == "markdown")):
-        assert (FOLDER / link).is_file()
+        assert (FOLDER / link.partition("#")[0]).is_file()
     book.cells.append(nbformat.v4.new_code_cell(CLAIMS[name]))
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
     monkeypatch.delenv("MPLBACKEND", raising=False)

@@ -1,0 +1,1 @@
+"""Whether the fetal ECG still comes out of ICA after compression; see docs/paper.md."""
