@@ -1,7 +1,7 @@
 """The mean heart rate of a few seconds of ECG, given only where no doubtful beat or gap could change it much.
 
-A detector that must decide on each peak hides its doubt. Here the peaks of the QRS band's envelope are counted three
-times: the likely beats give the rate, and the possible and the certain ones must agree with it.
+A detector that must decide on each peak hides its doubt. Here the peaks of the QRS band's envelope are counted twice:
+the certain beats give the rate, and the possible ones must agree with it.
 """
 
 import numpy as np
@@ -11,18 +11,20 @@ from telecs.quality.detector import Places, band_pass
 from telecs.quality.metrics import Floats
 
 _AGREEING_RATES, _FEWEST_INTERVALS, _LONGEST_PAUSE_S = 5.0, 3, 3.0
-_BAND_HZ, _QRS_S = (8, 30), 0.1
-# The longest pacing spike, and the latest T wave after its beat.
-_SPIKE_S, _T_WAVE_S = 0.006, 0.36
+_BAND_HZ, _QRS_S = (8, 30), 0.12
+# The longest pacing spike, and the farthest that a P or T wave lies from its beat.
+_SPIKE_S, _WAVE_S = 0.006, 0.36
 # At 30 a minute, every stretch of this length holds a beat.
 _SLOWEST_S = 2.0
-# The envelope of a QRS complex of about 0.15 mV. Below it lie most P waves, and the noise of a flat line.
-_SMALLEST_MV = 0.03
-# Shares of the usual beat's envelope, and the shortest times between beats.
-_POSSIBLE, _LIKELY, _CERTAIN = 0.2, 0.3, 0.35
-_REFRACTORY_S, _CERTAIN_REFRACTORY_S = 0.2, 0.25
+# A wide beat may have only this share of the usual beat's envelope.
+_SMALLEST_SHARE = 0.2
+# A certain beat has this much to spare. So it needs a QRS complex of about 0.2 mV, which few P waves match.
+_MARGIN_MV = 0.022
+# For possible and for certain beats: the least share of the tallest peak nearby, and the shortest time between beats.
+_POSSIBLE_SHARE, _CERTAIN_SHARE = 0.35, 0.5
+_REFRACTORY_S, _CERTAIN_REFRACTORY_S = 0.2, 0.23
 # Noise has peaks under this many times the envelope's lower quartile, at intervals that vary by over this share.
-_NOISE_CONTRAST, _NOISE_VARIATION = 4.0, 0.1
+_NOISE_CONTRAST, _NOISE_VARIATION = 6.0, 0.1
 # A step, as to a rail, ends more than this share of its path from where it began.
 _STEP_SHARE = 0.7
 
@@ -41,12 +43,10 @@ def heart_rate(signal: Floats, fs: float) -> float | None:
     despiked = median_filter(bridged, 2 * round(_SPIKE_S * fs) + 1)
     envelope = _envelope(despiked, fs)
     usual = np.median(maximum_filter1d(envelope[known], round(_SLOWEST_S * fs)))
-    if usual < _SMALLEST_MV:
-        return None
 
-    likely, possible, certain = _beats(despiked, envelope / usual, fs)
-    intervals, *other_intervals = (_intervals(beats, missing) for beats in (likely, possible, certain))
-    if min(map(len, [intervals, *other_intervals])) < _FEWEST_INTERVALS:
+    certain, possible = _beats(despiked, envelope, usual, fs)
+    intervals, possible_intervals = _intervals(certain, missing), _intervals(possible, missing)
+    if intervals.size < _FEWEST_INTERVALS:
         return None
     if signal.size - certain[-1] > _LONGEST_PAUSE_S * fs:
         return None
@@ -56,7 +56,7 @@ def heart_rate(signal: Floats, fs: float) -> float | None:
         return None
 
     rate = float(60 * fs / intervals.mean())
-    other_means = [other.mean() for other in other_intervals] + _means_with_open_intervals(likely, intervals, missing)
+    other_means = [possible_intervals.mean(), *_means_with_open_intervals(certain, intervals, missing)]
     return rate if all(abs(60 * fs / mean - rate) <= _AGREEING_RATES for mean in other_means) else None
 
 
@@ -70,20 +70,24 @@ def _envelope(signal: Floats, fs: float) -> Floats:
     return np.sqrt(np.abs(uniform_filter1d(band**2, round(_QRS_S * fs))))
 
 
-def _beats(signal: Floats, envelope: Floats, fs: float) -> tuple[Places, Places, Places]:
-    """Return the likely, the possible and the certain beats. The usual beat's `envelope` is 1."""
+def _beats(signal: Floats, envelope: Floats, usual: float, fs: float) -> tuple[Places, Places]:
+    """Return the certain beats, and the possible ones, which include them."""
     from scipy.signal import find_peaks
 
-    peaks, _ = find_peaks(envelope, _POSSIBLE, distance=_REFRACTORY_S * fs)
+    least = _SMALLEST_SHARE * usual
+    peaks, _ = find_peaks(envelope, least, distance=_REFRACTORY_S * fs)
     heights = envelope[peaks]
-    is_t_wave = np.zeros(peaks.size, np.bool_)
-    is_t_wave[1:] = (np.diff(peaks) < _T_WAVE_S * fs) & (heights[1:] < heights[:-1] / 2)
+    # A wide beat may be as low as a P or T wave, but it lies farther from the beats beside it.
+    apart_s = np.abs(peaks[:, None] - peaks) / fs
+    tallest_nearby = (heights * (apart_s < _WAVE_S)).max(axis=1, initial=0)
+    is_possible = heights >= _POSSIBLE_SHARE * tallest_nearby
+    is_tall = heights >= np.maximum(least, _CERTAIN_SHARE * tallest_nearby) + _MARGIN_MV
+    is_too_close = ((apart_s < _CERTAIN_REFRACTORY_S) & (heights > heights[:, None])).any(axis=1)
 
-    tall, _ = find_peaks(envelope, _CERTAIN, distance=_CERTAIN_REFRACTORY_S * fs)
     reach = round(_QRS_S * fs)
-    slopes = np.diff(signal.take(tall[:, None] + np.arange(-reach, reach + 1), mode="clip"))
+    slopes = np.diff(signal.take(peaks[:, None] + np.arange(-reach, reach + 1), mode="clip"))
     is_step = np.abs(slopes.sum(axis=1)) > _STEP_SHARE * np.abs(slopes).sum(axis=1)
-    return peaks[heights >= _LIKELY], peaks[~is_t_wave], tall[~is_step]
+    return peaks[is_tall & ~is_too_close & ~is_step], peaks[is_possible]
 
 
 def _intervals(beats: Places, missing: Flags) -> Places:

@@ -75,9 +75,29 @@ def test_fast_wide_beats_are_not_taken_for_noise():
     assert heart_rate(waves(times, 2, 0.03) - waves(times + 0.17, 0.8, 0.03), 360) == pytest.approx(180, abs=2)
 
 
-def test_wide_beats_that_may_be_missed_give_no_rate_rather_than_a_low_one():
-    signal = telecs.read(telecs.demo_record(), start=164, end=174).physical[0]  # the database marks 16 beats
-    assert heart_rate(signal, 360) is None
+@pytest.mark.parametrize("height", [0.8, 2, 4])
+def test_wide_beats_between_narrow_ones_are_counted(height):
+    narrow = np.arange(0.3, 9.5, 1.5)
+    signal = ecg(narrow) + waves(narrow[:-1] + 0.5, height, 0.03) - waves(narrow[:-1] + 0.75, height / 3, 0.06)
+    assert heart_rate(signal, 360) == pytest.approx(80, abs=1)
+
+
+@pytest.mark.parametrize("delay", [0.25, 0.3, 0.35])
+@pytest.mark.parametrize("height", [1, 1.5, 2])
+def test_t_waves_as_tall_as_the_beats_or_taller_do_not_double_the_rate(height, delay):
+    assert heart_rate(waves(STEADY) + waves(STEADY + delay, height, 0.04), 360) in (None, pytest.approx(75, abs=1))
+
+
+@pytest.mark.parametrize("height", [0.15, 0.25])
+@pytest.mark.parametrize("beat_height", [0.5, 1])
+def test_blocked_p_waves_do_not_raise_the_rate(height, beat_height):
+    signal = waves(np.arange(0.3, 10, 1.5), beat_height) + waves(np.arange(0.1, 10, 0.7), height, 0.022)
+    assert heart_rate(signal, 360) in (None, pytest.approx(40, abs=1))
+
+
+def test_the_wide_beats_of_the_demo_record_are_counted():
+    signal = telecs.read(telecs.demo_record(), start=164, end=174).physical[0]
+    assert heart_rate(signal, 360) == pytest.approx(98.9, abs=2)  # the rate of the database's 16 marks
 
 
 @pytest.mark.parametrize(
