@@ -13,6 +13,7 @@ from telecs.cli.status import Exit
 
 _FAILURES_PRINTED = 20
 _BOUNDS_HELP = "Bounds as in compress, alone or beside --cr: 25uV,50uV, or II=25uV,II=50uV,ABP=0.5."
+_MEASURES_HELP = "Also find how much QT, ST, heart rate, EEG bands and pulses change."
 
 
 def _list(name: str, text: str) -> Any:
@@ -36,6 +37,7 @@ def command(
     *,
     output: Annotated[str, option("--output -o", "FOLDER", "Default: results. A run into it resumes.")] = "results",
     annotator: Annotated[str, option("--annotator", "EXT", "Of the beat annotations: atr (default) or none.")] = "atr",
+    measures: Annotated[bool, option("--measures", options.FLAG, _MEASURES_HELP)] = False,
     jobs: Annotated[int | None, option("--jobs", "N", "Processes. Default: one a core.")] = None,
     scheduler: Annotated[str | None, option("--scheduler", "tcp://HOST:PORT", "Run on this Dask cluster.")] = None,
     force: Annotated[bool, option("--force", options.FLAG, "Replace files that no evaluation wrote.")] = False,
@@ -55,6 +57,7 @@ def command(
         context.fail("--jobs is for the local cores, and --scheduler uses its own workers; give one of them")
     values: dict[str, Any] = {name: _values(context, name, text) for name, text in lists.given().items()}
     values["solver"] = list(map(solver_named, values.get("solver", ())))
+    values["measures"] = measures
     sweep = Sweep(annotator=None if annotator == "none" else annotator, **values | sensing.given() | solving.given())
     reading: dict[str, Any] = part.given() | table.given() | {"channels": part.channel_list}
     with console.progress("evaluating", 1, quiet=quiet) as show:
@@ -62,7 +65,7 @@ def command(
             records, output, sweep, jobs=jobs, scheduler=scheduler, force=force, progress=show, **reading
         )
     if as_json:
-        names = ("prdn_answers", "answers", "curves", "beats")
+        names = ("prdn_answers", "answers", "curves", "beats", *["pooled_measures"] * measures)
         found = {name: getattr(evaluation, name).to_dict("records") for name in names}
         console.print_json(found | {"failures": evaluation.failures, "report": str(evaluation.report)})
     elif not quiet:

@@ -7,6 +7,8 @@ import pandas as pd
 from telecs.cli import console
 from telecs.evaluation import Evaluation
 from telecs.evaluation.advice import advice_lines
+from telecs.evaluation.measures import wording
+from telecs.evaluation.measures.rows import SHARE
 from telecs.evaluation.report import number
 from telecs.evaluation.sweep import OURS
 from telecs.evaluation.tables import answer_text, extent_text, point_name, worst_beats_text, worst_sample_text
@@ -19,7 +21,9 @@ def short_form(evaluation: Evaluation) -> Iterator[str]:
         extent = extent_text(evaluation.summary, str(kind))
         yield f"{console.one_line(kind)}, {extent}: the highest CR tried that keeps PRDN"
         advice = list(map(console.one_line, advice_lines(points, answers)))
-        for lines in (_answers(answers), advice, _points(points, beats), _worst_samples(points), _worst_beats(beats)):
+        measures = _measures(evaluation.pooled_measures[evaluation.pooled_measures.kind == kind])
+        worst = _worst_samples(points), _worst_beats(beats)
+        for lines in (_answers(answers), advice, _points(points, beats), *worst, measures):
             yield from [*lines, ""] if lines else []
     if evaluation.prdn_answers.cr_interpolated.notna().any():
         yield '"About" is interpolated between the ratios tried; the other figures are measured.'
@@ -72,3 +76,12 @@ def _worst_beats(beats: pd.DataFrame) -> list[str]:
         if (text := worst_beats_text(b))
     ]
     return ["The record whose beats suffer most:", *map(str.rstrip, console.table(cells, left=4))] if cells else []
+
+
+def _measures(points: pd.DataFrame) -> list[str]:
+    cells = [
+        [wording.title_text(group), wording.tolerance_text(group), wording.verdict_text(group)]
+        for group in wording.by_measure(points)
+    ]
+    lines = console.table([list(map(console.one_line, line)) for line in cells], left=3) if cells else []
+    return [f"Whether {SHARE} % of the measurements stay within a tolerance:", *map(str.rstrip, lines)] if cells else []

@@ -2,7 +2,9 @@
 
 import base64
 import io
+from contextlib import AbstractContextManager
 from itertools import cycle
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,22 +26,45 @@ _LEGEND_COLUMNS = 4
 WIDTH, HEIGHT, ERROR_HEIGHT = 300, 110, 40
 
 
+class Style(NamedTuple):
+    colour: str
+    line: str
+    marker: str
+
+
+def chart_style() -> AbstractContextManager[None]:
+    return rc_context(_STYLE)  # type: ignore[arg-type]
+
+
+def curve_styles(points: pd.DataFrame) -> dict[str, Style]:
+    """Return how each setting is drawn."""
+    ours, styles = map(Style, cycle(_COLOURS), cycle("-"), cycle(_MARKERS)), {}
+    for (setting, coder), curve in points.groupby(["setting", "coder"], sort=False):
+        style = next(ours) if coder == OURS else Style(*_BASELINE_STYLES[coder])
+        styles[setting] = style._replace(marker=".") if coder != OURS and (curve.matrix == BOUNDED).all() else style
+    return styles
+
+
+def data_url(figure: Figure) -> str:
+    out = io.BytesIO()
+    figure.savefig(out, format="svg", metadata={"Date": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(out.getvalue()).decode()
+
+
 def rate_distortion(points: pd.DataFrame) -> str:
     """Return one kind of signal's curves, for the mean and for the worst channel, as an SVG in a data URL."""
-    with rc_context(_STYLE):  # type: ignore[arg-type]
+    with chart_style():
         legend_inches = 0.22 * -(-points.setting.nunique() // _LEGEND_COLUMNS)
         height = 4.2 + legend_inches
         figure = Figure(figsize=(10.4, height))
         mean, worst = figure.subplots(1, 2, sharex=True, sharey=True)
         figure.subplots_adjust(0.06, (0.62 + legend_inches) / height, 0.99, 1 - 0.32 / height, wspace=0.06)
-        styles = zip(cycle(_COLOURS), cycle("-"), cycle(_MARKERS))
+        styles = curve_styles(points)
         for (setting, coder), curve in points.groupby(["setting", "coder"], sort=False):
-            colour, line, marker = next(styles) if coder == OURS else _BASELINE_STYLES[coder]
-            if coder != OURS and (curve.matrix == BOUNDED).all():
-                marker = "."
+            colour, line, marker = styles[setting]
             errors = curve[["prdn", "prdn_max", "prdn_p10", "prdn_p90"]].clip(lower=_LEAST_PRDN)
             for axes, values in ((mean, errors.prdn), (worst, errors.prdn_max)):
-                axes.plot(curve.cr, values, color=colour, ls=line, marker=marker, ms=5, label=_label(setting))
+                axes.plot(curve.cr, values, color=colour, ls=line, marker=marker, ms=5, label=label(setting))
             if coder == OURS and len(curve) > 1:
                 mean.fill_between(curve.cr, errors.prdn_p10, errors.prdn_p90, color=colour, alpha=0.13, lw=0)
             elif coder == OURS:
@@ -59,12 +84,10 @@ def rate_distortion(points: pd.DataFrame) -> str:
         mean.yaxis.set_minor_locator(NullLocator())
         mean.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         figure.legend(*worst.get_legend_handles_labels(), loc="lower center", ncols=_LEGEND_COLUMNS, frameon=False)
-        out = io.BytesIO()
-        figure.savefig(out, format="svg", metadata={"Date": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(out.getvalue()).decode()
+        return data_url(figure)
 
 
-def _label(name: str) -> str:
+def label(name: str) -> str:
     """Return a name as Matplotlib shows it unchanged: it takes $ for mathematics, and hides one that starts with _."""
     return " " * name.startswith("_") + name.replace("$", r"\$")
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from telecs.errors import TelecsError
 from telecs.evaluation import store
+from telecs.evaluation.measures.rows import MEASURE_COLUMNS, MeasureRows
 from telecs.evaluation.outcome import FlatChannel
 from telecs.evaluation.results import Evaluation
 from telecs.evaluation.store import TrialResult, rate_of
@@ -60,8 +61,11 @@ _LEFT_OUT = "Such channels are left out of every ratio, mean, worst case and bea
 class Collector:
     """Writes the per-window table as results go by, and keeps only their rows and the few worst windows."""
 
-    def __init__(self, folder: Path, failures: Iterable[tuple[str, str]], notes: Iterable[str]) -> None:
+    def __init__(
+        self, folder: Path, failures: Iterable[tuple[str, str]], notes: Iterable[str], measures: bool = False
+    ) -> None:
         self._folder, self._failures, self._notes = folder, dict.fromkeys(failures), dict.fromkeys(notes)
+        self._measures, self._has_measures = MeasureRows(), measures
         self._flat: dict[str, str] = {}
         self._rows: list[dict[str, Any]] = []
         self._worst: dict[tuple[Any, ...], list[TrialResult]] = {}
@@ -96,7 +100,7 @@ class Collector:
         for key in keys:
             if key not in stored:
                 raise TelecsError(f"{self._folder}: a stored result has vanished; is another run using this folder?")
-            row, windows, worst = stored[key]
+            row, windows, worst, measures = stored[key]
             row = {"record": record} | {k: printable(v) if isinstance(v, str) else v for k, v in row.items()}
             row["flat"] = verdicts.get(row["channel_number"])
             self._rows.append(row)
@@ -105,6 +109,7 @@ class Collector:
             if row["flat"]:
                 continue
             self._note_missed_ratio(row, windows)
+            self._notes |= dict.fromkeys(self._measures.add(row, measures))
             if worst.size:
                 point = row["kind"], row["matrix"], row["solver"], row["domain"], rate_of(row)
                 shown = self._worst.setdefault(point, [])
@@ -139,15 +144,20 @@ class Collector:
         """Write the other tables and the report."""
         # Workers import this module, and have no use for pandas or Matplotlib.
         from telecs.evaluation import tables
+        from telecs.evaluation.measures.pooled import pooled
         from telecs.evaluation.report import write_report
 
         frames = []
         for name, columns, ours in ((store.SUMMARY, COLUMNS, True), (store.BASELINE_TABLE, _BASELINE_COLUMNS, False)):
             rows = [row for row in self._rows if (row["coder"] == OURS) == ours]
-            with atomic_output(self._folder / name, force=True) as draft, draft.open("wb") as file:
-                file.write(_line(columns).encode())
-                file.writelines(_line(map(row.get, columns)).encode() for row in rows)
+            self._write(name, columns, rows)
             frames.append(tables.frame(rows, columns))
+        if self._has_measures:
+            self._write(store.MEASURES, MEASURE_COLUMNS, self._measures.rows)
+        elif store.wrote_measures(self._folder):
+            # It would pass for this run's. Its results stay in the store.
+            (self._folder / store.MEASURES).unlink()
+        pools = list(self._measures.pools.values())
         everything = tables.labelled(tables.frame(self._rows, (*COLUMNS, "cr_matched")))
         counted = tables.with_signal(everything)
         curves = tables.curves(counted)
@@ -159,14 +169,21 @@ class Collector:
             answers=tables.answers(curves, "prd"),
             prdn_answers=tables.answers(curves, "prdn"),
             beats=tables.beats(counted),
+            measures=tables.frame(self._measures.rows, MEASURE_COLUMNS),
+            pooled_measures=pooled(pools),
             failures=[(record, printable(cause)) for record, cause in self._failures],
             notes=[*flat_notes, *map(printable, self._notes)],
             run=run,
             report=self._folder / store.REPORT,
         )
         worst = [result for shown in self._worst.values() for result in shown]
-        write_report(evaluation, everything, worst, self._flat)
+        write_report(evaluation, everything, worst, self._flat, pools)
         return evaluation
+
+    def _write(self, name: str, columns: Sequence[str], rows: Iterable[dict[str, Any]]) -> None:
+        with atomic_output(self._folder / name, force=True) as draft, draft.open("wb") as file:
+            file.write(_line(columns).encode())
+            file.writelines(_line(map(row.get, columns)).encode() for row in rows)
 
 
 def _line(values: Iterable[Any]) -> str:

@@ -1,6 +1,5 @@
 """What a task hands back: its results, failures, warnings and timings."""
 
-import threading
 import time
 import warnings
 from collections.abc import Iterator
@@ -10,9 +9,7 @@ from typing import NamedTuple
 
 from telecs.errors import TelecsError, TelecsWarning
 from telecs.evaluation.store import TrialResult
-
-# Warnings are the whole process's, and a Dask worker runs tasks on several threads.
-_WARNINGS = threading.RLock()
+from telecs.quality.measures.library import WARNINGS_LOCK
 
 
 class FlatChannel(NamedTuple):
@@ -60,7 +57,7 @@ class Outcome:
     @contextmanager
     def noting(self) -> Iterator[None]:
         """Keep the block's warnings for the report."""
-        with _WARNINGS, warnings.catch_warnings(record=True) as caught:
+        with WARNINGS_LOCK, warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", TelecsWarning)
             yield
         self.notes += [str(item.message) for item in caught if issubclass(item.category, TelecsWarning)]

@@ -8,6 +8,9 @@ import jinja2
 import pandas as pd
 
 from telecs.evaluation import advice, charts, tables
+from telecs.evaluation.measures.rows import SHARE, Pool
+from telecs.evaluation.measures.section import measures_section
+from telecs.evaluation.measures.wording import amount
 from telecs.evaluation.results import Evaluation
 from telecs.evaluation.store import TrialResult, rate_of
 from telecs.evaluation.sweep import BOUNDED, OURS
@@ -25,7 +28,11 @@ def number(value: float, digits: int = 2, sign: str = "") -> str:
 
 
 def write_report(
-    evaluation: Evaluation, rows: pd.DataFrame, worst: Sequence[TrialResult], flat: Mapping[str, str]
+    evaluation: Evaluation,
+    rows: pd.DataFrame,
+    worst: Sequence[TrialResult],
+    flat: Mapping[str, str],
+    pools: Sequence[Pool] = (),
 ) -> None:
     """Write the report. The labelled `rows` include the baselines', and `flat` names each record's flat channels."""
     pages = jinja2.Environment(
@@ -39,6 +46,8 @@ def write_report(
     pages.filters["worst_beats"] = tables.worst_beats_text
     pages.filters["worst_sample"] = tables.worst_sample_text
     pages.filters |= {"rate": tables.rate_text, "point_name": tables.point_name, "option_for": advice.option_for}
+    # Rounding down keeps 94.97 from reading as enough.
+    pages.filters |= {"amount": amount, "percent": lambda value: number(math.floor(10 * value) / 10, 1)}
     ours = rows[rows.coder == OURS]
     settings = evaluation.run["settings"]
     shown = ours.nlargest(_MOST_ROWS, "prdn").sort_index() if len(ours) > _MOST_ROWS else ours
@@ -51,6 +60,8 @@ def write_report(
         rate_name=" or ".join(name for key, name in _RATE_NAMES.items() if settings[key]),
         bounded_window=ours[ours.matrix == BOUNDED].measurements.max(),
         kinds=[_kind(kind, evaluation, ours, worst) for kind in evaluation.curves.kind.unique()],
+        measures=measures_section(evaluation.pooled_measures, pools),
+        least_share=SHARE,
         records=ours.record.nunique(),
         rows=list(shown.itertuples()),
         rows_left_out=len(ours) - len(shown),
@@ -68,7 +79,7 @@ def _kind(kind: str, evaluation: Evaluation, ours: pd.DataFrame, worst: Sequence
     answers, prd_answers = (table[table.kind == kind] for table in (evaluation.prdn_answers, evaluation.answers))
     channels = tables.with_signal(ours[ours.kind == kind]).channel
     windows: dict[tuple[str, float | str], list[dict[str, Any]]] = {}
-    for row, _, pair in worst:
+    for row, _, pair, _ in worst:
         if row["kind"] == kind:
             setting = tables.setting_name(OURS, row["matrix"], row["solver"], row["domain"])
             paths, span = charts.traces(pair)

@@ -37,6 +37,10 @@ class Evaluation:
     report : Path
     prdn_answers : DataFrame
         The highest ratio that keeps PRDN under 2 % and 9 %, by kind of signal and setting.
+    measures : DataFrame
+        As in measures.csv. Empty unless the sweep asked for them.
+    pooled_measures : DataFrame
+        The same over the records: a row for each kind of signal, setting, ratio and measure.
     """
 
     summary: "DataFrame" = field(repr=False)
@@ -49,3 +53,5 @@ class Evaluation:
     run: dict[str, Any] = field(repr=False)
     report: Path
     prdn_answers: "DataFrame" = field(default_factory=_no_rows, repr=False, kw_only=True)
+    measures: "DataFrame" = field(default_factory=_no_rows, repr=False, kw_only=True)
+    pooled_measures: "DataFrame" = field(default_factory=_no_rows, repr=False, kw_only=True)

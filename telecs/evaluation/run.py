@@ -25,6 +25,7 @@ from telecs.evaluation.runners import Cluster, Local
 from telecs.evaluation.solver_copy import copy_solver
 from telecs.evaluation.sweep import Sweep, SweepTrial, own_matrices
 from telecs.evaluation.task import Task
+from telecs.quality.measures.library import check_installed
 from telecs.receiver.own_solver import OwnSolver
 from telecs.records import atomic_output
 from telecs.records.dataset import Search, find_records
@@ -97,6 +98,8 @@ def evaluate(
         check_whole("jobs", jobs, 1, 1024)
     if not 0 <= (start or 0) < (float("inf") if end is None else end):
         raise TelecsError("start must be 0 or more seconds, and end must come after it")
+    if sweep.measures:
+        check_installed()
     cluster = None if scheduler is None else Cluster(scheduler)
     named = [os.fspath(source) for source in ([sources] if isinstance(sources, str | PathLike) else sources)]
     matrix_files = [own.path.resolve() for own in own_matrices(sweep) if own.path]
@@ -108,7 +111,7 @@ def evaluate(
     dataset = find_records(named, Search(ignored=ignored))
     if not dataset.records:
         raise TelecsError(dataset.failures[0][1] if dataset.failures else "no record is named")
-    _claim(folder, force, [Path(source) for source in dataset.records.values()])
+    _claim(folder, force, sweep.measures, [Path(source) for source in dataset.records.values()])
 
     chosen = None if channels is None else [channels] if isinstance(channels, str | int) else list(channels)
     reading = {"channels": chosen and list(map(str, chosen)), "start": start or None, "end": end, **options}
@@ -120,7 +123,9 @@ def evaluate(
         (name, Task(source, reading, tuple(_with_copy(trial, copies) for trial in trials), sweep.annotator))
         for (name, source), trials in product(dataset.records.items(), groups)
     ]
-    tasks = (dataclasses.replace(task, known=frozenset(kept.load(task.name))) for _, task in work)
+    tasks = (
+        dataclasses.replace(task, known=frozenset(kept.load(task.name)), measures=sweep.measures) for _, task in work
+    )
     done: dict[int, tuple[list[str], list[str], list[str], tuple[FlatChannel, ...]]] = {}
     seconds: defaultdict[tuple[str, int], float] = defaultdict(float)
     counts = Counter[str]()
@@ -161,7 +166,7 @@ def evaluate(
         "workers": runner.workers,
         "results": dict(counts),
     }
-    with Collector(folder, dataset.failures, dataset.notes) as collector:
+    with Collector(folder, dataset.failures, dataset.notes, sweep.measures) as collector:
         for number, (name, task) in enumerate(work):
             keys, failures, notes, flat = done[number]
             collector.add(name, keys, kept.load(task.name), failures, notes, flat)
@@ -188,7 +193,7 @@ def _with_copy(trial: SweepTrial, copies: dict[Any, OwnSolver]) -> SweepTrial:
     return trial._replace(decoder=dataclasses.replace(trial.decoder, solver=copies[trial.decoder.solver]))
 
 
-def _claim(folder: Path, force: bool, inputs: list[Path]) -> None:
+def _claim(folder: Path, force: bool, measures: bool, inputs: list[Path]) -> None:
     """Make the output folder, having checked that nothing of the user's would be replaced."""
     with file_errors(folder, "write"):
         if folder.exists() and not folder.is_dir():
@@ -196,6 +201,8 @@ def _claim(folder: Path, force: bool, inputs: list[Path]) -> None:
         ours = (folder / store.FOLDER).is_dir()
         for name in store.OUTPUTS:
             check_target(folder / name, force or ours, inputs)
+        if measures:
+            check_target(folder / store.MEASURES, force or (ours and store.wrote_measures(folder)), inputs)
         (folder / store.FOLDER).mkdir(parents=True, exist_ok=True)
 
 
@@ -211,6 +218,7 @@ def _overhead(whole: float, seconds: dict[tuple[str, int], float], clock: int) -
     figures = {
         "whole_run": whole,
         **phases,
+        **({"measuring": seconds["measuring", clock]} if ("measuring", clock) in seconds else {}),
         "overhead_ratio": whole / both if both else None,
         "overhead_ratio_baselines_as_overhead": whole / ours if ours else None,
     }

@@ -4,7 +4,7 @@ import hashlib
 import json
 import platform
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import cache
 from importlib import metadata
@@ -24,7 +24,9 @@ OUTPUTS = SUMMARY, BASELINE_TABLE, WINDOWS, RUN, REPORT = (
     "run.json",
     "report.html",
 )
-_LIBRARIES = ("telecs", "numpy", "scipy", "numba", "pywavelets", "sleepecg", "wfdb", "edfio")
+MEASURES = "measures.csv"
+_MEASURES_START = b"record,channel,matrix,solver,domain,cr_target,"
+_LIBRARIES = ("telecs", "numpy", "scipy", "numba", "pywavelets", "sleepecg", "wfdb", "edfio", "neurokit2")
 _PACKAGE = Path(__file__).resolve().parents[1]
 
 
@@ -39,11 +41,14 @@ class TrialResult(NamedTuple):
         The numbers of the per-window table. Empty for a baseline, as is `worst`.
     worst : array
         The worst window's original and rebuilt values, 2×N.
+    measures : sequence of dict
+        A row for each measure, if they were asked for.
     """
 
     row: dict[str, Any]
     windows: NDArray[np.float64]
     worst: NDArray[np.float64]
+    measures: Sequence[dict[str, Any]] = ()
 
 
 def rate_of(row: dict[str, Any]) -> float | str:
@@ -89,7 +94,11 @@ class Store:
         try:
             with (self._folder / f"{name}.npz").open("rb") as file, np.load(file) as stored:
                 rows = json.loads(stored["rows"].tobytes()).items()
-                return {key: TrialResult(row, stored[f"w{i}"], stored[f"x{i}"]) for i, (key, row) in enumerate(rows)}
+                measures = json.loads(stored["measures"].tobytes()) if "measures" in stored else {}
+                return {
+                    key: TrialResult(row, stored[f"w{i}"], stored[f"x{i}"], measures.get(key, ()))
+                    for i, (key, row) in enumerate(rows)
+                }
         except (OSError, ValueError, LookupError, EOFError, RuntimeError, zipfile.BadZipFile):
             return {}
 
@@ -97,14 +106,27 @@ class Store:
         """Store results, and drop those of another input or other code than any of the keys `current`."""
         inputs = {key.partition("/")[0] for key in current}
         kept = {key: result for key, result in self.load(name).items() if key.partition("/")[0] in inputs} | fresh
-        rows = json.dumps({key: result.row for key, result in kept.items()})
-        arrays: dict[str, Any] = {"rows": np.frombuffer(rows.encode(), np.uint8)}
+        arrays: dict[str, Any] = {
+            "rows": _json_bytes({key: result.row for key, result in kept.items()}),
+            "measures": _json_bytes({key: result.measures for key, result in kept.items()}),
+        }
         for i, result in enumerate(kept.values()):
             arrays |= {f"w{i}": result.windows, f"x{i}": result.worst}
         with atomic_output(self._folder / f"{name}.npz", force=True) as draft, draft.open("wb") as file:
             np.savez(file, **arrays)
 
 
+def _json_bytes(value: object) -> NDArray[np.uint8]:
+    return np.frombuffer(json.dumps(value).encode(), np.uint8)
+
+
+def wrote_measures(folder: Path) -> bool:
+    """Return whether the folder's measures.csv is an evaluation's. Only some runs write one, so it may be a user's."""
+    with suppress(OSError), (folder / MEASURES).open("rb") as file:
+        return file.read(len(_MEASURES_START)) == _MEASURES_START
+    return False
+
+
 def earlier_outputs(folder: Path) -> tuple[str, ...]:
     """Return the names of the results that an evaluation has left in a folder, which are no records."""
-    return OUTPUTS if (folder / FOLDER).is_dir() else ()
+    return (*OUTPUTS, *[MEASURES] * wrote_measures(folder)) if (folder / FOLDER).is_dir() else ()

@@ -67,6 +67,9 @@ class Sweep:
         Bounds as in `EncoderSettings`, alone or beside `cr` or `measurements`. Of the other settings they take only
         `window` and `baselines`. Within one text, amounts for the same channels are alternatives, so
         "25uV,50uV,ABP=0.5" is two bounds.
+    measures : bool
+        Whether to find how much each reconstruction changes intervals, levels, rhythm, band powers and pulses. It
+        needs the extra "measures".
 
     Examples
     --------
@@ -91,6 +94,7 @@ class Sweep:
     annotator: str | None = "atr"
     best: bool = False
     max_error: Sequence[float | str] = ()
+    measures: bool = False
 
     def __post_init__(self) -> None:
         lists = {

@@ -14,9 +14,9 @@ from telecs.records.strings import count, sample_error
 
 _TEXT = (
     *("record", "channel", "matrix", "solver", "domain", "coder"),
-    *("kind", "units", "coding", "max_error_target", "flat"),
+    *("kind", "units", "coding", "max_error_target", "flat", "measure"),
 )
-_POINT = ["kind", "setting", "coder", "matrix", "rate"]
+POINT = ["kind", "setting", "coder", "matrix", "rate"]
 _MEANS = ["prd", "prdn", "snr_db", "additions", "multiplications", "values_coded"]
 _BEAT_FIGURES = ["beats", "sensitivity", "predictivity", "timing_error_ms", "r_amplitude_error"]
 _SPREADS = {
@@ -86,13 +86,13 @@ def rate_text(rate: float | str) -> str:
     return rate if isinstance(rate, str) else f"{rate:g}"
 
 
-def _in_order(points: pd.DataFrame) -> pd.DataFrame:
+def in_order(points: pd.DataFrame) -> pd.DataFrame:
     """Sort by kind and setting as they came, with the baselines last, and then by ratio."""
     keys = points.cr, pd.factorize(points.setting)[0], points.coder != OURS, pd.factorize(points.kind)[0]
     return points.iloc[np.lexsort(keys)].reset_index(drop=True)
 
 
-def _harmonic(values: pd.Series) -> float:
+def harmonic(values: pd.Series) -> float:
     # The ratio of the mean size. A plain mean would follow one quiet channel's huge ratio.
     return float(len(values) / (1 / values).sum())
 
@@ -101,18 +101,18 @@ def curves(rows: pd.DataFrame) -> pd.DataFrame:
     """Return the mean and the spread over records. A record's channels of one kind are averaged first."""
     points = []
     channels = rows.drop_duplicates(["record", "channel_number"]).kind.value_counts()
-    for key, group in rows.groupby(_POINT, sort=False):
+    for key, group in rows.groupby(POINT, sort=False):
         if (known := group.dropna(subset="prd")).empty:
             continue
         records = known.groupby("record")[_MEANS].mean()
-        point = dict(zip(_POINT, key, strict=True)) | {"cr": _harmonic(known.cr), "records": len(records)}
+        point = dict(zip(POINT, key, strict=True)) | {"cr": harmonic(known.cr), "records": len(records)}
         point |= {"channels_missing": int(channels[key[0]]) - len(group), **records.mean()}
         for metric, names in _SPREADS.items():
             point |= dict(zip(names, _spread(known.set_index("record")[metric], records[metric]), strict=True))
-        point["lossless_cr"] = _harmonic(known.lossless_cr) if known.lossless_cr.notna().all() else math.nan
+        point["lossless_cr"] = harmonic(known.lossless_cr) if known.lossless_cr.notna().all() else math.nan
         points.append(point | _worst_sample(group))
-    columns = [*_POINT, "cr", "records", "channels_missing", *_MEANS, *_SPREADS["prd"], *_SPREADS["prdn"]]
-    return _in_order(pd.DataFrame(points, columns=[*columns, *_WORST_SAMPLE, "lossless_cr"]))
+    columns = [*POINT, "cr", "records", "channels_missing", *_MEANS, *_SPREADS["prd"], *_SPREADS["prdn"]]
+    return in_order(pd.DataFrame(points, columns=[*columns, *_WORST_SAMPLE, "lossless_cr"]))
 
 
 def _worst_sample(rows: pd.DataFrame) -> dict[str, Any]:
@@ -149,14 +149,14 @@ def highest_ratio(cr: Sequence[float], errors: Sequence[float], limit: float) ->
 def answers(points: pd.DataFrame, metric: str) -> pd.DataFrame:
     """Return `highest_ratio` for each curve, limit and scope, by "prdn" or "prd"."""
     found = []
-    for key, curve in points.groupby(_POINT[:3], sort=False):
+    for key, curve in points.groupby(POINT[:3], sort=False):
         for limit in PRDN_LIMITS:
             for scope, column in (("mean", metric), ("every", f"{metric}_max")):
                 # The mean may stand on the channels that there are, but nothing is known of every record.
                 usable = curve[curve.channels_missing == 0] if scope == "every" else curve
                 usable = usable.dropna(subset=column)
                 found.append((*key, limit, scope, *highest_ratio(list(usable.cr), list(usable[column]), limit)))
-    columns = [*_POINT[:3], f"{metric}_limit", "scope", "cr", "cr_interpolated", "cr_failed"]
+    columns = [*POINT[:3], f"{metric}_limit", "scope", "cr", "cr_interpolated", "cr_failed"]
     return pd.DataFrame(found, columns=columns)
 
 
@@ -179,8 +179,8 @@ def worst_sample_text(error: float, units: str, time_s: float) -> str:
 def beats(rows: pd.DataFrame) -> pd.DataFrame:
     """Return scores pooled over all beats, each beside the original's, and those of the channel that loses most."""
     points = []
-    for key, group in rows.dropna(subset="beats").groupby(_POINT, sort=False):
-        point = dict(zip(_POINT, key, strict=True)) | {"cr": _harmonic(group.cr), "beats": int(group.beats.sum())}
+    for key, group in rows.dropna(subset="beats").groupby(POINT, sort=False):
+        point = dict(zip(POINT, key, strict=True)) | {"cr": harmonic(group.cr), "beats": int(group.beats.sum())}
         point["distinct_beats"] = int(group.groupby("record").beats.max().sum())
         point["r_amplitude_error"] = _weighted(group.r_amplitude_error, group.beats)
         for prefix in ("", "original_"):
@@ -191,8 +191,8 @@ def beats(rows: pd.DataFrame) -> pd.DataFrame:
         points.append(point | _worst_beats(group))
     originals = [f"original_{name}" for name in _BEAT_FIGURES[1:4]]
     worst = [f"worst_{name}" for name in _WORST_BEATS]
-    columns = [*_POINT, "cr", *_BEAT_FIGURES, *originals, *worst, "distinct_beats"]
-    return _in_order(pd.DataFrame(points, columns=columns))
+    columns = [*POINT, "cr", *_BEAT_FIGURES, *originals, *worst, "distinct_beats"]
+    return in_order(pd.DataFrame(points, columns=columns))
 
 
 def _worst_beats(rows: pd.DataFrame) -> dict[str, Any]:

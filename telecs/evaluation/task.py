@@ -3,7 +3,7 @@
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from telecs.evaluation.sweep import OURS, SweepTrial
 from telecs.planning.bounds import check_bounds
 from telecs.quality import beats, detector
 from telecs.quality.flat import Ranges
+from telecs.quality.measures.labels import LabelledBeats, read_labels
+from telecs.quality.measures.library import check_installed
 from telecs.records import fetch_annotations
 from telecs.records.annotation_files import annotation_file
 from telecs.records.calibration import in_doubles
@@ -36,6 +38,7 @@ class Task:
     trials: tuple[SweepTrial, ...]
     annotator: str | None
     known: frozenset[str] = frozenset()
+    measures: bool = False
 
     @property
     def name(self) -> str:
@@ -45,10 +48,17 @@ class Task:
         return digest(self.source, sorted(self.reading.items()), *rate)
 
 
+class _Annotated(NamedTuple):
+    annotations: beats.Annotations | None = None
+    labels: LabelledBeats | None = None
+
+
 def run_task(task: Task) -> Outcome:
     """Read the record, and run the trials whose keys are not known. The keys come from the very samples used."""
     outcome = Outcome(versions=versions())
     with outcome.timing("task"), outcome.guarding():
+        if task.measures:
+            check_installed()  # a cluster's worker may lack what the client has
         with outcome.noting():
             signals = read(task.source, **task.reading)
             if (bound := task.trials[0].encoder.max_error) is not None:
@@ -57,7 +67,7 @@ def run_task(task: Task) -> Outcome:
     return outcome
 
 
-def _run_channels(task: Task, signals: Signals, annotations: beats.Annotations | None, outcome: Outcome) -> None:
+def _run_channels(task: Task, signals: Signals, annotated: _Annotated, outcome: Outcome) -> None:
     whole, streams = signals.description, None
     everything = digest(whole.channels, *signals.digital) if any(t.mixes_channels for t in task.trials) else ""
     ranges = Ranges(whole.channels)
@@ -66,12 +76,14 @@ def _run_channels(task: Task, signals: Signals, annotations: beats.Annotations |
         name = channel.name or str(channel.source)
         if flat:
             outcome.flat += (FlatChannel(channel.source, name, flat),)
-        reference = annotations if _scorable(channel) else None
+        reference, labels = annotated if _scorable(channel) else _Annotated()
         runner = None
         rounding = in_doubles(signals._roundings[place])
         basis = digest(versions(), channel, whole.start_time, whole.start_date, samples, rounding, *(reference or ()))
+        is_measured = task.measures and not flat
+        measuring = ("measures", *(labels or ())) if is_measured else ()
         for trial in task.trials:
-            key = f"{basis}/{digest(_identity(trial), everything * trial.mixes_channels)}"
+            key = f"{basis}/{digest(_identity(trial), everything * trial.mixes_channels, *measuring)}"
             setting = trial.encoder.matrix if trial.coder == OURS else trial.coder
             # A flat channel counts in no figure, so a ratio that it cannot reach is no failure.
             with outcome.guarding(f"channel {name}, {setting}: "), suppress(TelecsError) if flat else nullcontext():
@@ -82,7 +94,7 @@ def _run_channels(task: Task, signals: Signals, annotations: beats.Annotations |
                     from telecs.evaluation.trials import TrialRunner
 
                     streams = streams or ChannelStreams(signals, outcome)
-                    runner = runner or TrialRunner(streams, place, reference, outcome)
+                    runner = runner or TrialRunner(streams, place, reference, outcome, is_measured, labels)
                     outcome.fresh[key] = runner.run(trial)
                 outcome.keys.append(key)
 
@@ -98,10 +110,10 @@ def _scorable(channel: Channel) -> bool:
     return may_be_ecg(channel) and channel.fs >= beats.LOWEST_FS
 
 
-def _annotations(task: Task, signals: Signals, outcome: Outcome) -> beats.Annotations | None:
+def _annotations(task: Task, signals: Signals, outcome: Outcome) -> _Annotated:
     channels = [channel for channel in signals.description.channels if _scorable(channel)]
     if task.annotator is None or not channels:
-        return None
+        return _Annotated()
     try:
         if task.source.startswith(PHYSIONET):
             path = fetch_annotations(task.source, task.annotator)
@@ -109,15 +121,17 @@ def _annotations(task: Task, signals: Signals, outcome: Outcome) -> beats.Annota
             record = Path(task.source)
             path = annotation_file(record, task.annotator)
         if path is None:
-            return None
+            return _Annotated()
         if not detector.have_detector():
             outcome.notes.append(NO_DETECTOR)
-            return None
+            return _Annotated()
         # Annotations count frames, and a frame may hold several samples of a channel.
         header = header_of(path.with_suffix("") if task.source.startswith(PHYSIONET) else record)
         with outcome.noting():
-            annotations = beats.read_annotations(path, read_header(header).fs if header else channels[0].fs)
+            fs = read_header(header).fs if header else channels[0].fs
+            annotations = beats.read_annotations(path, fs)
+            labels = read_labels(path, fs) if task.measures else None
     except TelecsError as error:
         outcome.notes.append(f"{error} (so this record has no beat scores)")
-        return None
-    return annotations if np.size(annotations.beats) else None
+        return _Annotated()
+    return _Annotated(annotations, labels) if np.size(annotations.beats) else _Annotated()

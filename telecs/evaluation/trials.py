@@ -4,7 +4,7 @@ import importlib
 import math
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,12 +17,16 @@ from telecs.evaluation.store import TrialResult
 from telecs.evaluation.streams import ChannelStreams, Encoded
 from telecs.evaluation.sweep import SweepTrial
 from telecs.quality.beats import Annotations, BeatScore, BeatScorer
+from telecs.quality.measures.labels import LabelledBeats
 from telecs.quality.metrics import Energies, Floats, Tally, compression_ratio
 from telecs.quality.worst_samples import WindowErrors, WorstSamples
 from telecs.receiver.settings import solver_name
 from telecs.sensor import Encoder, EncoderSettings
 from telecs.sensor.encoder import CR_TOLERANCE
 from telecs.stream import parse_header
+
+if TYPE_CHECKING:
+    from telecs.evaluation.measures.channel import ChannelMeasures
 
 _NOTHING = np.zeros((0, 0))
 _BATCH_WINDOWS = 64
@@ -35,11 +39,20 @@ _TALLIED = (
 class TrialRunner:
     """Runs trials on one channel, and does once what they share."""
 
-    def __init__(self, streams: ChannelStreams, place: int, annotations: Annotations | None, outcome: Outcome) -> None:
+    def __init__(
+        self,
+        streams: ChannelStreams,
+        place: int,
+        annotations: Annotations | None,
+        outcome: Outcome,
+        measures: bool = False,
+        labels: LabelledBeats | None = None,
+    ) -> None:
         self._streams, self._place = streams, place
         self._channel, self._samples = streams.signals.description.channels[place], streams.signals.digital[place]
         self._original = self._channel.physical(self._samples)
         self._annotations, self._outcome = annotations, outcome
+        self._measures, self._labels = measures, labels
 
     def run(self, trial: SweepTrial) -> TrialResult:
         """Raise TelecsError if the trial's ratio is out of reach."""
@@ -68,10 +81,12 @@ class TrialRunner:
         bits, *estimates = np.array([(w.bits, w.prd_estimate, w.error_estimate, w.suspect) for w in windows], float).T
         starts_s = self._starts_s(sensing.window)
         table = np.column_stack([starts_s, bits, energies.prd, energies.prdn, *estimates, *worst_samples])
+        changes = self._changes(rebuilt)
         if math.isnan(row["largest_error_percent"]):
-            return TrialResult(row, table, _NOTHING)
+            return TrialResult(row, table, _NOTHING, changes)
         first = sensing.window * int(np.nanargmax(energies.rms_error))
-        return TrialResult(row, table, np.array([x[first : first + sensing.window] for x in (self._original, rebuilt)]))
+        worst = np.array([x[first : first + sensing.window] for x in (self._original, rebuilt)])
+        return TrialResult(row, table, worst, changes)
 
     def _baseline(self, trial: SweepTrial) -> TrialResult:
         from telecs.evaluation.baselines import coder
@@ -94,9 +109,22 @@ class TrialRunner:
             )
         with self._outcome.timing("baseline_coding") as decoding:
             digital = coder.decode(data)
-        row, _ = self._measure(trial, self._channel.physical(digital), header.sensings[0].window, len(data), operations)
+        rebuilt = self._channel.physical(digital)
+        row, _ = self._measure(trial, rebuilt, header.sensings[0].window, len(data), operations)
         row |= {"seconds": encoding[0] + decoding[0], "encode_seconds": encoding[0], "decode_seconds": decoding[0]}
-        return TrialResult(row | {"cr_matched": self._ratio(size)}, _NOTHING, _NOTHING)
+        return TrialResult(row | {"cr_matched": self._ratio(size)}, _NOTHING, _NOTHING, self._changes(rebuilt))
+
+    def _changes(self, rebuilt: Floats) -> list[dict[str, Any]]:
+        if not self._measures:
+            return []
+        with self._outcome.timing("measuring"):
+            return self._measuring.changes(rebuilt)
+
+    @cached_property
+    def _measuring(self) -> "ChannelMeasures":
+        from telecs.evaluation.measures.channel import ChannelMeasures
+
+        return ChannelMeasures(self._original, self._channel, self._labels)
 
     def _ratio(self, size: int) -> float:
         return compression_ratio([self._channel], [self._samples.size], size)

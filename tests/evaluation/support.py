@@ -9,6 +9,7 @@ import wfdb
 from scipy.signal import find_peaks
 
 import telecs
+from tests.made_up_signals import eeg
 
 TIMES = ["seconds", "encode_seconds", "decode_seconds"]
 
@@ -31,6 +32,16 @@ def save(path, start=0, seconds=20, *, annotated=False, **changes):
         peaks = find_peaks(part.digital[0], prominence=150, distance=100)[0]
         wfdb.wrann(path.name, "atr", peaks, ["N"] * peaks.size, write_dir=str(path.parent))
     return path
+
+
+def save_values(path, values, *, gain=1000, **channel):
+    description = telecs.Description(channels=(telecs.Channel(gain=gain, **channel),))
+    telecs.write(path, telecs.Signals(description, [np.rint(gain * values).astype(np.int32)]))
+    return path
+
+
+def save_eeg(path):
+    return save_values(path, eeg(256, 20), fs=256, name="EEG", units="uV", gain=10)
 
 
 def assert_same_numbers(first, second):

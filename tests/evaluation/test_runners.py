@@ -12,7 +12,7 @@ from distributed import Client
 
 from telecs import TelecsError
 from telecs.evaluation import Sweep, evaluate, runners
-from tests.evaluation.support import assert_same_numbers, ridge, save
+from tests.evaluation.support import assert_same_numbers, ridge, save, save_eeg
 
 # Workers would report an edit to the sources that is made while the tests run.
 pytestmark = pytest.mark.filterwarnings("ignore:some workers ran other code")
@@ -119,6 +119,11 @@ def test_dask_gives_the_same_numbers_though_a_worker_is_killed(serial, tmp_path)
         again = evaluate(serial / "data", tmp_path / "out", SWEEP, scheduler=address)
         assert again.run["results"] == {"computed": 16, "reused": 32}  # the lambda's are computed again
         assert_same_numbers(serial / "serial", tmp_path / "out")
+        record, sweep = save_eeg(tmp_path / "eeg"), Sweep(cr=8, baselines=(), measures=True)
+        here, there = (
+            evaluate(record, tmp_path / str(bool(at)), sweep, scheduler=at).measures for at in (None, address)
+        )
+        assert len(here) and here.equals(there)
 
 
 def test_a_scheduler_that_does_not_answer(serial, tmp_path, monkeypatch):

@@ -72,7 +72,7 @@ def test_stored_results_without_the_figure_leave_it_empty(tmp_path):
     for path in list((out / FOLDER).iterdir()):
         earlier = {
             key: TrialResult({name: row[name] for name in row if name not in FIGURES}, windows[:, :-2], worst)
-            for key, (row, windows, worst) in Store(out).load(path.stem).items()
+            for key, (row, windows, worst, _) in Store(out).load(path.stem).items()
         }
         Store(out).add(path.stem, earlier, earlier)
 

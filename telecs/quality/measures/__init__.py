@@ -1,0 +1,1 @@
+"""What a reader measures in a signal, and how much a reconstruction changes it."""
