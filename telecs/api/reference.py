@@ -184,7 +184,7 @@ def _open(source: str, wanted: Sequence[Channel], options: dict[str, Any]) -> tu
     try:
         recording = open_record(source, **options)
     except TelecsError:
-        if "fs" not in options and suffix in (*TABLES, ".log", ".npy", ".mat"):
+        if "fs" not in options and suffix in (*TABLES, ".log", ".dat", ".npy", ".mat"):
             with suppress(TelecsError):
                 return open_record(source, **at_its_rate), at_its_rate
         raise

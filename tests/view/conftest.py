@@ -12,6 +12,9 @@ from tests.live.conftest import broker, publish, stack, start, start_broker  # n
 from tests.live.support import PATIENCE
 from tests.view.support import LiveWard
 
+# Firefox reports this as a fault of the page.
+_REFUSED_SOCKET = "establish a connection to the server at ws:"
+
 
 @pytest.fixture(autouse=True)
 def own_state(tmp_path, monkeypatch):
@@ -40,7 +43,7 @@ def page(browser):
     faults = []
     with browser.new_page(viewport={"width": 1300, "height": 800}) as page:
         page.set_default_timeout(1000 * PATIENCE)
-        page.on("pageerror", lambda error: faults.append(error.stack))
+        page.on("pageerror", lambda error: _REFUSED_SOCKET in error.message or faults.append(error.stack))
         page.on("console", lambda line: "Content Security" in line.text and faults.append(line.text))
         page.on("request", lambda request: request.url.startswith("http://127.0.0.1:") or faults.append(request.url))
         yield page

@@ -172,7 +172,7 @@ def test_the_heart_rate_beside_the_annotations(shared):
         annotated = read_annotations(header.with_suffix(".atr"), 360).beats
         live = [window(w.index, w.digital, w.channel, w.suspect) for w in windows[:-1]]
         errors = []
-        for stop in range(8, len(live), 4):
+        for stop in range(8, len(live)):
             rate = heart_rate(*latest_ecg(live[stop - 8 : stop]))
             true = annotated[(annotated > stop * WINDOW_S - 10) & (annotated < stop * WINDOW_S)]
             errors.append(abs(rate - 60 / np.diff(true).mean()) if rate and true.size > 1 else np.nan)

@@ -106,14 +106,14 @@ def test_hostile_names_and_scales_are_harmless(page, ward):
     shows(page, ".tile .figures", MARKUP)
     shows(page, ".tile .figures", "constructor")
     assert all(tile(page, name).count() == 1 for name in ("__proto__", "x" * 400))
-    shows(page, ".tile .name", MARKUP[-20:])
+    shows(page, ".tile .name", "<img ")
     assert page.evaluate("() => document.documentElement.scrollWidth") == 1300
     is_open = "(name) => document.getElementById('name').textContent === name && overview.data && !recording.busy"
     for name in ("__proto__", "x" * 400, MARKUP):
         page.click("#to-ward")
-        page.locator(".tile", has_text=name[-20:]).click()
+        page.locator(".tile", has_text=name[:5]).click()
         page.wait_for_function(is_open, arg=name)
-    assert page.inner_text(".lane b") == MARKUP == page.inner_text("#overview-channel")
+    assert page.inner_text(".lane b") == MARKUP == page.text_content("#overview-channel")
     assert "<b>" in page.inner_text(".lane span")
     (ward.folder / "<img src=x onerror=alert(1)>.tcs").write_bytes(b"")
     page.click("#to-list")

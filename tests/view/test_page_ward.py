@@ -130,7 +130,7 @@ def test_a_silent_sensor_shows_its_last_beats(page, ward, monkeypatch):
     page.wait_for_function("() => recording.isFollowing")
     page.evaluate("() => { recording.sensor.sweep.trace.endedAt -= 60; }")  # a minute goes by
     shows(page, "#position", "0:00.0 – 0:07.1 of 0:07")
-    shows(page, "#not-live", "its last samples")
+    shows(page, "#not-live", "the last samples that came")
     until(lambda: ink(page.locator(".lane canvas")).any(axis=1).mean() > 0.5)
 
 
@@ -145,8 +145,10 @@ def test_an_ended_sensor_stays_ended_through_a_restart_and_leads_to_its_earlier_
     shows(page, "#offline", "No connection")
     with LiveWard(tmp_path / "ward", first.client.port) as second:
         page.wait_for_url(f"{second.url}#*/*")
-        for load in (lambda: None, page.reload, lambda: page.goto(page.url.rpartition("?")[0])):
-            load()
+        for address in (None, page.url, page.url.rpartition("?")[0]):
+            if address:
+                page.goto("about:blank")
+                page.goto(address)
             page.wait_for_function("() => overview.data")
             frames(page, 10)
             assert page.inner_text("#position").endswith("– 0:56.9 of 0:57")

@@ -155,7 +155,7 @@ def test_each_code_has_the_symbol_that_wfdb_gives_it():
     table = wfdb.io.annotation.ann_label_table[1:]
     annotator = Annotator(name="atr", fs=1, annotations=tuple(Annotation(0, code) for code in table["label_store"]))
     assert [mark[1:] for mark in marks_of(annotator)] == [
-        ("beat" if s in BEATS else "note", s) for s in table["symbol"]
+        ("beat" if s in [*BEATS, *"|ptu!x()^"] else "note", s) for s in table["symbol"]
     ]
 
 

@@ -41,7 +41,7 @@ function facts({ about, name }) {
 function whyNotLive({ sensor, sensorKey, about, live, canBeLive }) {
   if (canBeLive && !live) return "Paused: this is not live";
   const isStill = canBeLive ? STATES[sensor.state].isStill : sensorKey && !sensor && !about.ended;
-  return live && isStill ? "Not live: these are its last samples" : "";
+  return live && isStill ? "Not live: these are the last samples that came" : "";
 }
 
 // `to` is where the drawn trace ends. An excerpt counts the time of its original.

@@ -67,9 +67,7 @@ export class Overview {
       picture.fill("#ffc14d", x, 0, width, px(4));
     });
     for (const time of data.event_times) {
-      const x = clamp(Math.round(picture.x(time)), 0, picture.width - px(2));
-      picture.fill("#c792ffb0", x, 0, Math.round(px(1)));
-      picture.triangle("#c792ff", x, picture.height, px(-8));
+      picture.triangle("#c792ff", clamp(picture.x(time), px(4), picture.width - px(4)), picture.height, px(-10));
     }
     this.showTotals();
     const estimate = errors && `estimated error, up to ${short(errors.most, 2)} ${units}`;

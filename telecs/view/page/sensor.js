@@ -47,12 +47,13 @@ export class Sensor {
   refresh() {
     const { state, status } = this;
     const channel = this.sweep.trace?.channel;
+    const bound = boundText(channel?.bound ?? status.bound, "±");
     showState(this.element, this.part(".state"), state, status);
     this.element.title = this.part(".name").ariaLabel = status.name;
     setText(this.part(".name"), this.title ?? status.name);
     setText(this.part(".cover"), STATES[state].isCovered ? stateWords(state, status) : "");
     setText(this.part(".event"), this.event);
-    setText(this.part(".figures"), joined(channel?.name, boundText(channel?.bound ?? status.bound, "±"), this.figures));
+    setText(this.part(".figures"), joined(channel?.name, bound, this.figures));
     setText(this.part(".rate b"), this.rate || "–");
     this.part(".dismiss").hidden = state !== "silent" && state !== "ended";
   }

@@ -61,9 +61,15 @@ export const server = {
   async closed(code) {
     this.socket = null;
     this.setOnline(false);
-    const status = await fetch(this.address("icon.svg")).then((answer) => answer.status, () => 0);
+    const status = await this.probe();
     this.refusal = code === TOO_MANY_VIEWERS ? "Too many pages are open" : "";
     if (status === 401) this.refusal = "This address is out of date. Open the one that telecs printed";
+  },
+
+  // Returns the status of a small request, or 0 if nothing answers.
+  probe() {
+    const signal = AbortSignal.timeout(1000 * OFFLINE_S);
+    return fetch(this.address("icon.svg"), { signal }).then((answer) => answer.status, () => 0);
   },
 
   receive(frame) {
@@ -80,9 +86,14 @@ export const server = {
   },
 
   // A server that hangs, or a cable that is pulled, closes no socket.
-  check() {
+  // Firefox waits ever longer after each socket that fails, so none is tried until the server answers.
+  async check() {
     if (now() > this.heard + OFFLINE_S) this.setOnline(false);
-    if (this.socket && now() < Math.max(this.heard, this.tried) + RECONNECT_S) return;
+    const isDue = () => !this.socket || now() > Math.max(this.heard, this.tried) + RECONNECT_S;
+    if (!isDue()) return;
+    const status = await this.probe();
+    if (!status) this.refusal = "";
+    if (!status || status >= 500 || !isDue()) return;
     this.socket?.close();
     this.connect();
   },

@@ -15,9 +15,9 @@ from telecs.records import Recording
 from telecs.records.strings import decode, printable
 
 MOST_ANNOTATIONS = 1000
-# WFDB's symbol for each of its codes, and those that are beats.
+# WFDB's symbol for each of its codes, and those of beats and single waves, which are too many to step through.
 _SYMBOLS = ' NLRaVFJASEj/Q~ | sT*D"=pB^t+u?![]en@xf()r'
-_BEATS = "NLRaVFJASEj/QB?enfr"
+_BEATS = "NLRaVFJASEj/QB?enfr" + "|ptu!x()^"
 _LONGEST_TEXT = 255
 # Times are rounded, so that the same annotation from two sources is known as one.
 _DECIMALS = 6
