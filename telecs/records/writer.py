@@ -79,14 +79,14 @@ def as_digital(samples: Digital) -> Digital:
     return np.where(samples == INVALID, INVALID, held).astype(np.int32)
 
 
-def check_skip(count: int) -> int:
+def _check_skip(count: int) -> int:
     """Return `count` as an int if so many samples can be skipped."""
     if operator.index(count) < 0:
         raise ValueError("count must not be negative")
     return int(count)
 
 
-def check_filled(samples: int, label: str) -> None:
+def _check_filled(samples: int, label: str) -> None:
     """Refuse to write out this many invalid samples for gaps."""
     if samples > MAX_FILLED:
         cause = f"this format has no gaps, and filling them would take over {MAX_FILLED:,} invalid samples"
@@ -148,9 +148,9 @@ class RecordWriter:
         TelecsError
             If a channel's gaps pass 366 days in all, or those of a format without `holds_gaps` pass 2**30 samples.
         """
-        count = check_skip(count)
+        count = _check_skip(count)
         if not self.holds_gaps:
-            check_filled(sum(self._buffer.skipped) + count, self._label)
+            _check_filled(sum(self._buffer.skipped) + count, self._label)
         check_gaps(self._buffer.skipped[channel] + count, self._description.channels[channel].fs, self._label)
         with file_errors(self._label, "write"):
             self._buffer.skip(channel, count)

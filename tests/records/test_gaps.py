@@ -18,7 +18,7 @@ from numpy.testing import assert_array_equal
 from telecs.annotations import NOTE, Annotation, Annotator
 from telecs.description import INVALID, Channel, Description
 from telecs.errors import TelecsError, TelecsWarning
-from telecs.records import RowWriter, create_record, open_record
+from telecs.records import create_record, open_record
 from tests.records.support import contents, digital, interrupt_after_rename, write
 
 DAY = 86400
@@ -228,13 +228,11 @@ def test_tables_fill_gaps_up_to_a_limit(tmp_path, monkeypatch):
     monkeypatch.setattr("telecs.records.text.writer.CHUNK", 7)
     two = Description(channels=(Channel(fs=4), Channel(fs=2)))
     write(tmp_path / "a.csv", two, [[*[INVALID] * 30, 1, 2], [3, *[INVALID] * 20]])
-    text = io.StringIO()
-    with create_record(tmp_path / "b.csv", two) as file, RowWriter(text, two) as rows:
-        for writer in file, rows:
-            fill(writer, 0, [10, 20, [1, 2]])
-            fill(writer, 1, [[3], 20])
-    assert text.getvalue() == (tmp_path / "b.csv").read_text() == (tmp_path / "a.csv").read_text()
-    assert text.getvalue().count("NaN") == 50
+    with create_record(tmp_path / "b.csv", two) as writer:
+        fill(writer, 0, [10, 20, [1, 2]])
+        fill(writer, 1, [[3], 20])
+    text = (tmp_path / "b.csv").read_text()
+    assert text == (tmp_path / "a.csv").read_text() and text.count("NaN") == 50
     with pytest.raises(TelecsError, match=r"c\.csv: this format has no gaps"):  # noqa: SIM117
         with create_record(tmp_path / "c.csv", replace(ONE, channels=ONE.channels * 3)) as writer:
             for skips, channel in enumerate([0, 1, 2, 0]):  # noqa: B007

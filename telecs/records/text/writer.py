@@ -12,7 +12,7 @@ import numpy as np
 from telecs.description import INVALID, Channel, Description, Digital
 from telecs.records.recording import CHUNK, Span, in_step
 from telecs.records.strings import csv_cell, printable
-from telecs.records.writer import Frame, RecordWriter, as_digital, check_filled, check_skip
+from telecs.records.writer import Frame, RecordWriter, as_digital
 
 _BATCH = 2**16
 
@@ -40,15 +40,14 @@ class RowWriter:
 
     The first column is the time in seconds, and an invalid sample is an empty cell. With several rates there
     is a row for each time at which any channel has a sample; the others' cells are empty, and invalid is NaN.
-    It is a context manager with the `write`, `skip` and `files` of `create_record`'s writers. The stream stays open.
+    It is a context manager with the `write` and `files` of `create_record`'s writers. The stream stays open.
     """
 
     files: tuple[Path, ...] = ()
 
     def __init__(self, stream: TextIO, description: Description, *, delimiter: str = ",", exact: bool = False) -> None:
         self._stream, self._delimiter, self._channels = stream, delimiter, description.channels
-        self._label, self._skipped = str(getattr(stream, "name", "output")), 0
-        self._frame = Frame(description, self._label)
+        self._frame = Frame(description, str(getattr(stream, "name", "output")))
         self._mixed = len(set(self._frame.counts)) > 1
         self._waiting: list[deque[Digital]] = [deque() for _ in self._channels]
         self._received = [0] * len(self._channels)
@@ -66,16 +65,7 @@ class RowWriter:
 
     def write(self, channel: int, samples: Digital) -> None:
         """Append digital samples to a channel."""
-        self._append(channel, as_digital(samples))
-
-    def skip(self, channel: int, count: int) -> None:
-        """Append `count` invalid samples to a channel, up to 2**30 over all channels."""
-        count = check_skip(count)
-        check_filled(self._skipped + count, self._label)
-        self._skipped += count
-        self._append(channel, np.broadcast_to(np.int32(INVALID), count))
-
-    def _append(self, channel: int, samples: Digital) -> None:
+        samples = as_digital(samples)
         self._waiting[channel].append(samples)
         self._received[channel] += len(samples)
         pairs = list(zip(self._received, self._frame.counts, strict=True))
