@@ -85,6 +85,9 @@ def test_an_unstable_control_is_not_judged_and_pooling_counts_every_measurement(
     gamma = pooled["gamma_power"]
     assert (pooled["alpha_power"]["verdict"], gamma["verdict"]) == ("kept", "cannot be judged")
     assert (gamma["count"], gamma["control_within_percent"], gamma["channels_judged"]) == (5, 60, 1)
+    rows = pd.read_csv(tmp_path / "measures.csv").query("measure == 'gamma_power'")
+    assert gamma["control_mean"] == pytest.approx(np.average(rows.control_mean, weights=rows.control_count))
+    assert gamma["control_worst"] == pytest.approx(rows.control_worst.max())
     assert "cannot be judged: the control" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 

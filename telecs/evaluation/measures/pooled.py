@@ -11,10 +11,10 @@ from telecs.evaluation.store import rate_of
 from telecs.evaluation.tables import POINT, harmonic, in_order, setting_name
 
 KEPT, CHANGED, NOT_JUDGED = "kept", "changed", "cannot be judged"
-_FIGURES = ("p95", "count", "lost", "within_percent")
+_FIGURES = ("mean", "p95", "worst", "count", "lost", "within_percent")
 _WORST = ("record", "channel", "p95", "within_percent")
 _COLUMNS = (
-    *(*POINT, "cr", "measure", "units", "tolerance", "verdict", "mean", *_FIGURES),
+    *(*POINT, "cr", "measure", "units", "tolerance", "verdict", *_FIGURES),
     *(f"control_{name}" for name in _FIGURES),
     *("channels", "channels_judged", "channels_kept"),
     *(f"worst_{name}" for name in _WORST),
@@ -38,8 +38,10 @@ def _point(pool: Pool) -> dict[str, Any]:
     for prefix, sizes in (("", pool.sizes), ("control_", pool.control_sizes)):
         point |= {prefix + name: sum(row[prefix + name] for row in rows) for name in ("count", "lost", "within")}
         point |= {prefix + "p95": sizes.p95(), prefix + "within_percent": _within_percent(point, prefix)}
-    if point["count"]:
-        point["mean"] = sum(row["mean"] * row["count"] for row in rows if row["count"]) / point["count"]
+        if taken := [row for row in rows if row[prefix + "count"]]:
+            total = sum(row[prefix + "mean"] * row[prefix + "count"] for row in taken)
+            point[prefix + "mean"] = total / point[prefix + "count"]
+            point[prefix + "worst"] = max((row[prefix + "worst"] for row in taken), key=abs)
     point["verdict"] = NOT_JUDGED if not _is_kept(point, "control_") else KEPT if _is_kept(point) else CHANGED
 
     judged = [row for row in rows if row["judged"]]

@@ -11,7 +11,8 @@ from telecs.quality.measures.series import Meter, Series
 from telecs.quality.measures.sizes import Sizes
 from telecs.quality.metrics import Floats
 
-_CONTROL_SEED = 0
+# With a common seed such as 0, the noise would be the very one in many made-up signals.
+_CONTROL_SEED = 0x7E1EC5
 
 
 class Comparison:
