@@ -131,6 +131,12 @@ def test_a_halved_spike(fs, height):
     assert (found["mean"], found["count"]) == pytest.approx((-50, beat_times(10).size), rel=0.06)
 
 
+def test_an_r_wave_of_one_sample_at_a_low_rate_is_no_spike():
+    original = np.zeros(500)
+    original[25::45] = R_MV
+    assert "spike_height" not in changes(original, original, Channel(fs=50, gain=1000))
+
+
 @pytest.mark.parametrize("band", TONES_HZ)
 def test_a_band_with_half_its_power(band):
     original = eeg(256)

@@ -40,7 +40,7 @@ class Spikes:
     def _is_spike(self, signal: Floats, peak: int, around: int) -> bool:
         near = signal[peak - self._foot : peak + self._foot + 1]
         height = signal[peak] - max(near[0], near[-1])
-        if (near > signal[peak] - height / 2).sum() > max(_WIDEST_S * self._fs, 1):
+        if (near > signal[peak] - height / 2).sum() > _WIDEST_S * self._fs:
             return False
         before = signal[max(peak - self._foot - round(_QUIET_S * self._fs), 0) : peak - self._foot + 1]
         steps = np.abs(np.diff(signal[max(peak - around, 0) : peak + around]))
