@@ -1,4 +1,4 @@
-"""Take the demo record through a stream, each format and the view, with the installed telecs. Run it anywhere."""
+"""Take the demo record through a stream, each format, the measures and the view, with the installed telecs."""
 
 import asyncio
 import gzip
@@ -51,6 +51,9 @@ np.testing.assert_allclose(telecs.read("device.txt").physical, [rebuilt[:900]])
 wfdb.wrann("record", "atr", np.array([9, 400]), ["N", "V"])
 carried = telecs.decode(telecs.encode("record", start=1, annotations="atr")).annotations["atr"]
 assert (list(carried.sample), carried.symbol) == ([40], ["V"])
+
+run("evaluate", "record", "--max-error", "25uV", "--measures", "--baselines", "none", "--jobs", 1, "-o", "results")
+assert ",qt,ms," in Path("results/measures.csv").read_text()
 
 
 async def look(url: str) -> None:
