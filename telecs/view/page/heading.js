@@ -2,8 +2,10 @@
 
 import { $, setText } from "./browser.js";
 import { dateAndTime, timeAt } from "./clock.js";
+import { server } from "./server.js";
 import { STATES, showState } from "./states.js";
 import { clock, count, joined, short } from "./text.js";
+import { ward } from "./ward.js";
 
 export function showHeading(recording) {
   const { sensor, about, live, canBeLive } = recording;
@@ -25,6 +27,16 @@ export function showHeading(recording) {
   $("outdated").hidden = !recording.isOutdated;
   setText($("outdated-cause"), recording.isOutdated ? `What you see is old: ${recording.fault}.` : "");
   if (!about) setText($("position"), "");
+  showTitle(recording);
+}
+
+// The tab's title.
+export function showTitle(recording) {
+  const lost = !server.online ? "not connected" : server.broker && "sensors unreachable";
+  const trouble = lost || (ward.alarms && `${ward.alarms} without signal`);
+  const subject = $("list").hidden ? recording.name : "Recordings";
+  const title = joined(trouble && `✕ ${trouble}`, subject, "telecs");
+  if (document.title !== title) document.title = title;
 }
 
 function facts({ about, name }) {

@@ -3,10 +3,10 @@
 import { readAddress, writeAddress } from "./address.js";
 import { showBounds } from "./bound.js";
 import { $ } from "./browser.js";
+import { showTitle } from "./heading.js";
 import { list } from "./list.js";
 import { recording } from "./recording.js";
 import { server } from "./server.js";
-import { joined } from "./text.js";
 import { ward } from "./ward.js";
 
 let followed = null; // the address's hash, as this module last knew it
@@ -32,7 +32,7 @@ export function navigate() {
   else if (shown === "list") list.open(key, from.key);
   else if (kind === "recording") recording.open(key, null, place);
   else openSensor(key, place);
-  showTitle();
+  showTitle(recording);
 }
 
 // The receiver forgets a sensor that has ended or is dismissed, and then the list knows its records.
@@ -57,11 +57,4 @@ export function keepPlace() {
   if (location.hash !== followed) return;
   writeAddress(recording);
   followed = location.hash;
-}
-
-export function showTitle() {
-  const lost = !server.online ? "not connected" : server.broker && "sensors unreachable";
-  const trouble = lost || (ward.alarms && `${ward.alarms} without signal`);
-  const subject = $("list").hidden ? recording.name : "Recordings";
-  document.title = joined(trouble && `✕ ${trouble}`, subject, "telecs");
 }

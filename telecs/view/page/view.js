@@ -4,7 +4,7 @@
 import { $, now } from "./browser.js";
 import { connectControls } from "./controls.js";
 import { list } from "./list.js";
-import { keepPlace, navigate, showTitle } from "./navigation.js";
+import { keepPlace, navigate } from "./navigation.js";
 import { overview, recording } from "./recording.js";
 import { server } from "./server.js";
 import { STATES } from "./states.js";
@@ -31,13 +31,11 @@ function onFrame(frame, isFirst) {
   }
   if (isFirst) navigate();
   recording.follow();
-  showTitle();
 }
 
 function onOnlineChange() {
   ward.refresh();
   recording.follow();
-  showTitle();
 }
 
 function onFilter() {
