@@ -159,6 +159,21 @@ def test_an_ended_sensor_stays_ended_through_a_restart_and_leads_to_its_earlier_
         shows(page, "#name", "bed-0001")
 
 
+def test_a_sensor_s_last_record_is_not_chosen_before_every_file_is_read(page, tmp_path):
+    with LiveWard(tmp_path / "ward") as first:
+        for windows in 5, 40:
+            first.send("bed", exact(windows))
+            first.status("bed", lambda status, windows=windows: status.ended and status.windows == windows)
+    with LiveWard(tmp_path / "ward") as second:
+        until(lambda: not any(entry["pending"] for entry in second.client.json("/recordings")))
+        earlier, later = sorted(second.client.json("/recordings"), key=lambda entry: entry["name"])
+        unread = later | {"pending": True, "sensor": None, "topic": "", "seconds": None}
+        page.route("**/recordings?*", lambda route: route.fulfill(json=[earlier, unread]), times=1)
+        page.goto(f"{second.url}#sensor/{earlier['sensor']}")
+        page.wait_for_function("() => recording.about")
+        assert page.evaluate("() => recording.about.name") == "bed-0002"
+
+
 def test_a_lost_broker_is_named(page, broker, publish, stack, tmp_path):
     view = stack.enter_context(WardView(port=0))
     subscription = stack.enter_context(subscribe(f"{broker.url}/ward/#", tmp_path / "ward"))

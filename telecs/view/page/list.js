@@ -33,13 +33,17 @@ export const list = {
       this.show();
       this.rows.get(toFocus)?.querySelector("a").focus();
       if (this.entries && !this.entries.some((entry) => entry.pending)) return;
-      await new Promise((resolve) => setTimeout(resolve, AGAIN_MS));
+      await pause();
     }
   },
 
-  // Returns the key of a sensor's last record, or undefined.
+  // Returns the key of a sensor's last record, or undefined. Any file that is not yet read could be that one.
   async lastOf(sensorKey) {
-    const entries = await server.get("recordings");
+    let entries = await server.get("recordings");
+    while (entries.some(isUnread)) {
+      await pause();
+      entries = await server.get("recordings");
+    }
     return entries.sort(byName).findLast((entry) => entry.sensor === sensorKey)?.key;
   },
 
@@ -65,6 +69,8 @@ export const list = {
   },
 };
 
+const pause = () => new Promise((resolve) => setTimeout(resolve, AGAIN_MS));
+const isUnread = ({ pending, sensor, seconds }) => pending && !sensor && seconds === null;
 const byName = (a, b) => compareNames(a.topic || a.name, b.topic || b.name) || compareNames(a.name, b.name);
 
 function filled(known, { key, name, topic, faults, start, seconds, pending, bytes, written }) {
