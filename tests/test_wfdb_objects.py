@@ -1,3 +1,6 @@
+import datetime as dt
+from dataclasses import replace
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -13,6 +16,14 @@ DEMO = str(telecs.demo_record().with_suffix(""))
 @pytest.mark.parametrize("options", [{}, {"physical": False}, {"return_res": 32}, {"smooth_frames": False}])
 def test_a_record_encodes_as_its_file_does(options):
     assert telecs.encode(wfdb.rdrecord(DEMO, sampto=3600, **options)) == telecs.encode(DEMO, end=10)
+
+
+def test_a_record_keeps_its_zone_and_comments_as_its_file_does(tmp_path):
+    signals = telecs.read(DEMO, end=1)
+    facts = {"start_time": dt.time(8, tzinfo=dt.UTC), "start_is_estimate": True, "comments": ("lying down",)}
+    telecs.write(tmp_path / "r", replace(signals, description=replace(signals.description, **facts)))
+    found = telecs.read(wfdb.rdrecord(tmp_path / "r")).description
+    assert {name: getattr(found, name) for name in facts} == facts
 
 
 def test_filtered_and_made_up_records_keep_their_values():

@@ -17,6 +17,7 @@ from telecs.stream import Kind, annotations, split_packets
 from telecs.stream.metadata import Metadata
 from telecs.stream.packets import as_packet, frame
 from tests.cli.commands import DEMO
+from tests.records.support import comments
 
 FIELDS = ("sample", "symbol", "subtype", "chan", "num", "aux_note")
 SAMPLES = np.array([0, 10, 719, 720, 720, 3000, 3599, 3600, 7199, 7300])
@@ -55,9 +56,8 @@ def test_they_come_back_in_their_places(record, cut, trim, first, stop):
     assert table(wfdb.rdann("out/new", "atr")) == table(wfdb.rdann("in/r", "atr"), first, stop)
     fine = wfdb.rdann("out/new", "qrs")
     assert (fine.fs, table(fine)) == (1000, table(wfdb.rdann("in/r", "qrs"), first / 0.36, stop / 0.36))
-    assert wfdb.rdheader("out/new").comments == ["excerpt: begins at 0:02.0 (2 s, sample 720) of the original"] * bool(
-        first
-    )
+    excerpt = ["excerpt: begins at 0:02.0 (2 s, sample 720) of the original"] if first else []
+    assert comments(wfdb.rdheader("out/new")) == excerpt
 
     plain = record.ok("compress", "in/r", "-o", "plain.tcs", "--json", *cut).json
     assert (plain["annotations_left"], made["annotations_left"]) == (["atr", "qrs"], [])

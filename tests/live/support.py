@@ -26,6 +26,7 @@ from telecs.records import open_record
 from telecs.sensor.encoder import SteadyEncoder, SteadyPlan
 from telecs.stream import Kind, Sensing, split_packets
 from telecs.stream.packets import as_packet
+from tests.records import support as records
 from tests.stream.streams import LEAD, ecg, forge, packets_of
 
 DEMO = str(Path(__file__).parents[2] / "data" / "208_excerpt")
@@ -118,8 +119,7 @@ def assert_holds(record, packets):
 
 
 def assert_checksums(record):
-    stored = wfdb.rdrecord(record, physical=False)
-    assert [checksum % 2**16 for checksum in stored.checksum] == stored.calc_checksum()
+    records.assert_checksums(wfdb.rdrecord(record, physical=False))
 
 
 def visible(folder):

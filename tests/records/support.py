@@ -12,6 +12,17 @@ RECORDS = [
 ]
 
 
+def assert_checksums(stored, **options):
+    """Of a wfdb.Record. Whether wfdb computes them with a sign depends on its version."""
+    stated, computed = np.mod([stored.checksum, stored.calc_checksum(**options)], 2**16).tolist()
+    assert stated == computed
+
+
+def comments(header):
+    """Of a wfdb.Record. Whether wfdb keeps the space after the # depends on its version."""
+    return [comment.removeprefix(" ") for comment in header.comments]
+
+
 def digital(recording):
     return [np.concatenate(parts) for parts in zip(*recording.chunks(), strict=True)]
 

@@ -19,7 +19,7 @@ from telecs.annotations import NOTE, Annotation, Annotator
 from telecs.description import INVALID, Channel, Description
 from telecs.errors import TelecsError, TelecsWarning
 from telecs.records import create_record, open_record
-from tests.records.support import contents, digital, interrupt_after_rename, write
+from tests.records.support import assert_checksums, contents, digital, interrupt_after_rename, write
 
 DAY = 86400
 ONE = Description(channels=(Channel(fs=250, name="I"),), start_time=dt.time(23, 59), start_date=dt.date(2031, 3, 4))
@@ -168,7 +168,7 @@ def test_fourteen_days_with_drift_and_events_that_come_last(tmp_path, name):
         assert dict(zip(notes.sample, (n.encode("latin-1").decode() for n in notes.aux_note), strict=True)) == TEXTS
         segment = wfdb.rdrecord(tmp_path / "r_0002", physical=False)
         assert abs((segment.base_datetime - dt.datetime(2031, 3, 4, 23, 59)).total_seconds() - last / fs) < 1e-5
-        assert [checksum % 2**16 for checksum in segment.checksum] == segment.calc_checksum()
+        assert_checksums(segment)
 
 
 def test_a_text_is_cut_between_characters_and_an_empty_one_is_kept(tmp_path):

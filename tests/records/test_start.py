@@ -13,7 +13,7 @@ from telecs.errors import TelecsError
 from telecs.records import GrowingRecord, create_record, open_record
 from telecs.records.wfdb.growing import add_checksums
 from telecs.records.wfdb.objects import from_record, to_record
-from tests.records.support import write
+from tests.records.support import comments, write
 
 UNDATED = Description(channels=(Channel(fs=8), Channel(fs=2)), comments=("topic: a",))
 ESTIMATE = replace(
@@ -56,7 +56,7 @@ def test_the_zone_and_the_estimate_come_back(tmp_path, name, zone, is_estimate, 
         assert (edf.starttime, edf.local_recording_identification.split()[5:]) == (time, words)
     else:
         record = wfdb.rdrecord(path)
-        assert (record.base_time, record.comments) == (time, [f"telecs start time: {', '.join(words)}", "topic: a"])
+        assert (record.base_time, comments(record)) == (time, [f"telecs start time: {', '.join(words)}", "topic: a"])
         assert open_record(path).description.comments == ("topic: a",)
         again, _, _ = from_record(to_record(from_record(record)[0], [np.arange(4), np.arange(4)], "r"))
         assert (start(again), again.comments) == (start(open_record(path).description), ("topic: a",))

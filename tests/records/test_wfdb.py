@@ -16,7 +16,7 @@ from numpy.testing import assert_array_equal
 from telecs.description import INVALID, Channel, Description
 from telecs.errors import TelecsError, TelecsWarning
 from telecs.records import GrowingRecord, create_record, open_record
-from tests.records.support import digital, physical, write
+from tests.records.support import assert_checksums, comments, digital, physical, write
 
 HEADER = "r 2 250 4 10:11:12.5 03/02/2001\nr.dat 16 200(5)/µV 12 0 0 0 0 Ableitung ä\nr.dat 16\n# note\n"
 TWO = Description(channels=(Channel(fs=500, name="I", gain=200), Channel(fs=125, name="P", units="mmHg")))
@@ -144,7 +144,7 @@ def test_what_a_header_cannot_hold_comes_back(tmp_path):
     write(tmp_path / "my é.v2", Description(channels=channels, comments=("x\ny 1",)), [range(9), range(2)])
     theirs = wfdb.rdrecord(tmp_path / "my é.v2", smooth_frames=False)
     assert (theirs.sig_name, theirs.units) == (["a evil.dat 16 e", None], ["uV", "NU"])
-    assert (theirs.adc_gain, theirs.comments[0]) == ([32.7675, -1e-5], "x y 1")
+    assert (theirs.adc_gain, comments(theirs)[0]) == ([32.7675, -1e-5], "x y 1")
     ours = open_record(tmp_path / "my é.v2")
     assert (ours.description.channels, ours.lengths) == (channels, (9, 2))
 
@@ -201,7 +201,7 @@ os.kill(os.getpid(), 9)"""
     growing.finish([5])
     assert_array_equal(wfdb.rdrecord(tmp_path / "r").p_signal[:, 0], [np.nan, 5, np.nan, 2**31 - 1, np.nan])
     stored = wfdb.rdrecord(tmp_path / "r", physical=False)
-    assert stored.checksum[0] % 2**16 == stored.calc_checksum()[0]
+    assert_checksums(stored)
     with pytest.raises(TelecsError, match="another record"):
         GrowingRecord(tmp_path / "r", replace(description, start_time=dt.time(1)))
 
@@ -236,7 +236,7 @@ def test_a_growing_records_checksums_are_right_at_each_flush(tmp_path_factory, p
         growing.put(channel, first, np.full(5, value, np.int32))
         growing.flush()
         stored = wfdb.rdrecord(path, physical=False, smooth_frames=False)
-        assert [checksum % 2**16 for checksum in stored.checksum] == stored.calc_checksum(expanded=True)
+        assert_checksums(stored, expanded=True)
 
 
 @pytest.mark.parametrize("name", ["medians/r", "medians/001"])

@@ -65,7 +65,8 @@ def from_record(record: Any) -> tuple[Description, tuple[Digital, ...], tuple[fl
         channels.append(channel)
         digital.append(samples)
         roundings.append(rounding)
-    comments = tuple(record.comments or ())
+    # Newer versions of wfdb keep the space after the #.
+    comments = tuple(comment.strip() for comment in record.comments or ())
     description = Description(
         channels=tuple(channels), start_time=record.base_time, start_date=record.base_date, comments=comments
     )
