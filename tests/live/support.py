@@ -12,7 +12,6 @@ from contextlib import closing
 from pathlib import Path
 
 import numpy as np
-import wfdb
 
 from telecs import Description, EncoderSettings
 from telecs.cli import run
@@ -26,7 +25,6 @@ from telecs.records import open_record
 from telecs.sensor.encoder import SteadyEncoder, SteadyPlan
 from telecs.stream import Kind, Sensing, split_packets
 from telecs.stream.packets import as_packet
-from tests.records import support as records
 from tests.stream.streams import LEAD, ecg, forge, packets_of
 
 DEMO = str(Path(__file__).parents[2] / "data" / "208_excerpt")
@@ -116,10 +114,6 @@ def assert_holds(record, packets):
     numbers = range(-(-wanted[0].size // header.sensings[0].window))
     expected = [(k, c, k not in came) for k in numbers for c in range(len(wanted))]
     assert [(int(r["window"]), int(r["channel_number"]), r["lost"] == "1") for r in rows(record)] == expected
-
-
-def assert_checksums(record):
-    records.assert_checksums(wfdb.rdrecord(record, physical=False))
 
 
 def visible(folder):

@@ -19,7 +19,6 @@ from telecs.live.store.names import stem_of
 from telecs.receiver.pool import SolverPool
 from tests.live.support import (
     PATIENCE,
-    assert_checksums,
     assert_holds,
     decoded,
     ended,
@@ -31,6 +30,7 @@ from tests.live.support import (
     visible,
 )
 from tests.permissions import obeying_permissions
+from tests.records.support import assert_checksums
 from tests.stream.streams import packets_of
 
 BED = "ward/bed1"

@@ -25,7 +25,6 @@ from telecs.stream import Kind, split_packets
 from telecs.stream import limits as stream_limits
 from telecs.stream.packets import varint
 from tests.live.support import (
-    assert_checksums,
     assert_holds,
     assert_same,
     decoded,
@@ -38,6 +37,7 @@ from tests.live.support import (
     stream,
     visible,
 )
+from tests.records.support import assert_checksums
 from tests.stream.streams import LEAD, forge, packets_of, wave
 
 

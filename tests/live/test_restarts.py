@@ -13,7 +13,8 @@ import pytest
 from telecs.live import subscribe
 from telecs.live.store.spool import FILE
 from telecs.stream import Kind, split_packets
-from tests.live.support import assert_checksums, assert_holds, ended, gather, receive, spool_only
+from tests.live.support import assert_holds, ended, gather, receive, spool_only
+from tests.records.support import assert_checksums
 from tests.stream.streams import LEAD, after_rail, forge, packets_of, wave
 
 A, B, C = after_rail(3, 6, seed=1), after_rail(2, 7, seed=2), after_rail(5, 2, seed=3)

@@ -21,7 +21,8 @@ from telecs.live.store.open_records import OpenRecords
 from telecs.live.store.spool import Spool
 from telecs.records import open_record, read_rows
 from telecs.stream.packets import as_packet
-from tests.live.support import assert_checksums, receive, rows, visible
+from tests.live.support import receive, rows, visible
+from tests.records.support import assert_checksums
 from tests.stream.dated import NOON, after, clock_packet, event_packet, sparse_stream
 from tests.stream.streams import forge
 

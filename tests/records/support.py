@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import numpy as np
+import wfdb
 
 from telecs.records import create_record
 
@@ -12,9 +13,10 @@ RECORDS = [
 ]
 
 
-def assert_checksums(stored, **options):
-    """Of a wfdb.Record. Whether wfdb computes them with a sign depends on its version."""
-    stated, computed = np.mod([stored.checksum, stored.calc_checksum(**options)], 2**16).tolist()
+def assert_checksums(record):
+    """Whether wfdb computes them with a sign depends on its version."""
+    stored = wfdb.rdrecord(record, physical=False, smooth_frames=False)
+    stated, computed = np.mod([stored.checksum, stored.calc_checksum(expanded=True)], 2**16).tolist()
     assert stated == computed
 
 

@@ -168,7 +168,7 @@ def test_fourteen_days_with_drift_and_events_that_come_last(tmp_path, name):
         assert dict(zip(notes.sample, (n.encode("latin-1").decode() for n in notes.aux_note), strict=True)) == TEXTS
         segment = wfdb.rdrecord(tmp_path / "r_0002", physical=False)
         assert abs((segment.base_datetime - dt.datetime(2031, 3, 4, 23, 59)).total_seconds() - last / fs) < 1e-5
-        assert_checksums(segment)
+        assert_checksums(tmp_path / "r_0002")
 
 
 def test_a_text_is_cut_between_characters_and_an_empty_one_is_kept(tmp_path):

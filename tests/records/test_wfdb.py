@@ -200,8 +200,7 @@ os.kill(os.getpid(), 9)"""
         growing.put(0, 2**40, np.array([1]))
     growing.finish([5])
     assert_array_equal(wfdb.rdrecord(tmp_path / "r").p_signal[:, 0], [np.nan, 5, np.nan, 2**31 - 1, np.nan])
-    stored = wfdb.rdrecord(tmp_path / "r", physical=False)
-    assert_checksums(stored)
+    assert_checksums(tmp_path / "r")
     with pytest.raises(TelecsError, match="another record"):
         GrowingRecord(tmp_path / "r", replace(description, start_time=dt.time(1)))
 
@@ -235,8 +234,7 @@ def test_a_growing_records_checksums_are_right_at_each_flush(tmp_path_factory, p
     for channel, first, value in puts:
         growing.put(channel, first, np.full(5, value, np.int32))
         growing.flush()
-        stored = wfdb.rdrecord(path, physical=False, smooth_frames=False)
-        assert_checksums(stored, expanded=True)
+        assert_checksums(path)
 
 
 @pytest.mark.parametrize("name", ["medians/r", "medians/001"])
