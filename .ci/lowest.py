@@ -4,7 +4,7 @@ import tomllib
 from pathlib import Path
 
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
-extras = [project["optional-dependencies"][name] for name in ("mqtt", "serial", "dask", "beats")]
+extras = [project["optional-dependencies"][name] for name in ("mqtt", "serial", "dask", "beats", "formats")]
 for requirements in [project["dependencies"], *extras]:
     for requirement in requirements:
         name, lowest = requirement.split(">=")

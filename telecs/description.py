@@ -16,7 +16,7 @@ INVALID = -(2**31)
 
 Digital = NDArray[np.int32]
 
-VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "µV": 1e-6}
+VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "µV": 1e-6, "volts": 1.0, "millivolts": 1e-3, "microvolts": 1e-6}
 _VOLTS_IN_ANY_CASE = {units.casefold(): volts for units, volts in VOLTS.items()}
 
 

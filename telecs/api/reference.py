@@ -17,7 +17,7 @@ from telecs.quality.originals import Originals
 from telecs.receiver.sequencer import Sequencer
 from telecs.receiver.timeline import Gap
 from telecs.records import Recording, open_record
-from telecs.records.paths import TABLES
+from telecs.records.physionet import PHYSIONET
 from telecs.records.strings import plain
 from telecs.stream import Measured, sensing_matrix
 from telecs.stream.codings import stream_coding
@@ -47,7 +47,7 @@ class Reference:
     def __init__(self, source: str, stream: StreamReader, options: Mapping[str, Any]) -> None:
         self._label, self._stream = source, stream
         wanted = stream.header.description.channels
-        whole, options = _open(source, wanted, dict(options))
+        whole, options = _open(source, wanted, {**options, "keep_sparse": True})
         numbers = [self._find(place, channel, whole.description.channels) for place, channel in enumerate(wanted)]
         if len(set(numbers)) < len(numbers):
             raise self._refusal("it has too few channels")
@@ -184,7 +184,7 @@ def _open(source: str, wanted: Sequence[Channel], options: dict[str, Any]) -> tu
     try:
         recording = open_record(source, **options)
     except TelecsError:
-        if "fs" not in options and suffix in (*TABLES, ".log", ".dat", ".npy", ".mat"):
+        if "fs" not in options and not source.startswith(PHYSIONET):
             with suppress(TelecsError):
                 return open_record(source, **at_its_rate), at_its_rate
         raise

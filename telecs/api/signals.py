@@ -14,7 +14,9 @@ from telecs.description import Description, Digital
 from telecs.errors import TelecsError
 from telecs.quality import metrics
 from telecs.records import Recording, create_record, from_array, open_record
+from telecs.records.objects import from_pandas, from_raw, is_raw
 from telecs.records.recording import Annotators, Source, Span, in_step
+from telecs.records.tables.dataframes import is_labelled
 from telecs.records.wfdb.objects import from_record, is_record, to_annotation, to_record
 
 if TYPE_CHECKING:
@@ -123,9 +125,10 @@ def read(
 
     Parameters
     ----------
-    source : path, array_like, Signals, wfdb.Record or wfdb.MultiRecord
+    source : path, array_like, Signals, or an object of pandas, MNE or wfdb
         Any record that ``telecs compress`` takes; or one channel, or samples × channels, where integers are
-        digital values and floats are physical ones, with NaN for invalid.
+        digital values and floats are physical ones, with NaN for invalid. A DataFrame or a Series is read as a
+        table. An MNE Raw, a wfdb record and the pair from ``wfdb.rdsamp`` keep their names, units and rate.
     fs : float, optional
         The rate of an array or a table.
     channels : sequence of int or str, optional
@@ -207,6 +210,10 @@ def open_any(source: Input, *, fs: float | None, channels: Sequence[int | str] |
         roundings = source._roundings if len(source._roundings) == len(source.digital) else ()
         whole = source.description, source.lengths, source.digital
         return part_of("signals", *whole, channels, source._annotators, roundings=roundings, **options)
+    if is_labelled(source):
+        return from_pandas(source, fs, channels, **options)
+    if is_raw(source):
+        return from_raw(source, fs, channels, **options)
     if fs is None:
         raise TelecsError("array: the sampling rate is never guessed; give fs")
     return from_array(source, fs, channels=channels, **options)

@@ -126,7 +126,9 @@ class TableOptions(OptionGroup):
     date_order: Annotated[str | None, option("--date-order", "ORDER", "dmy or mdy.", _TABLE)] = None
     keep_empty_rows: Annotated[bool, option("--keep-empty-rows", FLAG, "Take them as invalid samples.", _TABLE)] = False
     rows: Annotated[str | None, option("--rows", "KIND", "What they are: samples, packets or channels.", _TABLE)] = None
-    variable: Annotated[str | None, option("--variable", "NAME", "The array of a .mat file.", _TABLE)] = None
+    variable: Annotated[
+        str | None, option("--variable", "NAME", "Which array, sheet, XDF stream or recording, of several.", _TABLE)
+    ] = None
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ import numpy as np
 
 from telecs.annotations import DEFINITION, LAST_CODE, NOTE, Annotation, Annotator, is_annotator_name
 from telecs.errors import TelecsError, TelecsWarning, file_errors
-from telecs.records.paths import beside, is_ishne, with_stem
+from telecs.records.paths import beside, format_of, with_stem
 
 _SKIP, _NUM, _SUBTYPE, _CHAN, _AUX = range(59, 64)
 _RESOLUTION = re.compile(rb"## time resolution: (\d+\.?\d*)")
@@ -106,7 +106,7 @@ def _is_annotations(path: Path) -> bool:
     """Whether it has the usual name, or only zeros follow its first word of zeros that can end annotations."""
     if path.suffix.lower() == ".atr":
         return True
-    if is_ishne(path):
+    if format_of(path):
         return False
     try:
         if not 2 < path.stat().st_size < _LARGEST_FILE or path.suffix.lower() in (".mat", ".npy", ".gz"):

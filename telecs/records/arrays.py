@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from telecs.description import INVALID, Channel, Description, Digital
 from telecs.errors import TelecsError
 from telecs.npy import map_npy
-from telecs.records.calibration import LARGEST, calibrate, digitise, finite_blocks
+from telecs.records.calibration import LARGEST, Values, calibrate, digitise, finite_blocks
 from telecs.records.recording import Recording, Source, Span, check_gain, check_rate
 
 MAX_COLUMNS = 1024
@@ -25,8 +25,28 @@ def _each(given: Any, count: int, what: str, label: str) -> list[Any]:
     return list(given)
 
 
-def array_source(
-    values: np.ndarray,
+def check_shape(values: np.ndarray, label: str) -> None:
+    """Refuse an array that is not one channel, or samples by channels."""
+    if values.dtype.kind not in "iuf" or values.ndim not in (1, 2):
+        raise TelecsError(
+            f"{label}: samples must be real numbers in one or two dimensions, "
+            f"not {values.dtype} of shape {values.shape}"
+        )
+    if not values.size:
+        raise TelecsError(f"{label}: it holds no samples")
+    count = values.size // len(values)
+    if count > MAX_COLUMNS or count > max(len(values), 32):
+        raise TelecsError(f"{label}: its shape is {values.shape}, but rows must be samples; transpose it")
+
+
+def array_source(values: np.ndarray, fs: float, label: str, **settings: Any) -> Source:
+    """Describe an array; see `from_array`."""
+    check_shape(values, label)
+    return columns_source(list(values.reshape(len(values), -1).T), fs, label, **settings)
+
+
+def columns_source(
+    columns: Sequence[Values],
     fs: float,
     label: str,
     *,
@@ -36,25 +56,15 @@ def array_source(
     baseline: float | Sequence[float] | None = None,
     resolution: int | Sequence[int] | None = None,
 ) -> Source:
-    """Describe an array; see `from_array`."""
-    if values.dtype.kind not in "iuf" or values.ndim not in (1, 2):
-        raise TelecsError(
-            f"{label}: samples must be real numbers in one or two dimensions, "
-            f"not {values.dtype} of shape {values.shape}"
-        )
-    if not values.size:
-        raise TelecsError(f"{label}: it holds no samples")
-    table = values.reshape(len(values), -1)
-    length, count = table.shape
-    if count > MAX_COLUMNS or count > max(length, 32):
-        raise TelecsError(f"{label}: its shape is {values.shape}, but rows must be samples; transpose it")
-    digital = values.dtype.kind != "f"
+    """Describe channels of one length and one type; see `from_array`."""
+    length, count = len(columns[0]), len(columns)
+    digital = columns[0].dtype.kind != "f"
     if baseline is not None and not digital:
         raise TelecsError(f"{label}: floats are physical values, so they take no baseline")
     settings = {"names": names, "units": units, "gain": gain, "baseline": baseline, "resolution": resolution}
     each = [_each(given, count, what, label) for what, given in settings.items()]
     channels, roundings = [], []
-    for column, name, unit, scale, zero, bits in zip(table.T, *each, strict=True):
+    for column, name, unit, scale, zero, bits in zip(columns, *each, strict=True):
         channel = Channel(fs=check_rate(fs, label), name=name or "", units=unit or "")
         if digital:
             if any(np.abs(block).max() > LARGEST for block in finite_blocks(column)):
@@ -71,8 +81,8 @@ def array_source(
 
     def read(spans: Sequence[Span]) -> list[Digital]:
         if digital:
-            return [np.array(table[first:stop, c], dtype=np.int32) for c, first, stop in spans]
-        return [digitise(table[first:stop, c], channels[c]) for c, first, stop in spans]
+            return [np.array(columns[c][first:stop], dtype=np.int32) for c, first, stop in spans]
+        return [digitise(columns[c][first:stop], channels[c]) for c, first, stop in spans]
 
     return Source(
         label=label,
@@ -137,4 +147,4 @@ def open_npy(path: Path, fs: float | None, units: str | None, gain: float | None
     values = map_npy(path)
     if fs is None:
         raise TelecsError(f"{path}: an array has no sampling rate; give it with --fs")
-    return replace(array_source(values, fs, str(path), units=units, gain=gain), name=path.stem, files=(path,))
+    return array_source(values, fs, str(path), units=units, gain=gain)

@@ -9,10 +9,10 @@ import numpy as np
 
 from telecs.description import INVALID, Channel, Digital
 from telecs.errors import TelecsError, TelecsWarning
-from telecs.records.disk_array import BLOCK, DiskArray
+from telecs.records.disk_array import BLOCK, DiskArray, FileColumn
 from telecs.records.recording import CHUNK, check_gain
 
-Values = np.ndarray | DiskArray
+Values = np.ndarray | DiskArray | FileColumn
 
 LARGEST = 2**31 - 1
 _MOST_STEPS, _USUAL_STEPS = 2 * LARGEST - 2, 2**24
@@ -40,7 +40,7 @@ def calibrate(values: Values, channel: Channel, gain: float | None, label: str) 
     is_given = gain is not None
     if gain is None:
         gain = _decimal_gain(values, reach, span, _USUAL_STEPS) or _fine_gain(values, max(span, reach * 1e-8), label)
-    elif span * abs(check_gain(gain, label)) >= _MOST_STEPS or reach * abs(gain) > 2**52:
+    elif (span * abs(check_gain(gain, label)) >= _MOST_STEPS and values.dtype.kind == "f") or reach * abs(gain) > 2**52:
         raise TelecsError(f"{label}: at a gain of {gain:g} the values do not fit in 32 bits; lower --gain")
     bits = max(1, round(span * abs(gain)).bit_length())
     # Decimals beyond a converter's usual 16 bits say how a number was printed, and must not flatter CR.

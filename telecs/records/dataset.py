@@ -8,15 +8,24 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from telecs import signatures
 from telecs.errors import TelecsError, file_errors
+from telecs.records import resting
 from telecs.records.formats import header_of
-from telecs.records.paths import ISHNE, ONE_FILE, beside, full_path, is_ishne, listing_folders_once
+from telecs.records.paths import SUFFIXES, beside, format_of, full_path, listing_folders_once
 from telecs.records.physionet import PHYSIONET, list_physionet
 from telecs.records.strings import open_text, printable
 from telecs.records.wfdb.header import read_header
 
 # The first of these of which a folder has any are its records. Tables beside WFDB records are rarely signals.
-_FORMATS = ((".hea", ".edf", ".bdf"), (".csv", ".tsv", ".npy"), (".txt",), (".gz", ".mat"))
+_FORMATS = (
+    (".hea", ".edf", ".bdf"),
+    (".csv", ".tsv", ".npy", ".parquet", ".jsonl", ".ndjson"),
+    (".txt", ".xlsx"),
+    (".gz", ".mat"),
+)
+# These hold nothing but signals, and count whatever else is there.
+_ALWAYS = (signatures.ISHNE, *resting.PARSERS, signatures.WAV, signatures.FLAC, signatures.XDF)
 _ABOUT = re.compile(r"(?i)readme|licen[cs]e|sha\d+sums|md5sums")
 
 
@@ -69,21 +78,7 @@ def _from_disk(path: Path, search: Search, dataset: Dataset) -> list[str]:
         listed: list[Path] = []
         files: list[Path] = []
         _walk(path, listed, files, set(), search, dataset)
-        # ISHNE files are known by their first bytes, and count whatever else is there.
-        holters = {file for file in files if is_ishne(file) and not header_of(file)}
-        headers = {_folded(file.with_suffix("")) for file in files if file.suffix.lower() == ".hea"}
-        files = [
-            file for file in files if file.suffix.lower() != ".mat" or _folded(file.with_suffix("")) not in headers
-        ]
-        others = _every_format(files) if search.every_format else _first_format(files, bool(listed or holters))
-        wanted = holters.union(others)
-        chosen = [file for file in files if file in wanted]
-        tables = {file for file in files if file.suffix.lower() in _FORMATS[1] + _FORMATS[2] * search.every_format}
-        if passed := sorted(tables - wanted):
-            dataset.notes.append(
-                f"{path}: {len(passed)} of its files, such as {passed[0].name}, are tables or arrays among other "
-                "records, and are left out; name them if they are signals"
-            )
+        chosen = _choose(path, files, bool(listed), search, dataset)
         records = [header_of(record) or record for record in listed] + chosen
         parts = _parts_of(records)
         # A signal file that no header claims is a record that cannot be read, and the user should hear of it.
@@ -92,20 +87,47 @@ def _from_disk(path: Path, search: Search, dataset: Dataset) -> list[str]:
         return [str(record) for record in records if _folded(record) not in parts]
 
 
-def _first_format(files: list[Path], has_records: bool) -> list[Path]:
-    present = [formats for formats in _FORMATS if any(file.suffix.lower() in formats for file in files)]
+def _choose(folder: Path, files: list[Path], any_listed: bool, search: Search, dataset: Dataset) -> list[Path]:
+    """Return the records among a folder's files, and note the files that may be signals but are left out."""
+    kinds = {file: None if file.suffix.lower() == ".hea" else format_of(file) for file in files}
+    headers = {_folded(file.with_suffix("")) for file in files if file.suffix.lower() == ".hea"}
+    always = {file for file in files if kinds[file] in _ALWAYS and not header_of(file)}
+    suffixes = {file: _usual_suffix(file, kinds[file]) for file in files}
+    suffixes = {f: s for f, s in suffixes.items() if s != ".mat" or _folded(f.with_suffix("")) not in headers}
+    has_records = any_listed or any(kinds[file] is signatures.ISHNE for file in always)
+    wanted = always.union(_every_format(suffixes) if search.every_format else _first_format(suffixes, has_records))
+    tables = {file for file, suffix in suffixes.items() if suffix in _FORMATS[1] + _FORMATS[2] * search.every_format}
+    if passed := sorted(tables - wanted):
+        dataset.notes.append(
+            f"{folder}: {len(passed)} of its files, such as {passed[0].name}, are tables or arrays among other "
+            "records, and are left out; name them if they are signals"
+        )
+    for kind in signatures.KARDIA, signatures.VITAL:
+        if refused := [file.name for file in files if kinds[file] is kind]:
+            others = f", like {len(refused) - 1} more" * (len(refused) > 1)
+            dataset.notes.append(f"{folder}: {refused[0]} is {kind.name}, and is left out{others}; {kind.way_out}")
+    return [file for file in files if file in wanted]
+
+
+def _usual_suffix(file: Path, kind: signatures.Format | None) -> str:
+    """Return the extension that a file would have if it were named after its first bytes."""
+    return kind.suffixes[0] if kind and not kind.way_out else file.suffix.lower()
+
+
+def _first_format(suffixes: dict[Path, str], has_records: bool) -> list[Path]:
+    present = [formats for formats in _FORMATS if any(suffix in formats for suffix in suffixes.values())]
     wanted = _FORMATS[0] if has_records or not present else present[0]
-    return [file for file in files if file.suffix.lower() in wanted]
+    return [file for file, suffix in suffixes.items() if suffix in wanted]
 
 
-def _every_format(files: list[Path]) -> list[Path]:
-    """Leave out only the text files that describe a dataset, and those beside WFDB records."""
-    wfdb_folders = {file.parent for file in files if file.suffix.lower() == ".hea"}
+def _every_format(suffixes: dict[Path, str]) -> list[Path]:
+    """Leave out only the text files and workbooks that describe a dataset, and those beside WFDB records."""
+    wfdb_folders = {file.parent for file, suffix in suffixes.items() if suffix == ".hea"}
     return [
         file
-        for file in files
-        if file.suffix.lower() in (".hea", ".mat", *ONE_FILE)
-        and not (file.suffix.lower() == ".txt" and (file.parent in wfdb_folders or _ABOUT.match(file.name)))
+        for file, suffix in suffixes.items()
+        if any(suffix in formats for formats in (*_FORMATS, signatures.EDF.suffixes))
+        and not (suffix in _FORMATS[2] and (file.parent in wfdb_folders or _ABOUT.match(file.name)))
     ]
 
 
@@ -164,10 +186,7 @@ def unique_names(sources: list[str]) -> list[str]:
     """Return each source's bare name, with its extension, or as many of its folders, as tell it from the others."""
     paths = [Path(source) for source in sources]
     bare = [path.with_suffix("") if path.suffix.lower() == ".gz" else path for path in paths]
-    bare = [
-        path.with_suffix("") if path.suffix.lower() in (".hea", ".mat", ".log", ".tcs", ISHNE, *ONE_FILE) else path
-        for path in bare
-    ]
+    bare = [path.with_suffix("") if path.suffix.lower() in SUFFIXES else path for path in bare]
     twins = Counter(bare)
     parts = [(short if twins[short] == 1 else path).parts for short, path in zip(bare, paths, strict=True)]
     depths = [1] * len(parts)

@@ -1,13 +1,20 @@
 """Arrays that grow in a temporary file, so that a long recording takes no more memory than a short one."""
 
 import bisect
-from collections.abc import Iterator
+import os
+import tempfile
+import weakref
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import IO, Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 BLOCK = 2**16
+_IN_MEMORY = 2**22
+# /tmp is often in memory itself.
+_LARGE_FILES = "/var/tmp"
 
 
 class DiskArray:
@@ -64,3 +71,37 @@ class DiskArray:
     def like(self, dtype: DTypeLike = np.float64) -> "DiskArray":
         """Return an empty array in the same file."""
         return DiskArray(self._file, dtype)
+
+
+@dataclass(frozen=True)
+class FileColumn:
+    """A channel that stays in its own file, and is read by slices. `read` takes a first place and a stop."""
+
+    dtype: np.dtype
+    length: int
+    read: Callable[[int, int], np.ndarray]
+
+    def __len__(self) -> int:
+        return self.length
+
+    def __getitem__(self, part: slice) -> np.ndarray:
+        first, stop, _ = part.indices(self.length)
+        return self.read(first, stop) if first < stop else np.empty(0, self.dtype)
+
+
+def large_files_folder() -> str | None:
+    """Return the folder for large temporary files, or None for the usual one."""
+    return _LARGE_FILES if "TMPDIR" not in os.environ and os.access(_LARGE_FILES, os.W_OK) else None
+
+
+def temporary_file() -> Any:
+    """Return a binary file that stays in memory while it is small."""
+    return tempfile.SpooledTemporaryFile(_IN_MEMORY, dir=large_files_folder())
+
+
+def temporary_store() -> DiskArray:
+    """Return an empty array. Its file, which those `like` it share, is closed when it is no longer held."""
+    file = temporary_file()
+    store = DiskArray(file, np.float64)
+    weakref.finalize(store, file.close)
+    return store

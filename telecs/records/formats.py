@@ -1,36 +1,46 @@
-"""The choice of a reader or a writer by a file's name."""
+"""The choice of a reader or a writer by a file's first bytes or its name."""
 
 import math
 import re
 import warnings
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+from telecs import signatures
 from telecs.annotations import EVENTS, Annotator
 from telecs.description import Description, Digital
 from telecs.errors import TelecsError, TelecsWarning, file_errors
+from telecs.records import resting
 from telecs.records.annotation_files import annotation_file, list_annotators, read_annotator
 from telecs.records.arrays import open_npy
 from telecs.records.edf.reader import open_edf
 from telecs.records.edf.writer import BdfWriter, EdfWriter
 from telecs.records.ishne.reader import open_ishne
 from telecs.records.ishne.writer import IshneWriter
-from telecs.records.matlab import open_mat
-from telecs.records.paths import EDF, ISHNE, ISHNE_MAGIC, ONE_FILE, TABLES, is_ishne, is_one_file, is_text
+from telecs.records.matlab.reader import open_mat
+from telecs.records.paths import JSON, SUFFIXES, TABLES, bare_path, format_of, is_one_file, is_text
 from telecs.records.physionet import PHYSIONET, fetch_annotations, fetch_record
 from telecs.records.recording import Annotators, Recording, Source, Span, check_rate
-from telecs.records.text.options import TextOptions
-from telecs.records.text.reader import read_table
+from telecs.records.sound import open_sound
+from telecs.records.tables.dataframes import read_parquet
+from telecs.records.tables.lines import read_table
+from telecs.records.tables.workbook import open_workbook
+from telecs.records.tables.xdf import read_xdf
+from telecs.records.text.options import TextOptions, names_among
+from telecs.records.text.reader import table_source
 from telecs.records.text.writer import CsvWriter, TsvWriter
 from telecs.records.wfdb.header import record_files
 from telecs.records.wfdb.reader import find_header, missing_header, open_wfdb
 from telecs.records.wfdb.writer import WfdbWriter
 from telecs.records.writer import RecordWriter
+from telecs.signatures import Format
 
-_WRITERS = {".edf": EdfWriter, ".bdf": BdfWriter, ISHNE: IshneWriter, ".csv": CsvWriter, ".tsv": TsvWriter}
-_SPREADSHEETS = (".xlsx", ".xlsm", ".xls", ".ods", ".numbers")
-_ARCHIVES = (".zip", ".7z", ".rar", ".tar", ".tgz", ".bz2", ".xz", ".zst")
+_WRITERS = {".edf": EdfWriter, ".bdf": BdfWriter, ".ecg": IshneWriter, ".csv": CsvWriter, ".tsv": TsvWriter}
+_BY_SUFFIX = {suffix: known for known in signatures.FORMATS for suffix in known.suffixes}
+_WITH_PARTS = (None, signatures.MATLAB, signatures.XLSX, signatures.XDF, signatures.PARQUET, signatures.JSON_LINES)
+_ONLY_PARTS = "--variable is for a .mat file, a workbook, an XDF file or a table of several recordings"
 
 
 def open_record(
@@ -51,17 +61,17 @@ def open_record(
     keep_empty_rows: bool = False,
     rows: str | None = None,
     variable: str | None = None,
+    keep_sparse: bool = False,
 ) -> Recording:
     """Open a recording for reading in chunks.
 
     Parameters
     ----------
     source : str or Path
-        A WFDB record (its bare name, header or signal file), an .edf, .bdf, .npy or .mat file, an ISHNE file (.ecg), a
-        table (.csv, .tsv, .txt or .log, gzipped or not, or a .dat of text without a header), or a name such as
-        ``physionet:mitdb/100``.
+        A WFDB record (its bare name, header or signal file), a file in another format of ``docs/inputs.md``, or a
+        name such as ``physionet:mitdb/100``.
     channels : sequence of int or str, optional
-        Numbers from 0, or names, in the order wanted. By default, all.
+        Numbers from 0, or names, in the order wanted. By default, all but a table's sparse columns.
     start, end : float, optional
         Seconds from the beginning. The samples at `start` and later, and before `end`, are read.
     fs : float, optional
@@ -84,7 +94,10 @@ def open_record(
     rows : {"samples", "packets", "channels"}, optional
         What a table's rows are. The values of packets follow each other in one signal.
     variable : str, optional
-        The array of a .mat file, such as ``ecg`` or ``data.ecg``.
+        The array of a .mat file, such as ``ecg`` or ``data.ecg``; a workbook's sheet; an XDF file's stream; or one
+        of the several recordings in a table.
+    keep_sparse : bool
+        Whether the default channels include the sparse columns.
 
     Raises
     ------
@@ -103,19 +116,21 @@ def open_record(
         date_order=date_order,
         keep_empty_rows=keep_empty_rows,
         rows=rows,
-        wanted=tuple(name.strip() for name in channels or () if isinstance(name, str)),
+        variable=None if variable is None else str(variable),
+        wanted=names_among(channels),
     )
     remote = str(source) if str(source).startswith(PHYSIONET) else None
     if remote:
         source = fetch_record(remote)
     with file_errors(source, "read"):
-        whole = _open(Path(source), options, variable)
+        whole = _open(Path(source), options)
 
     def read(spans: Sequence[Span]) -> list[Digital]:
         with file_errors(whole.label, "read"):
             return whole.read(spans)
 
-    recording = Recording(replace(whole, read=read, annotators=_annotators(whole, remote)), channels, start, end)
+    offered = replace(whole, read=read, annotators=_annotators(whole, remote))
+    recording = Recording(replace(offered, sparse=()) if keep_sparse else offered, channels, start, end)
     # A table has settled its rate already, unless its headings give several.
     for channel in () if whole.reading and whole.reading.rate_from == "--fs" else recording.description.channels:
         if fs is not None and not math.isclose(channel.fs, fs, rel_tol=1e-6):
@@ -136,72 +151,92 @@ def _annotators(whole: Source, remote: str | None) -> Annotators:
     def read(name: str) -> Annotator | None:
         with file_errors(whole.label, "read"):
             path = fetch_annotations(remote, name) if remote and name != EVENTS else annotation_file(record, name)
-            return whole.annotators.read(name) or (read_annotator(path, fs) if path and not is_ishne(path) else None)
+            return whole.annotators.read(name) or (read_annotator(path, fs) if path and not format_of(path) else None)
 
     return Annotators(names, read)
 
 
 def is_recording(name: str) -> bool:
     """Whether a name is that of a recording in some format, though perhaps of one that cannot be read."""
-    known = (*ONE_FILE, *_SPREADSHEETS, *_ARCHIVES, ISHNE, ".mat", ".log", ".dat", ".hea")
     path = Path(name)
-    return name.startswith(PHYSIONET) or path.suffix.lower() in known or is_ishne(path) or bool(find_header(path))
+    if name.startswith(PHYSIONET) or path.suffix.lower() in (*SUFFIXES, ".dat"):
+        return True
+    with suppress(OSError):
+        return bool(format_of(path) or find_header(path) or is_text(path))
+    return False
 
 
 def header_of(path: Path) -> Path | None:
     """Return the WFDB header that `open_record` would read for `path`, if it would read one."""
-    # A header may take an ISHNE file for its signal file, with a byte offset.
-    return None if path.suffix.lower() != ".dat" and is_one_file(path) else find_header(path)
+    if path.suffix.lower() not in (".dat", ".hea") and (is_one_file(path) or _is_refused(format_of(path))):
+        return None
+    return find_header(path)
 
 
-def _open(path: Path, options: TextOptions, variable: str | None) -> Source:
-    suffix = path.suffix.lower()
-    if variable is not None and suffix != ".mat":
-        raise TelecsError(f"{path}: --variable is for a .mat file")
-    header = None if variable else header_of(path)
-    if header:
+def _is_refused(found: Format | None) -> bool:
+    return found is not None and bool(found.way_out)
+
+
+def _open(path: Path, options: TextOptions) -> Source:
+    if options.variable is None and (header := header_of(path)):
         whole = open_wfdb(header)
         # Whatever the user named counts as an input, even if the header does not.
         return replace(whole, files=tuple(dict.fromkeys([*whole.files, *filter(Path.is_file, [path])])))
     if path.is_dir():
         raise TelecsError(f"{path}: it is a folder; name a record in it")
-    if not path.exists():
+    if not path.exists() and not header_of(path):
         raise TelecsError(f"{path}: there is no such file or WFDB record")
-    if is_ishne(path):
-        return open_ishne(path)
-    if suffix == ".dat" and not is_text(path):
-        raise missing_header(path)
-    if path.is_file():
-        _refuse_containers(path)
-        if suffix in EDF:
-            return open_edf(path)
-        if suffix == ".npy":
-            return open_npy(path, options.fs, options.units, options.gain)
-        if suffix == ".mat":
-            return open_mat(path, variable, options.fs, options.units, options.gain)
-        if suffix in (*TABLES, ".log", ".dat"):
-            return read_table(path.open("rb"), path, options)
-    kinds = "an .edf, .bdf, .ecg, .csv, .tsv, .txt, .npy or .mat file"
-    if suffix == ISHNE:
-        kinds = f"an ISHNE file, which begins with {ISHNE_MAGIC.decode()}"
-    raise TelecsError(f"{path}: it is not {kinds}, and has no WFDB header {path.stem}.hea")
+    kind = format_of(path) or _unsigned_format(path)
+    if kind and kind.way_out:
+        raise TelecsError(f"{path}: it is {kind.name}; {kind.way_out}")
+    if options.variable is not None and kind not in _WITH_PARTS:
+        raise TelecsError(f"{path}: {_ONLY_PARTS}")
+    return replace(_open_file(path, kind, options), name=bare_path(path).name, files=(path,))
 
 
-def _refuse_containers(path: Path) -> None:
-    """Say what to do with a spreadsheet or an archive, whatever it is called."""
+def _unsigned_format(path: Path) -> Format | None:
+    """Return the format of a file whose first bytes show none. None is a table of text."""
     suffix = path.suffix.lower()
-    with path.open("rb") as file:
-        start = file.read(4096)
-    zipped = start.startswith(b"PK\x03\x04")
-    sheet = start.startswith(b"\xd0\xcf\x11\xe0") or (
-        zipped and re.search(rb"Content_Types|xl/|docProps|opendocument", start)
-    )
-    if suffix in _SPREADSHEETS or sheet:
-        raise TelecsError(f"{path}: it is a spreadsheet workbook; save the sheet as CSV, with File > Save As")
-    inner = Path(path.stem).suffix.lower() if suffix == ".gz" else ""
-    binary = (*EDF, *_SPREADSHEETS, ISHNE, ".tar", ".npy", ".mat", ".dat", ".hea", ".tcs")
-    if suffix in _ARCHIVES or zipped or inner in binary:
-        raise TelecsError(f"{path}: it is an archive; extract (unzip) it, and name the CSV or other recording in it")
+    if header_of(path):
+        raise TelecsError(f"{path}: {_ONLY_PARTS}")
+    inner = _BY_SUFFIX.get(Path(path.stem).suffix.lower()) if suffix == ".gz" else None
+    if inner not in (None, signatures.JSON_LINES) or path.name.lower().endswith((".dat.gz", ".hea.gz")):
+        return signatures.ARCHIVE
+    named = _BY_SUFFIX.get(suffix)
+    # These readers say best what is wrong with a file of their name.
+    if named in (signatures.EDF, signatures.NPY, signatures.MATLAB) and path.is_file():
+        return named
+    if (suffix in (*TABLES, *JSON, ".log") and path.is_file()) or is_text(path):
+        return None
+    if suffix == ".dat":
+        raise missing_header(path)
+    if _is_refused(named) and named not in (signatures.XML, signatures.STREAM):
+        return named
+    cause = f"it is not {named.name}" if named and suffix != ".xml" else "it is in no format that telecs knows"
+    raise TelecsError(f"{path}: {cause}, and has no WFDB header {path.stem}.hea")
+
+
+def _open_file(path: Path, kind: Format | None, options: TextOptions) -> Source:
+    if kind is None or kind is signatures.JSON_LINES:
+        return read_table(path.open("rb"), path, options)
+    if kind in resting.PARSERS:
+        return resting.open_resting(path, kind)
+    match kind:
+        case signatures.ISHNE:
+            return open_ishne(path)
+        case signatures.EDF:
+            return open_edf(path)
+        case signatures.NPY:
+            return open_npy(path, options.fs, options.units, options.gain)
+        case signatures.MATLAB:
+            return open_mat(path, options.variable, options.fs, options.units, options.gain)
+        case signatures.XLSX:
+            return open_workbook(path, options)
+        case signatures.PARQUET:
+            return table_source(read_parquet(path, options), str(path), options)
+        case signatures.XDF:
+            return table_source(read_xdf(path, options), str(path), options)
+    return open_sound(path, kind.name, options.units, options.gain)
 
 
 def create_record(

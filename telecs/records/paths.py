@@ -7,9 +7,14 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 
-EDF, TABLES = (".edf", ".bdf", ".rec"), (".csv", ".tsv", ".txt", ".gz")
-ONE_FILE = (*EDF, *TABLES, ".npy")
-ISHNE, ISHNE_MAGIC = ".ecg", b"ISHNE1.0"
+from telecs import signatures
+from telecs.records.strings import decode
+from telecs.signatures import Format
+
+TABLES, JSON = (".csv", ".tsv", ".txt", ".gz"), (".json", *signatures.JSON_LINES.suffixes)
+ONE_FILE = (*signatures.EDF.suffixes, *TABLES, *JSON, ".npy")
+SUFFIXES = {*ONE_FILE, ".log", ".hea", *(suffix for known in signatures.FORMATS for suffix in known.suffixes)}
+"""The extensions that are no part of a record's name."""
 
 # A folder's names, under their stems in lower case.
 _Listing = dict[str, list[str]]
@@ -57,13 +62,19 @@ def beside(folder: Path, name: str) -> Path | None:
     return next((path for path in with_stem(folder, Path(name).stem) if path.name.lower() == name.lower()), None)
 
 
-def is_ishne(path: Path) -> bool:
-    """Whether a file begins as ISHNE does. Its name cannot tell, since 100.ecg may be annotations of a WFDB record."""
+def format_of(path: Path) -> Format | None:
+    """Return the format that a file's first bytes show. Its name cannot tell: 100.ecg may be WFDB annotations."""
     with suppress(OSError):
         if path.is_file():
             with path.open("rb") as file:
-                return file.read(len(ISHNE_MAGIC)) == ISHNE_MAGIC
-    return False
+                found = signatures.identify(file.read(signatures.FIRST_BYTES))
+            suffix = path.suffix.lower()
+            # A workbook is a zip archive, whose first members need not show it.
+            sheets = (known for known in (signatures.XLSX, signatures.OTHER_SHEET) if suffix in known.suffixes)
+            found = next(sheets, found) if found is signatures.ZIP else found
+            # A table may have some XML above it.
+            return None if found is signatures.XML and suffix in TABLES else found
+    return None
 
 
 def is_text(path: Path) -> bool:
@@ -77,7 +88,30 @@ def is_text(path: Path) -> bool:
 
 def is_one_file(path: Path) -> bool:
     """Whether a file is a recording that needs no header beside it."""
-    return (path.suffix.lower() in ONE_FILE and path.is_file()) or is_ishne(path)
+    if path.suffix.lower() in ONE_FILE:
+        return path.is_file()
+    found = format_of(path)
+    # A header may take an ISHNE, WAV or MATLAB file for its signal file, with a byte offset.
+    return found is signatures.ISHNE or (found is not None and not found.way_out and not _is_signal_file(path))
+
+
+def _is_signal_file(path: Path) -> bool:
+    header = beside(path.parent, path.stem + ".hea") or beside(path.parent, path.name + ".hea")
+    return header is not None and header_names(header, path)
+
+
+def header_names(header: Path, path: Path) -> bool:
+    """Whether a WFDB header has `path` as a signal file."""
+    with suppress(OSError), header.open("rb") as file:
+        text = decode(file.read(signatures.FIRST_BYTES))
+        return bool(re.search(rf"(?im)(^|[\r/\\])[ \t]*{re.escape(path.name)}[ \t]+\d", text))
+    return False
+
+
+def bare_path(path: Path) -> Path:
+    """Return a path without .gz, and without an extension. A number after a dot, as in a DICOM file's name, stays."""
+    path = path.with_suffix("") if path.suffix.lower() == ".gz" else path
+    return path if path.suffix[1:].isdecimal() else path.with_suffix("")
 
 
 def full_path(path: Path) -> Path:

@@ -43,6 +43,10 @@ class Reading:
     left_out: tuple[str, ...] = ()
     form: str = ""
 
+    def in_form(self, form: str) -> "Reading":
+        """Return it with `form` said first."""
+        return replace(self, form=", ".join(filter(None, [form, self.form])))
+
 
 class Annotators(NamedTuple):
     """A recording's annotations: a function that lists their names, and one that reads an annotator if it is there."""
@@ -58,7 +62,10 @@ class Annotators(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Source:
-    """What the reader of each format provides: a whole recording, with access at any place."""
+    """What the reader of each format provides: a whole recording, with access at any place.
+
+    `sparse` has the channels that are read only on request.
+    """
 
     label: str
     name: str
@@ -69,6 +76,7 @@ class Source:
     reading: Reading | None = None
     frame_fs: float | None = None
     roundings: tuple[float, ...] = ()
+    sparse: tuple[int, ...] = ()
     annotators: Annotators = Annotators()  # noqa: RUF009 (immutable)
 
 
@@ -100,9 +108,10 @@ class Recording:
     ) -> None:
         whole = source.description
         names = dict(enumerate(channel.name for channel in whole.channels))
-        numbers = (
-            list(names) if channels is None else [find_channel(c, names, source.label, "--channels") for c in channels]
-        )
+        if channels is None:
+            numbers = [number for number in names if number not in source.sparse]
+        else:
+            numbers = [find_channel(c, names, source.label, "--channels") for c in channels]
         if not numbers:
             raise TelecsError(f"{source.label}: no channel is chosen")
         if len(set(numbers)) < len(numbers):
@@ -114,8 +123,17 @@ class Recording:
         self.name = source.name
         self.files = source.files
         self.reading = source.reading
+        if channels is None and source.sparse:
+            self._report_sparse(source.label, [repr(names[number] or number) for number in source.sparse])
         self.roundings = tuple(source.roundings[c] if source.roundings else 0.0 for c in numbers)
         self._source = source
+
+    def _report_sparse(self, label: str, names: Sequence[str]) -> None:
+        message = f"columns with few values are left out: {', '.join(names)}; --channels can name them"
+        warnings.warn(f"{label}: {message}", TelecsWarning, 3)
+        if self.reading:
+            columns = (f"column {name} (few values)" for name in names)
+            self.reading = replace(self.reading, left_out=(*self.reading.left_out, *columns))
 
     def annotator_names(self) -> list[str]:
         """Return the names of the annotators that are known to be there."""

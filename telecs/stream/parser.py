@@ -1,6 +1,7 @@
 """One stream's header and packets, from its bytes."""
 
 from telecs.errors import TelecsError
+from telecs.signatures import FIRST_BYTES, identify
 from telecs.stream.first_recording import FirstRecording
 from telecs.stream.header import Header, read_body
 from telecs.stream.limits import MAX_HEADER_BYTES, MAX_LEAD_IN
@@ -103,6 +104,9 @@ class Parser:
         if not data:
             return "not a telecs stream: it is empty"
         if not data.startswith(MAGIC):
+            if found := identify(bytes(data[:FIRST_BYTES])):
+                advice = found.way_out or "telecs compress makes a stream of it"
+                return f"not a telecs stream: it is {found.name}; {advice}"
             return "not a telecs stream: it has no .tcs header"
         if len(data) > len(MAGIC) and (version := data[len(MAGIC)]) > LATEST_VERSION:
             return f"the stream is of format version {version}, or damaged; this telecs reads up to {LATEST_VERSION}"

@@ -17,8 +17,8 @@ import atheris
 with atheris.instrument_imports(include=["telecs"]):
     from telecs.errors import TelecsError, TelecsWarning
     from telecs.records import Recording, read_rows
+    from telecs.records.tables.lines import read_table
     from telecs.records.text.options import TextOptions
-    from telecs.records.text.reader import read_table
 
 OPTIONS = [
     TextOptions(),

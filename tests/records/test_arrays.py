@@ -87,7 +87,7 @@ def test_matlab(tmp_path):
     path.write_bytes(whole[:176] + b"\xff\xff" + whole[178:])  # a type of number that crashes SciPy
     with pytest.raises(TelecsError, match="not a whole"):
         open_record(path, fs=9)
-    for data, cause in (whole[:-9], "not a whole"), (b"", "not a whole"), (whole[:124] + b"\0\2IM" + bytes(99), "-v7"):
+    for data in whole[:-9], b"", whole[:124] + b"\0\2IM" + bytes(99):
         path.write_bytes(data)
-        with pytest.raises(TelecsError, match=cause):
+        with pytest.raises(TelecsError, match="not a whole"):
             open_record(path, fs=9)

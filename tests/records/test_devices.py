@@ -2,6 +2,7 @@
 
 import csv
 import gzip
+import re
 import tracemalloc
 import warnings
 
@@ -314,7 +315,7 @@ def test_remarks_beside_samples(read):
     recording = read("time,a\n", lines[:12] + [line + ",0" for line in lines[12:]])
     check(recording, 250, ["a", ""], [A, [nan] * 12 + [0] * (N - 12)])
     lines = inserted(rows("{i / 250},{a},"), lambda i: f"{(i - 0.5) / 250},,3")
-    check(read("time,a,marker\n", lines, "line 102"), 250, ["a", "marker"], [A, [nan] * N])
+    check(read("time,a,marker\n", lines, "line 102"), 250, ["a"], [A])
     check(read("", inserted(rows("{a}"), "MARK"), "line 101", fs=250), 250, [""], [A])
 
 
@@ -430,9 +431,6 @@ def test_rows_that_cannot_be_read_name_the_cause(read):
     assert_array_equal(physical(read("", packets(180, values=beats), fs=360, rows="channels")), beats)
     with pytest.raises(TelecsError, match="beat"):
         read("", packets(180, "{i},{}", beats), fs=360)
-    for form in ('{ms},"[{}]"', "{ms},[{}]", '{ms},"{}"'):
-        with pytest.raises(TelecsError, match="packet with a list"):
-            read("time,samples\n", packets(8, form), fs=125)
     with pytest.raises(TelecsError, match="unequal lengths"):
         read("", [line.rsplit(",", i % 3)[0] for i, line in enumerate(packets(16, "{ms},{}"))], fs=125)
     with pytest.raises(TelecsError, match="take turns"):
@@ -453,6 +451,74 @@ def test_a_row_for_each_channel(read):
     check(read("", lines, fs=360, rows="channels"), 360, ["I", "II"], [A, B])
 
 
+@pytest.mark.parametrize(
+    ("above", "form"),
+    [
+        ("Elapsed Time,ECG,RIP,Event,\n", "00:00:{i / 250:06.3f},{a / 200:.4f}|,{b / 200:.4f}|,0,"),
+        ("ECG,RIP\n", "{a / 200:.3f}|,{b / 200:.3f}|"),
+        ("time,ECG\n", "{4 * i},{512 + a / 10:.1f}|"),
+        ("time,ECG,Event\n", "{4 * i},{512 + a / 10:.1f}|,0"),
+        ("time,a,b\n", "{i / 250},{a},{a + b},{b}"),
+        ("time;a\n", "{i / 250};{b};{a}"),
+    ],
+)
+def test_rows_with_more_cells_than_names_are_refused(read, above, form):
+    lines = [re.sub(r"\.(\d+)\|", r",\1", line) for line in rows(form)]
+    with pytest.raises(TelecsError, match=r"t\.txt: .*more cells than (the|its) heading has names"):
+        read(above, lines, fs=250)
+
+
+def test_columns_without_names_are_read_on_request(read):
+    check(read("time,a\n", rows("{i / 250},{a},{b}"), rows="samples"), 250, ["a", ""], [A, B])
+    check(read("time,\n", rows("{i / 250},{a}")), 250, [""], [A])
+
+
+@pytest.mark.parametrize("added", [",checked", ",1"])
+@pytest.mark.parametrize("everywhere", [False, True])
+def test_a_watchs_file_with_a_column_added(read, added, everywhere):
+    above = WATCH.format("Messrate,512 Hertz", "", "Ableitung,I", "Einheit,µV")
+    above = re.sub(r"(?<=\S)\n", added + "\n", above) if everywhere else above
+    lines = [f"{a * 5.013:.3f}".replace(".", ",") + added for a in A]
+    with pytest.raises(TelecsError, match=r"split in two|both the decimal mark and the delimiter"):
+        read(above, lines)
+
+
+@pytest.mark.parametrize(("mark", "first"), [(";", 0), (";", 1200), ("\t", 0)])
+def test_a_point_that_may_set_thousands_apart(read, mark, first):
+    values = np.where(np.arange(N) < first, 500, A + 1010)
+    lines = [f"{4 * i % 1000}{mark}{value:,}".replace(",", ".") for i, value in enumerate(values)]
+    with pytest.raises(TelecsError, match=r"point in '1\.\d{3}' .* give --decimal"):
+        read(f"ms{mark}a\n", lines, fs=250)
+    check(read(f"ms{mark}a\n", lines, fs=250, decimal=","), 250, ["a"], [values])
+
+
+def test_points_between_semicolons_that_must_be_decimal(read):
+    check(read("t;a\n", rows("{i / 250:.3f};{2 + a / 1000:.3f}")), 250, ["a"], [2 + A / 1000])
+
+
+def test_sparse_columns_are_read_only_on_request(read):
+    lines = [line + ",71" * (i % 200 == 50) for i, line in enumerate(rows("{i / 250},{a}"))]
+    recording = read("time,ecg,hr,marker\n", lines, "few values are left out: 'hr', 'marker'; --channels")
+    check(recording, 250, ["ecg"], [A])
+    assert "column 'hr' (few values)" in recording.reading.left_out
+    rate = [71 if i % 200 == 50 else nan for i in range(N)]
+    for wanted in ("hr", 1):
+        check(read("time,ecg,hr,marker\n", lines, channels=[wanted]), 250, ["hr"], [rate])
+
+
+def test_a_lead_that_was_mostly_off_is_not_sparse(read):
+    lines = rows("{i / 250},{a},{b if 700 <= i < 720 else str()},")
+    off = [b if 700 <= i < 720 else nan for i, b in enumerate(B)]
+    check(read("time,I,II,III [mV]\n", lines), 250, ["I", "II", "III [mV]"], [A, off, [nan] * N])
+
+
+def test_the_names_of_two_devices(read):
+    device = '"{0}": {{"sensor": ["ECG"], "column": ["nSeq", "I1", "{0}"], "sampling rate": 100, "label": ["{0}"]}}'
+    above = f"# OpenSignals\n# {{{device.format('A1')}, {device.format('A3')}}}\n# EndOfHeader\n"
+    recording = read(above, rows("{i % 16}\t0\t{a}\t{(i + 5) % 16}\t1\t{b}\t"), "nSeq", channels=["A1", "A3"])
+    check(recording, 100, ["A1", "A3"], [A, B])
+
+
 def test_gzip(tmp_path):
     data = gzip.compress("\n".join(["time,a", *rows("{i / 250},{a}")]).encode("utf-16"))
     (tmp_path / "t.csv.gz").write_bytes(data)
@@ -463,22 +529,6 @@ def test_gzip(tmp_path):
         (tmp_path / "t.csv.gz").write_bytes(damaged)
         with pytest.raises(TelecsError, match=r"t\.csv\.gz: .*(gzip|not text)"):
             open_record(tmp_path / "t.csv.gz")
-
-
-@pytest.mark.parametrize(
-    ("name", "start", "advice"),
-    [
-        ("a.xlsx", b"PK\3\4", "save the sheet as CSV"),
-        ("a.csv", b"PK\3\4....[Content_Types].xml", "save the sheet as CSV"),
-        ("a.txt", b"\xd0\xcf\x11\xe0", "save the sheet as CSV"),
-        ("a.zip", b"PK\3\4", "extract"),
-        ("a.edf.gz", b"\x1f\x8b", "extract"),
-    ],
-)
-def test_spreadsheets_and_archives(tmp_path, name, start, advice):
-    (tmp_path / name).write_bytes(start)
-    with pytest.raises(TelecsError, match=advice):
-        open_record(tmp_path / name)
 
 
 def test_the_size_of_a_block_changes_nothing(read, monkeypatch):

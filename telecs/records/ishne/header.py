@@ -9,7 +9,6 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from telecs.description import Channel, Description, volts_in
-from telecs.records.paths import ISHNE_MAGIC
 
 MAX_LEADS = 12
 LARGEST = 2**15 - 1
@@ -150,7 +149,7 @@ class Header(NamedTuple):
         """Return all that stands before the samples, of which each lead has `samples`."""
         absent = (_ABSENT,) * (MAX_LEADS - len(self.codes))
         values = {
-            "magic": ISHNE_MAGIC,
+            "magic": b"ISHNE1.0",
             "variable_size": len(variable_block),
             "samples": samples,
             "variable_offset": FIELDS.itemsize,

@@ -12,7 +12,8 @@ from telecs.errors import TelecsError, TelecsWarning
 from telecs.records.ishne.header import CRC_START, FIELDS, LEAD_FAULT, MAX_LEADS, Header, crc, read_date
 from telecs.records.ishne.variable_block import read_block
 from telecs.records.recording import CHUNK, Source, Span, check_rate
-from telecs.records.strings import decode, printable
+from telecs.records.source_comments import patient_comments
+from telecs.records.strings import decode
 
 
 class _File:
@@ -90,13 +91,9 @@ class _File:
         return out
 
 
-def _patient(fields: np.void) -> Iterator[str]:
-    """Yield the patient's details as comments, which a stream takes only if it is asked to."""
-    for field in ("first_name", "last_name", "id"):
-        if text := printable(decode(fields[field].partition(b"\0")[0])):
-            yield f"patient's {field.replace('_', ' ')}: {text}"
-    if born := read_date(fields["birth_date"]):
-        yield f"patient's birth date: {born}"
+def _patient(fields: np.void) -> tuple[str, ...]:
+    first, last, number = (decode(fields[field].partition(b"\0")[0]) for field in ("first_name", "last_name", "id"))
+    return patient_comments(first, last, number, read_date(fields["birth_date"]))
 
 
 def _malformed_start(fields: np.void, header: Header) -> Iterator[str]:

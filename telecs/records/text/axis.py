@@ -36,7 +36,8 @@ class Axis:
 
 def given_rate(preamble: Preamble, fs: float | None, skipped: int, label: str) -> tuple[Axis | None, str | None]:
     """Return the rate of --fs, or else the one that is stated above the data, and a warning if they differ."""
-    stated = [Axis(check_rate(rate, label), f"line {skipped + place + 1}") for rate, place in preamble.rates.items()]
+    origins = {rate: preamble.origin or f"line {skipped + place + 1}" for rate, place in preamble.rates.items()}
+    stated = [Axis(check_rate(rate, label), origin) for rate, origin in origins.items()]
     if fs is None:
         return (stated[0] if len(stated) == 1 else None), None
     if stated and not any(math.isclose(axis.fs, fs, rel_tol=1e-6) for axis in stated):
@@ -85,14 +86,25 @@ def _unit(table: Table, column: int, step: float | None = None) -> str | None:
     if column in table.parser.clocks:
         return "s"
     stated = table.options.time_unit or table.layout.headings[column].time_unit
+    first = table.columns[column][0]
+    # Polar counts from 2000. In any unit but nanoseconds, this much is thousands of years.
+    by_size = epoch_unit(first) or ("ns" if first > 1e17 else None)
     # In milliseconds, a step this short would mean 10 kHz or more. A still shorter one may be in days.
-    return stated or epoch_unit(table.columns[column][0]) or ("s" if step and 4.9e-5 < step < 0.101 else None)
+    return stated or by_size or ("s" if step and 4.9e-5 < step < 0.101 else None)
+
+
+def _packets_unit(table: Table, column: int, grid: Grid) -> str | None:
+    """A sensor that sends packets counts milliseconds since it started. No other unit gives a likely rate here."""
+    if not (grid.packets and table.layout.headings[column].is_time and 0.5 <= grid.step <= 20):
+        return None
+    table.warn(f"the times in column {table.name(column)} are taken as milliseconds; see --time-unit")
+    return "ms"
 
 
 def _from_times(table: Table, fits: dict[int, Grid | UnevenError], size: int) -> Axis:
     grids = sorted(((c, fit) for c, fit in fits.items() if isinstance(fit, Grid)), key=lambda pair: pair[1].uneven)
     for c, grid in grids:
-        if unit := _unit(table, c, grid.step):
+        if unit := _unit(table, c, grid.step) or _packets_unit(table, c, grid):
             return Axis(rate_of(grid, unit, table.label, size), f"the times in column {table.name(c)}", grid.places)
     if grids:
         raise TelecsError(

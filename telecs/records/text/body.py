@@ -22,6 +22,7 @@ from telecs.records.text.cells import (
 )
 from telecs.records.text.clock import DateOrderError
 from telecs.records.text.columns import Axes, find_axes
+from telecs.records.text.decimal_mark import check_points
 from telecs.records.text.layout import TableLayout
 from telecs.records.text.options import TextOptions
 from telecs.records.text.parsing import CellParser
@@ -29,6 +30,7 @@ from telecs.records.text.times import Floats
 
 _FOOTER_LINES = 20
 _MOST_IN_PLACE = 1000
+_WITH_POINT = re.compile(r'(?:^|;)[ "]*(-?\d+\.[\d.]+)[ "]*(?=;|$)', re.MULTILINE)
 BLANK, EMPTY, COMMENT, MARKER = "blank line", "empty row", "comment", "marker or event row"
 WORDS, EXTRA = "trailing remark", "trailing number"
 
@@ -45,14 +47,14 @@ class Table:
     """
 
     def __init__(self, store: DiskArray, layout: TableLayout, options: TextOptions, label: str) -> None:
-        self.layout, self.options, self.label = layout, options, label
+        self.store, self.layout, self.options, self.label = store, layout, options, label
         self.lines = store.like(np.int64)
         self.columns = {c: store.like() for c, what in enumerate(layout.kinds) if what != "text"}
         self.axes = Axes([], [])
         self.counts, self.firsts = Counter[str](), dict[str, int]()
         self.in_place: dict[int, TelecsError] = {}
         self.parser = CellParser(layout, options)
-        self._axes_known = False
+        self._axes_known, self._marked = False, layout.marked
         self._signals = list(self.columns)
         self._late_text: dict[int, TelecsError] = {}
         self._stray: tuple[int, TelecsError] | None = None
@@ -73,6 +75,7 @@ class Table:
         for lines in blocks:
             if max(map(len, lines)) > LONGEST_LINE:
                 raise TelecsError(f"{self.label}: a line has over {LONGEST_LINE} characters, but rows must be samples")
+            self._check_first_points(lines)
             try:
                 values, failed = self.parser.parse(lines)
             except DateOrderError as error:
@@ -90,6 +93,26 @@ class Table:
         if 0 < self.counts[EXTRA] < 3 or (self.counts[EXTRA] and len(self.layout.kinds) == 1):
             cause = f"has more than the table's {len(self.layout.kinds)} columns; see --delimiter and --decimal"
             raise TelecsError(f"{self.label}: line {self.firsts[EXTRA]} {cause}")
+
+    def append(self, values: Floats, lines: np.ndarray, singles: Sequence[int]) -> None:
+        """Take rows that are all samples, and need no parsing. The signals among `singles` stay single floats."""
+        if not len(self.lines):
+            self._find_axes(values, np.zeros(values.shape, bool))
+            self.columns |= {c: self.store.like(np.float32) for c in singles if c not in self.axes}
+        self._keep(values, lines)
+
+    def _keep(self, values: Floats, lines: np.ndarray) -> None:
+        self.lines.append(lines)
+        for c, column in self.columns.items():
+            column.append(values[:, c])
+
+    def _check_first_points(self, lines: list[str]) -> None:
+        """Between semicolons, the first 1.000 may come long after the lines that showed the layout."""
+        if self._marked or self.layout.delimiter != ";":
+            return
+        cells = [cell for cell in _WITH_POINT.findall("\n".join(lines)) if kind(cell) == "number"]
+        check_points(cells, self.label)
+        self._marked = bool(cells)
 
     def _add(self, lines: list[str], line: int, values: Floats, failed: np.ndarray) -> None:
         width = len(self.layout.kinds)
@@ -113,9 +136,7 @@ class Table:
         numbers = line + np.flatnonzero(keep)
         if self._stray and (numbers > self._stray[0]).any():
             raise self._stray[1]
-        self.lines.append(numbers)
-        for c, column in self.columns.items():
-            column.append(values[keep, c])
+        self._keep(values[keep], numbers)
 
     def _find_axes(self, values: Floats, failed: np.ndarray) -> None:
         sound = values[~failed[:, [c for c in self.columns if self.layout.kinds[c] != "missing"]].any(axis=1)]

@@ -127,7 +127,7 @@ def group_packets(
     for stem, members in series.items():
         rows = np.column_stack([columns[c] for c in members])
         count = len(members)
-        packets = count > 2 and (_runs_on(rows) or re.fullmatch(r"(?i)samples?\W?_?0\W?", stem))
+        packets = count > 2 and (runs_on(rows) or re.fullmatch(r"(?i)samples?\W?_?0\W?", stem))
         beats = count >= _BEAT_COLUMNS and _roughness(rows) < 0.5 and not _roughness(rows.T) < 0.2
         if beats and not (packets and timed):
             raise TelecsError(
@@ -153,8 +153,13 @@ def _roughness(rows: Floats) -> float:
     return float(np.divide(_size(np.diff(rows)), _size(rows - rows.mean(axis=1, keepdims=True))))
 
 
-def _runs_on(rows: Floats) -> bool:
+def runs_on(rows: Floats) -> bool:
     """Whether values are nearer to the next in reading order, even across the end of a row, than to the one below."""
     last = rows[np.arange(len(rows)), rows.shape[1] - 1 - np.isfinite(rows[:, ::-1]).argmax(axis=1)]
     along, seam, down = _size(np.diff(rows)), _size(rows[1:, 0] - last[:-1]), _size(np.diff(rows, axis=0))
     return len(rows) > 4 and rows.size >= 3 * _ENOUGH_ROWS and max(along, seam) < 0.7 * down and seam < 3 * along
+
+
+def runs_down(rows: Floats) -> bool:
+    """Whether values are nearer to the one below than to the next in their row, as those of channels are."""
+    return _size(np.diff(rows, axis=0)) < 0.7 * _size(np.diff(rows))

@@ -21,8 +21,9 @@ DEVICES = (
     # Its words are in the phone's language, but their order is fixed.
     Device(
         "Apple Watch",
-        r"^[^,;\t\n]+[,;\t] ?(?P<rate>\d+([.,]\d+)?) ?[^\d\n]+\n\n+"
-        r"[^,;\t\n]+[,;\t] ?(?P<names>.+)\n[^,;\t\n]+[,;\t] ?(?P<units>[µμum]V|мк?В)\n\n",
+        r"^[^,;\t\n]+[,;\t] ?(?P<rate>\d+([.,]\d+)?) ?[^\d\n]+([,;\t].*)?\n(([,;\t].*)?\n)+"
+        r"[^,;\t\n]+[,;\t] ?(?P<names>[^,;\t\n]+).*\n"
+        r"[^,;\t\n]+[,;\t] ?(?P<units>[µμum]V|мк?В)([,;\t].*)?\n([,;\t].*)?\n",
         one_column=True,
     ),
     Device(

@@ -13,7 +13,7 @@ from telecs.records.strings import open_text
 from telecs.records.text.cells import LONGEST_LINE
 from telecs.records.text.head import HEAD_LINES
 
-_BLOCK = 2**19
+_BLOCK, _LONGEST_LIST = 2**19, 2**24
 
 
 class TextFile:
@@ -60,6 +60,17 @@ class TextFile:
             lines = []
         if rest:
             yield [*lines, rest]
+
+    def numbered_lines(self, skip: int = 0) -> Iterator[tuple[int, str]]:
+        """Yield each line after its number. A line may be as long as a whole recording."""
+        number, rest = self.skip + skip + 1, ""
+        for piece in self.pieces(skip):
+            *lines, rest = (rest + piece).split("\n")
+            yield from enumerate(lines, number)
+            number += len(lines)
+            if len(rest) > _LONGEST_LIST:
+                raise TelecsError(f"{self.label}: line {number} has over {_LONGEST_LIST:,} characters, the limit")
+        yield number, rest
 
     def head(self) -> tuple[list[str], int]:
         """Return the first lines, and how many without a digit were passed over among them."""

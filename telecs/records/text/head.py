@@ -40,7 +40,7 @@ class Head:
         self.width = max(widths, key=lambda width: (widths[width], -width))
         body = [i for i in later if len(marks[i]) >= self.width]
         self.kinds = [
-            _column_kind(Counter("number" if _NEGATIVE.fullmatch(self.rows[i][c]) else marks[i][c] for i in body))
+            column_kind(Counter("number" if _NEGATIVE.fullmatch(self.rows[i][c]) else marks[i][c] for i in body))
             for c in range(self.width)
         ]
         if "number" not in self.kinds:
@@ -120,7 +120,7 @@ def is_slip(cell: str) -> bool:
     return near and kind(cell) == "text" and bool(re.search(r"\d\D?\d\D?\d|\.\d", cell))
 
 
-def _column_kind(seen: Counter[str]) -> str:
+def column_kind(seen: Counter[str]) -> str:
     # A column with a fair share of numbers is a signal with faults, and must not be dropped as text.
     weights = {"number": 4 * seen["number"], "stamp": 4 * seen["stamp"], "text": seen["text"]}
     best = max(weights, key=weights.__getitem__)

@@ -5,7 +5,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from telecs.errors import TelecsError
-from telecs.records.text.cells import filled, grouped, is_comment, kind, split
+from telecs.records.text.cells import filled, is_comment, kind, split
+from telecs.records.text.decimal_mark import (
+    BOTH_MARKS,
+    BOTH_MARKS_WAY_OUT,
+    check_points,
+    find_decimal,
+    has_split_fractions,
+    is_one_column,
+    passes_a_thousand,
+)
 from telecs.records.text.head import Head
 from telecs.records.text.heading_rows import find_heading_rows
 from telecs.records.text.headings import Heading
@@ -19,16 +28,18 @@ class TableLayout:
 
     `first` counts the lines above its data, and `doubtful` has the places of those among them that look like data.
     A column's kind is that of `cells.kind`, and "missing" if it is mostly empty and holds no numbers.
+    `named` counts the columns that the heading covers. `marked` says that the decimal mark was seen or given.
     """
 
-    delimiter: str
+    delimiter: str = "\t"
     decimal: str
-    grouping: bool
-    first: int
-    doubtful: tuple[int, ...]
+    grouping: bool = False
+    first: int = 0
+    doubtful: tuple[int, ...] = ()
     kinds: tuple[str, ...]
     headings: tuple[Heading, ...]
-    named: bool
+    named: int
+    marked: bool = True
     preamble: Preamble
 
 
@@ -54,58 +65,29 @@ def find_delimiter(lines: Sequence[str], options: TextOptions) -> str:
     return ";" if unquoted and options.decimal == "," else best
 
 
-def find_decimal(cells: Sequence[str], delimiter: str, label: str) -> tuple[str, bool]:
-    """Return the decimal mark, and whether the other mark sets thousands apart."""
-    marked = {mark: [cell for cell in cells if mark in cell] for mark in ".,"}
-    fits = [m for m, other in (".,", ",.") if all(grouped(cell, m) for cell in marked[other])]
-    if not marked[","]:
-        return ".", False
-    if fits == [","] or (len(fits) == 2 and delimiter == ";" and not marked["."]):
-        return ",", bool(marked["."])
-    if fits == ["."]:
-        return ".", True
-    raise TelecsError(
-        f"{label}: it is unclear whether the comma in {marked[','][0]!r} is a decimal mark; "
-        "give --decimal , or --decimal ."
-    )
-
-
-def _one_column(rows: Sequence[list[str]], heading: list[str], label: str) -> bool:
-    """Whether lines such as ``12,345`` are one number each, and not two."""
-    if not all(re.fullmatch(r"[-−]?\d+(,\d+)?", ",".join(row)) for row in rows):
-        return False
-    pairs = [row for row in rows if len(row) == 2]
-    if not pairs or filled(heading) > 1:
-        return False
-    if any(a == "-0" or (len(b) > 1 and b[0] == "0") for a, b in pairs):
-        return True
-    # Fractions are written to one length, or else without a last zero.
-    if len({len(b) for _, b in pairs}) > 1 and any(b[-1] == "0" for _, b in pairs):
-        return False
-    # Among many fractions of several digits, some would have begun with a zero.
-    if len(pairs) >= 60 and len({b for _, b in pairs if len(b) > 1}) >= 9:
-        return False
-    if heading:
-        return True
-    raise TelecsError(
-        f"{label}: {','.join(pairs[0])!r} could be two columns or one number; give --delimiter , or --decimal ,"
-    )
-
-
 def _are_whole(lines: Sequence[str]) -> bool:
     """Whether most lines are one number as they stand."""
     return 2 * sum(kind(line.strip('" ')) != "text" for line in lines) > len(lines)
 
 
-def _check_one_signal(head: Head, label: str) -> None:
+def check_one_signal(kinds: Sequence[str], rows: Sequence[list[str]], label: str) -> None:
     """Refuse a table in which a column of names says whose sample each row holds."""
-    for c in (c for c, what in enumerate(head.kinds) if what == "text"):
-        names = [row[c] for row in head.data if len(row) > c]
+    for c in (c for c, what in enumerate(kinds) if what == "text"):
+        names = [row[c] for row in rows if len(row) > c]
         period = len(set(names))
         if 1 < period <= len(names) // 10 and names[period:] == names[:-period]:
             raise TelecsError(
                 f"{label}: rows of {names[0]!r} and {names[1]!r} take turns; save each signal as a column"
             )
+
+
+def _check_whole_numbers(head: Head, names: list[str], label: str) -> None:
+    """Refuse a table whose numbers are split at their decimal commas, unless a heading vouches for each column."""
+    # A line such as "Unit,µV,checked" fits the columns, but is a statement.
+    vouched = filled(names) >= head.needed and not head.preamble.units
+    if not vouched and has_split_fractions(head.data):
+        cause = "rows have more cells than the heading has names" if head.first else "its numbers are split in two"
+        raise TelecsError(f"{label}: {BOTH_MARKS}, so {cause}; {BOTH_MARKS_WAY_OUT}, or give --decimal .")
 
 
 def find_layout(lines: Sequence[str], options: TextOptions, label: str) -> TableLayout:
@@ -121,22 +103,27 @@ def find_layout(lines: Sequence[str], options: TextOptions, label: str) -> Table
             above if filled(above) == 1 and head.first - 1 not in head.preamble.lines else []
         )
         unambiguous = options.decimal or any('"' in line for line in lines[head.first :])
-        if not unambiguous and _one_column(head.data, names or one_name, label):
+        if not unambiguous and is_one_column(head.data, names or one_name, label):
             return find_layout(lines, replace(options, delimiter=";", decimal=","), label)
     if head.preamble.device and head.preamble.device.one_column and head.kinds.count("number") > 1:
         cause = "its values are split in two at the decimal comma, as by a spreadsheet"
         raise TelecsError(f"{label}: {cause}; use the file as the device wrote it")
-    _check_one_signal(head, label)
+    check_one_signal(head.kinds, head.data, label)
     kinds = head.kinds + ["missing"] * (filled(names) - head.width)
     if not names:
         names = head.preamble.names_for(len(kinds)) or head.preamble.names_for(head.needed) or []
     pad = [""] * len(kinds)
     if options.decimal:
-        decimal, grouping = options.decimal, True
+        decimal, grouping, marked = options.decimal, True, True
     else:
         pairs = (pair for row in head.data for pair in zip(row, kinds, strict=False))
         cells = [cell for cell, due in pairs if due != "text" and kind(cell) == "number"]
         decimal, grouping = find_decimal(cells, delimiter, label)
+        marked = any("." in cell or "," in cell for cell in cells)
+        if decimal == "." and passes_a_thousand(head.data):
+            check_points([cell for cell in cells if "." in cell], label)
+    if delimiter == "," and not (options.decimal or options.delimiter):
+        _check_whole_numbers(head, names, label)
     return TableLayout(
         delimiter=delimiter,
         decimal=decimal,
@@ -145,6 +132,8 @@ def find_layout(lines: Sequence[str], options: TextOptions, label: str) -> Table
         doubtful=head.doubtful,
         kinds=tuple(kinds),
         headings=tuple(Heading.parse(n, u) for n, u, _ in zip(names + pad, units + pad, kinds, strict=False)),
-        named=bool(names),
+        # A heading with a cell for each column may leave the last ones empty, unless it was padded over fractions.
+        named=len(names) if len(names) == head.width and (marked or delimiter != ",") else filled(names),
+        marked=marked,
         preamble=head.preamble,
     )

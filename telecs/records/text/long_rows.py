@@ -10,8 +10,9 @@ from telecs.errors import TelecsError
 from telecs.records.arrays import MAX_COLUMNS
 from telecs.records.disk_array import DiskArray
 from telecs.records.text.cells import LONGEST_LINE, is_comment, kind, number, split, trim
+from telecs.records.text.decimal_mark import find_decimal
 from telecs.records.text.files import TextFile
-from telecs.records.text.layout import find_decimal, find_delimiter
+from telecs.records.text.layout import find_delimiter
 from telecs.records.text.options import TextOptions
 
 _SHORTEST = 32

@@ -1,5 +1,6 @@
 """The settings that settle an ambiguous table."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from telecs.errors import TelecsError
@@ -24,6 +25,7 @@ class TextOptions:
     date_order: str | None = None
     keep_empty_rows: bool = False
     rows: str | None = None
+    variable: str | None = None
     wanted: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
@@ -38,3 +40,8 @@ class TextOptions:
                 raise TelecsError(f"{option} must be one of {', '.join(map(repr, choices))}, not {value!r}")
         if self.skip_rows < 0:
             raise TelecsError("--skip-rows must be 0 or more")
+
+
+def names_among(channels: Sequence[int | str] | None) -> tuple[str, ...]:
+    """Return the `wanted` of some chosen channels."""
+    return tuple(name.strip() for name in channels or () if isinstance(name, str))

@@ -30,16 +30,18 @@ class CellParser:
         frame = self._frame(lines)
         values, failed = np.full(frame.shape, np.nan), np.zeros(frame.shape, bool)
         for c, (_, cells) in enumerate(frame.items()):
-            if self._layout.kinds[c : c + 1] == ("text",):
-                continue
-            if c in self.clocks:
-                values[:, c], failed[:, c] = self._times(cells, self.clocks[c])
-            elif cells.dtype.kind in "iuf":
-                values[:, c] = cells
-            else:
-                values[:, c], failed[:, c] = self._numbers(cells, self._layout.kinds[c : c + 1] == ("number",))
+            if self._layout.kinds[c : c + 1] != ("text",):
+                values[:, c], failed[:, c] = self.column(c, cells)
         values[np.isinf(values)] = np.nan
         return values, failed
+
+    def column(self, c: int, cells: Any) -> tuple[Floats, np.ndarray]:
+        """Do as `parse` for one column, which is a Series."""
+        if c in self.clocks:
+            return self._times(cells, self.clocks[c])
+        if cells.dtype.kind in "iuf":
+            return cells.to_numpy(np.float64, na_value=np.nan), np.zeros(len(cells), bool)
+        return self._numbers(cells, self._layout.kinds[c : c + 1] == ("number",))
 
     def _frame(self, lines: Sequence[str]) -> Any:
         import pandas as pd

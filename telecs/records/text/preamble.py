@@ -42,6 +42,7 @@ class Preamble:
     """`rates` has each rate with the place of its line. `names` and `units` have one text for each statement of them.
 
     `lines` are the places of the lines that state something, and `end` is the first place at which data can begin.
+    `origin` says what stated the rate, in a file that has no lines.
     """
 
     device: Device | None = None
@@ -51,6 +52,7 @@ class Preamble:
     names: list[str] = field(default_factory=list)
     units: list[str] = field(default_factory=list)
     start: dt.datetime | None = None
+    origin: str = ""
 
     def names_for(self, count: int) -> list[str] | None:
         """Return `count` names, if so many are stated."""
@@ -65,8 +67,11 @@ class Preamble:
 
 
 def _lists(statements: Sequence[str], count: int) -> list[list[str]]:
-    """Return the ways to read `count` entries: from one statement, or from one statement each."""
+    """Return the ways to read `count` entries: from one statement, from several lists, or from one statement each."""
     ways = [text.split(next((mark for mark in "\n\t;," if mark in text), None)) for text in statements]
+    # Each of several devices may list its own columns, beside a shorter list of its signals.
+    longest = max(map(len, ways), default=0)
+    ways += [[entry for way in ways if 2 * len(way) > longest for entry in way]] * (longest > 1)
     ways += (
         [list(statements)] if count > 1 else [[text] for text in statements if "\t" not in text and "\n" not in text]
     )

@@ -3,28 +3,24 @@
 import bisect
 import datetime as dt
 import itertools
-import os
 import re
-import tempfile
 import warnings
-import weakref
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import BinaryIO
 
 import numpy as np
 
 from telecs.description import Channel, Description, Digital
 from telecs.errors import TelecsError, TelecsWarning
 from telecs.records.calibration import calibrate, digitise
-from telecs.records.disk_array import BLOCK, DiskArray
-from telecs.records.recording import MAX_GAP, Reading, Source, Span, check_rate, invalid
+from telecs.records.disk_array import BLOCK, DiskArray, temporary_store
+from telecs.records.recording import MAX_GAP, Reading, Source, Span, check_rate
 from telecs.records.strings import count
 from telecs.records.text import body
 from telecs.records.text.axis import Axis, find_axis, find_start, given_rate, no_rate
 from telecs.records.text.body import Table
 from telecs.records.text.columns import group_packets
+from telecs.records.text.doubts import check_named, find_sparse, warn_of_doubts
 from telecs.records.text.files import TextFile
 from telecs.records.text.head import HEAD_LINES
 from telecs.records.text.headings import Heading
@@ -33,13 +29,9 @@ from telecs.records.text.long_rows import LongRows, find_long_rows, read_long_ro
 from telecs.records.text.options import TextOptions
 from telecs.records.text.preamble import Preamble, add_statements
 
-_IN_MEMORY = 2**22
-# /tmp is often in memory itself.
-_LARGE_FILES = "/var/tmp"
-
 
 @dataclass(frozen=True, kw_only=True)
-class _Signal:
+class Signal:
     """`places` has the place of each run of `size` values, unless they follow each other without a gap."""
 
     heading: Heading
@@ -51,68 +43,72 @@ class _Signal:
 
     def read(self, channel: Channel, first: int, stop: int) -> Digital:
         edges = [first, *range(first + BLOCK, stop, BLOCK), stop]
-        return np.concatenate([self._block(channel, a, b) for a, b in itertools.pairwise(edges)])
+        return np.concatenate([digitise(self.physical(a, b), channel) for a, b in itertools.pairwise(edges)])
 
-    def _block(self, channel: Channel, first: int, stop: int) -> Digital:
+    def physical(self, first: int, stop: int) -> np.ndarray:
+        """Return some values, with NaN in the gaps."""
         if self.places is None:
-            return digitise(self.values[first:stop], channel)
+            return self.values[first:stop]
         low, high = first // self.size, -(-stop // self.size)
         a, b = (bisect.bisect_left(self.places, place) for place in (low, high))
-        rows = invalid((high - low) * self.size).reshape(-1, self.size)
-        rows[self.places[a:b] - low] = digitise(self.values[a * self.size : b * self.size], channel).reshape(
-            -1, self.size
-        )
+        rows = np.full((high - low, self.size), np.nan, self.values.dtype)
+        rows[self.places[a:b] - low] = self.values[a * self.size : b * self.size].reshape(-1, self.size)
         return rows.ravel()[first - low * self.size : stop - low * self.size]
 
 
-def read_table(stream: BinaryIO, path: Path, options: TextOptions) -> Source:
-    """Read the table in `stream`, which holds the contents of `path`."""
-    label = str(path)
-    folder = _LARGE_FILES if "TMPDIR" not in os.environ and os.access(_LARGE_FILES, os.W_OK) else None
-    spool = tempfile.SpooledTemporaryFile(_IN_MEMORY, dir=folder)  # noqa: SIM115 (closed with `store`)
-    store = DiskArray(spool, np.float64)
-    weakref.finalize(store, spool.close)
-    with stream, np.errstate(all="ignore"):
-        file = TextFile(stream, label, options.skip_rows)
-        head, passed = file.head()
-        if form := find_long_rows(head, options, label):
-            signals, reading, start = _from_long_rows(file, head, form, store, options)
-        else:
-            layout = find_layout(head, options, label)
-            first = layout.first + passed * (layout.first >= HEAD_LINES)
-            table = Table(store, layout, options, label)
-            table.read(file.blocks(first), options.skip_rows + first + 1)
-            signals, reading, start = _from_table(table, options.skip_rows + first)
-        calibrated = [
-            calibrate(
-                s.values,
-                Channel(fs=s.fs, name=s.heading.name, units=s.heading.units or options.units or ""),
-                options.gain,
-                label,
-            )
-            for s in signals
-        ]
+@dataclass(frozen=True)
+class Found:
+    """A table's signals before they have gains. Their values last as long as `store` is held."""
+
+    signals: list[Signal]
+    reading: Reading
+    store: DiskArray
+    start: tuple[dt.time | None, dt.date | None] = (None, None)
+
+    def in_form(self, form: str) -> "Found":
+        return replace(self, reading=self.reading.in_form(form))
+
+    def dated(self, description: Description) -> Description:
+        return replace(description, start_time=self.start[0], start_date=self.start[1])
+
+
+@np.errstate(all="ignore")
+def read_plain_rows(file: TextFile, head: list[str], passed: int, options: TextOptions) -> Found:
+    """Read rows of numbers. `head` and `passed` are what the file's `head` returns."""
+    if form := find_long_rows(head, options, file.label):
+        return _from_long_rows(file, head, form, temporary_store(), options)
+    layout = find_layout(head, options, file.label)
+    first = layout.first + passed * (layout.first >= HEAD_LINES)
+    table = Table(temporary_store(), layout, options, file.label)
+    table.read(file.blocks(first), options.skip_rows + first + 1)
+    return find_signals(table, options.skip_rows + first)
+
+
+@np.errstate(all="ignore")
+def table_source(found: Found, label: str, options: TextOptions) -> Source:
+    """Give each signal its gain."""
+    signals = found.signals
+    plain = [Channel(fs=s.fs, name=s.heading.name, units=s.heading.units or options.units or "") for s in signals]
+    calibrated = [calibrate(s.values, c, options.gain, label) for s, c in zip(signals, plain, strict=True)]
     channels, roundings = zip(*calibrated, strict=True)
 
-    def read(spans: Sequence[Span], keeps_open: DiskArray = store) -> list[Digital]:
-        return [signals[c].read(channels[c], first, stop) for c, first, stop in spans]
+    def read(spans: Sequence[Span]) -> list[Digital]:
+        return [found.signals[c].read(channels[c], first, stop) for c, first, stop in spans]
 
     return Source(
         label=label,
-        name=Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem,
-        description=Description(channels=channels, start_time=start[0], start_date=start[1]),
+        name=label,
+        description=found.dated(Description(channels=channels)),
         lengths=tuple(signal.length for signal in signals),
-        files=(path,),
+        files=(),
         read=read,
-        reading=reading,
+        reading=found.reading,
         roundings=roundings,
+        sparse=find_sparse([signal.values for signal in signals], [signal.heading.units for signal in signals]),
     )
 
 
-_Found = tuple[list[_Signal], Reading, tuple[dt.time | None, dt.date | None]]
-
-
-def _from_long_rows(file: TextFile, head: list[str], form: LongRows, store: DiskArray, options: TextOptions) -> _Found:
+def _from_long_rows(file: TextFile, head: list[str], form: LongRows, store: DiskArray, options: TextOptions) -> Found:
     rows = read_long_rows(file, form, store, options)
     preamble = Preamble()
     add_statements(preamble, head[: form.first])
@@ -122,16 +118,15 @@ def _from_long_rows(file: TextFile, head: list[str], form: LongRows, store: Disk
     if warning:
         warnings.warn(f"{file.label}: {warning}", TelecsWarning, 2)
     headings = _with_stated([Heading.parse(name) for name, _ in rows], preamble)
-    signals = [
-        _Signal(heading=h, fs=axis.fs, values=v, length=len(v)) for h, (_, v) in zip(headings, rows, strict=True)
-    ]
+    signals = [Signal(heading=h, fs=axis.fs, values=v, length=len(v)) for h, (_, v) in zip(headings, rows, strict=True)]
     above = file.skip + form.first
     left_out = tuple(_lines_above(above))
     rows_are = "the rows are joined" if options.rows == "packets" else "a row is a signal"
-    return signals, Reading(rate_from=axis.origin, first_line=above + 1, left_out=left_out, form=rows_are), (None, None)
+    return Found(signals, Reading(rate_from=axis.origin, first_line=above + 1, left_out=left_out, form=rows_are), store)
 
 
-def _from_table(table: Table, above: int) -> _Found:
+def find_signals(table: Table, above: int = 0) -> Found:
+    """Return the signals of a table that has been read, and that has `above` lines over its data."""
     headings, layout = table.layout.headings, table.layout
     openings = {
         c: column[: max(BLOCK // len(table.columns), 1000)]
@@ -145,6 +140,7 @@ def _from_table(table: Table, above: int) -> _Found:
         raise TelecsError(f"{table.label}: it has no column of samples{cause}")
     timed = bool(table.axes.times + table.axes.counters)
     groups = group_packets(openings, headings, timed, table.options, table.label)
+    check_named(table, openings, groups)
     size = max(map(len, groups))
     if table.axes.times and all(headings[c].fs for c in openings):
         axis = Axis(0.0, "the headings")
@@ -157,7 +153,7 @@ def _from_table(table: Table, above: int) -> _Found:
             [_stem(headings[g[0]]) if len(g) > 1 else headings[g[0]] for g in groups], layout.preamble
         )
         signals = [
-            _Signal(
+            Signal(
                 heading=heading,
                 fs=axis.fs if len(group) == size else axis.fs * len(group) / size,
                 values=values,
@@ -167,7 +163,7 @@ def _from_table(table: Table, above: int) -> _Found:
             )
             for heading, group, values in zip(stated, groups, joined, strict=True)
         ]
-    _warn_of_doubts(table, openings, gaps_known=timed)
+    warn_of_doubts(table, openings, gaps_known=timed)
     device = layout.preamble.device
     forms = [f"{device.name} export" if device else "", f"a row is a packet of {size}" * (size > 1)]
     forms += ["decimal commas"] * (layout.decimal == ",")
@@ -177,7 +173,7 @@ def _from_table(table: Table, above: int) -> _Found:
         left_out=_left_out(table, above),
         form=", ".join(filter(None, forms)),
     )
-    return signals, reading, find_start(table)
+    return Found(signals, reading, table.store, find_start(table))
 
 
 def _stem(heading: Heading) -> Heading:
@@ -210,7 +206,7 @@ def _joined(table: Table, group: list[int]) -> DiskArray:
     return joined
 
 
-def _at_column_rate(table: Table, column: int) -> _Signal:
+def _at_column_rate(table: Table, column: int) -> Signal:
     """Return a signal of a table of several rates."""
     heading, times = table.layout.headings[column], table.columns[table.axes.times[0]]
     fs = check_rate(heading.fs or 0.0, table.label)
@@ -225,44 +221,7 @@ def _at_column_rate(table: Table, column: int) -> _Signal:
             raise TelecsError(f"{table.label}: column {column} has values off the times of its {fs:g} Hz")
         values.append(block[known])
         places.append(np.rint(ticks))
-    return _Signal(heading=heading, fs=fs, values=values, length=int(times[-1] * fs + 1e-3) + 1, places=places)
-
-
-def _warn_of_doubts(table: Table, openings: dict[int, np.ndarray], gaps_known: bool) -> None:
-    """Warn wherever another reading of a row was possible."""
-    counts, firsts, layout = table.counts, table.firsts, table.layout
-    if layout.doubtful:
-        line = table.options.skip_rows + layout.doubtful[0] + 1
-        table.warn(f"line {line} looks like a sample, but stands above the heading, and is left out")
-    short = (
-        not layout.named and len({bool(np.isnan(v[0])) for v in openings.values() if np.isfinite(v[1:50]).all()}) > 1
-    )
-    if (short or any(map(_stands_out, openings.values()))) and len(table.lines) > 50 and not gaps_known:
-        line = table.lines[0]
-        table.warn(f"line {line} is unlike the rows below, but is taken as a sample; --skip-rows {line} leaves it out")
-    if words := table.text_columns:
-        table.warn(f"columns of text are left out: {', '.join(map(table.name, words))}")
-    if counts[body.MARKER] and firsts[body.MARKER] > table.lines[-1]:
-        table.warn(f"the text from line {firsts[body.MARKER]} on is not part of the table, and is left out")
-    elif counts[body.MARKER]:
-        table.warn(
-            f"left out, as no samples: {count(counts[body.MARKER], body.MARKER)}, first at line {firsts[body.MARKER]}"
-        )
-    if counts[body.EXTRA]:
-        table.warn(f"from line {firsts[body.EXTRA]}, {counts[body.EXTRA]} rows have one more number, which is left out")
-    if table.parser.marks:
-        table.warn(f"{', '.join(map(repr, sorted(table.parser.marks)[:3]))} in place of a number is an invalid sample")
-    if counts[body.EMPTY] and firsts[body.EMPTY] < table.lines[-1] and not gaps_known:
-        table.warn(
-            f"{counts[body.EMPTY]} empty rows, from line {firsts[body.EMPTY]}, are skipped; "
-            "--keep-empty-rows makes them invalid samples"
-        )
-
-
-def _stands_out(values: np.ndarray) -> bool:
-    """Whether a column's first value lies far outside the range of the rest, as a count or a rate would."""
-    rest = values[2:][np.isfinite(values[2:])]
-    return len(rest) > 0 and bool(abs(values[0] - np.median(rest)) > 3 * np.ptp(rest) > 0)
+    return Signal(heading=heading, fs=fs, values=values, length=int(times[-1] * fs + 1e-3) + 1, places=places)
 
 
 def _lines_above(number: int) -> list[str]:

@@ -1,5 +1,6 @@
 """Rows of numbers from a pipe or a serial port, read as they arrive."""
 
+import itertools
 import math
 import re
 import warnings
@@ -19,20 +20,33 @@ from telecs.records.strings import decode
 from telecs.records.text.cells import EVENT, LONGEST_LINE, is_comment, is_lead_off, kind, number, split
 from telecs.records.text.head import HEAD_LINES
 from telecs.records.text.headings import Heading, is_unit
+from telecs.records.text.labelled import LabelledRows, labelled_values
+from telecs.signatures import JSON_LINES, identify
 
 _LABEL = "standard input"
+_LABELLED_ROWS = 5
+_NEEDS_FILE = "a pipe takes only rows of numbers, so name its file"
 
 
 def _batches(stream: BinaryIO) -> Iterator[list[str]]:
     """Yield the whole lines that have arrived, without waiting for more."""
-    read, rest = getattr(stream, "read1", stream.read), b""
+    read, rest, is_first = getattr(stream, "read1", stream.read), b"", True
     while data := read(2**16):
+        if is_first and (found := identify(data)) and found is not JSON_LINES:
+            raise TelecsError(f"{_LABEL}: it is {found.name}; {found.way_out or _NEEDS_FILE}")
+        is_first = False
         *lines, rest = re.split(rb"[\r\n]", rest + data)
         if len(rest) > LONGEST_LINE:
             raise TelecsError(f"{_LABEL}: a line has over {LONGEST_LINE} characters, but rows must be samples")
         yield [line for line in map(decode, lines) if line.strip() and not is_comment(line)]
     if rest.strip():
         yield [decode(rest)]
+
+
+def _are_labelled(lines: Sequence[str]) -> bool:
+    """Whether the latest name has come often enough to be a signal's, and to show which others come with it."""
+    name = next(iter(labelled_values(lines[-1])))
+    return sum(name in labelled_values(line) for line in lines if name in line) >= _LABELLED_ROWS
 
 
 def _gain_for(cells: Sequence[str]) -> float:
@@ -139,19 +153,36 @@ class RowReader:
 
     def _until_numbers(self) -> tuple[list[str], list[str]]:
         above: list[str] = []
+        seen: list[str] = []
         for lines in self._batches:
             for i, line in enumerate(lines):
+                seen = [*seen[-2 * HEAD_LINES :], line]
+                if labelled_values(line) and _are_labelled(seen):
+                    return self._until_labelled(seen, lines[i + 1 :])
                 self._delimiter = next((mark for mark in "\t;," if mark in line), " ")
                 kinds = {kind(cell) for cell in self._cells(line)}
-                if "number" in kinds and "text" not in kinds:
+                # A port that is opened in the middle of a name:value line may give just its last digits.
+                is_cut = len(seen) == 1 and any(map(labelled_values, lines[1:2]))
+                if "number" in kinds and "text" not in kinds and not is_cut:
                     return above, lines[i:]
                 if is_lead_off(line):
                     self._lead_off += 1
                 else:
                     above.append(line)
+            if len(above) >= _LABELLED_ROWS and all(re.search(r'\{ *".*\}', line) for line in above[-_LABELLED_ROWS:]):
+                raise TelecsError(f"{_LABEL}: it is {JSON_LINES.name}; {_NEEDS_FILE}")
             if len(above) > HEAD_LINES:
                 break
         raise TelecsError(f"{_LABEL}: it holds no rows of numbers")
+
+    def _until_labelled(self, seen: list[str], rest: list[str]) -> tuple[list[str], list[str]]:
+        """Begin again, with the name:value lines as plain rows under a heading."""
+        batches = itertools.chain([seen + rest], self._batches)
+        self._batches = LabelledRows(seen).as_plain(
+            batches, lambda what: self._warn_once(what, f"some lines are {what}")
+        )
+        self._lead_off -= sum(map(is_lead_off, seen))
+        return self._until_numbers()
 
     def _headings(self, rows: list[list[str]]) -> list[Heading]:
         if self._width == 1:

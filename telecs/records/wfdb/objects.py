@@ -22,14 +22,29 @@ _LABEL = "wfdb record"
 
 
 def is_record(value: object) -> bool:
+    """Whether a value is one of wfdb's records, or the samples and fields that ``rdsamp`` returns."""
+    if isinstance(value, tuple):
+        return len(value) == 2 and isinstance(value[1], dict) and "fs" in value[1]
     wfdb = sys.modules.get("wfdb")
-    return wfdb is not None and isinstance(value, wfdb.Record | wfdb.MultiRecord)
+    # RecordData came with wfdb 6.
+    return wfdb is not None and isinstance(value, (wfdb.Record, wfdb.MultiRecord, getattr(wfdb, "RecordData", ())))
+
+
+def _as_record(value: Any) -> Any:
+    if isinstance(value, tuple):
+        import wfdb
+
+        samples, fields = value
+        stated = {name: fields.get(name) for name in ("fs", "sig_name", "units", "base_time", "base_date", "comments")}
+        return wfdb.Record(p_signal=samples, **stated)
+    if hasattr(value, "to_legacy_record"):
+        return value.to_legacy_record()
+    return _joined(value) if hasattr(value, "segments") else value
 
 
 def from_record(record: Any) -> tuple[Description, tuple[Digital, ...], tuple[float, ...]]:
-    """Return the description, samples and roundings of a Record, or of a MultiRecord whose segments were read."""
-    if hasattr(record, "segments"):
-        record = _joined(record)
+    """Return the description, samples and roundings of what `is_record`. A MultiRecord needs its segments."""
+    record = _as_record(record)
     field = _signal_field(record)
     if field is None:
         raise TelecsError(f"{_LABEL}: it holds no samples; read it with wfdb.rdrecord, not rdheader")

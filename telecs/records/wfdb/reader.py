@@ -1,7 +1,6 @@
 """WFDB records in: one segment or many, at one rate or several."""
 
 import bisect
-import contextlib
 import itertools
 import math
 import warnings
@@ -13,7 +12,7 @@ import numpy as np
 
 from telecs.description import INVALID, VOLTS, Channel, Digital
 from telecs.errors import TelecsError, TelecsWarning
-from telecs.records.paths import beside, with_suffix
+from telecs.records.paths import beside, header_names, with_suffix
 from telecs.records.recording import CHUNK, Source, Span, check_gaps, invalid
 from telecs.records.wfdb.header import Signal, WfdbHeader, read_header
 from telecs.records.wfdb.samples import WIDTHS, SignalFile
@@ -34,9 +33,8 @@ def missing_header(path: Path) -> TelecsError:
     """Say what a signal file lacks, and which header nearby may be the one."""
     message = f"{path}: its header {path.stem}.hea, which gives the format, rate and gain, is missing"
     for header in itertools.islice(with_suffix(path.parent, ".hea"), 500):
-        with contextlib.suppress(OSError), header.open("rb") as file:
-            if f"\n{path.name} " in file.read(4096).decode(errors="replace"):
-                return TelecsError(f"{message}; {header.name} names this file, so try that")
+        if header_names(header, path):
+            return TelecsError(f"{message}; {header.name} names this file, so try that")
     return TelecsError(message)
 
 

@@ -1,0 +1,1 @@
+"""Tables that are not plain rows of text. Each is brought to the table reader, whose rules it then follows."""
