@@ -9,10 +9,16 @@ from pathlib import Path
 
 import aiohttp
 import numpy as np
+import pandas as pd
 import scipy.io
+import soundfile
 import wfdb
 
 import telecs
+
+# Last on the path, so that telecs is the installed one.
+sys.path.append(str(Path(__file__).parents[1]))
+from tests.records import made_files
 
 
 def run(*arguments: object) -> None:
@@ -37,9 +43,17 @@ np.save("record.npy", rebuilt)
 wfdb.wrsamp("flac", 360, ["mV"], ["MLII"], rebuilt[:, None], fmt=["516"], adc_gain=[200], baseline=[0])
 scipy.io.savemat("plain.mat", {"ecg": rebuilt})
 Path("record.csv.gz").write_bytes(gzip.compress(Path("record.csv").read_bytes()))
-for name in [*outputs, "record.npy", "flac", "plain.mat", "record.csv.gz"]:
+soundfile.write("record.wav", rebuilt, 360, "DOUBLE")
+pd.DataFrame({"time": np.arange(len(rebuilt)) / 360, "ecg": rebuilt}).to_parquet("record.parquet")
+made_files.mat73(Path("new.mat"), {"ecg": rebuilt})
+made_files.xdf(Path("a.xdf"), made_files.xdf_stream("a", rebuilt[:, None], np.arange(len(rebuilt)) / 360, 360))
+others = ["record.npy", "flac", "plain.mat", "record.csv.gz", "record.wav", "record.parquet", "new.mat", "a.xdf"]
+for name in [*outputs, *others]:
     np.testing.assert_allclose(telecs.read(name, fs=360).physical[0], rebuilt, atol=1e-6, err_msg=name)
     assert telecs.decode(telecs.encode(name, fs=360)).lengths == original.lengths
+
+for write in made_files.dicom, made_files.aecg, made_files.muse, made_files.philips, made_files.scp:
+    np.testing.assert_array_equal(telecs.read(write(Path("resting")), channels=["V1"]).digital, made_files.LEADS[2:])
 
 rows = (
     f"2024-01-02 10:00:{i // 100:02}.{i % 100:02};{i % 16};{value}".replace(".", ",")

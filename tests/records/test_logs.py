@@ -240,7 +240,7 @@ def test_a_recording_in_each_row(read, tmp_path, dates, length):
 
 
 def test_a_remark_of_two_lines_and_a_total_beside_a_recording(read):
-    lines = ["hr,fs,ecg,remark", f'70,2.5E+02,"{A}","sinus', 'rhythm"', "70,2.5E+02,,"]
+    lines = ["reading_id,remark,hr,fs,ecg", 'a1,"sinus', f'rhythm",70,2.5E+02,"{A}"', "Total,,70,2.5E+02,"]
     assert read(lines, "left out: 'hr'") == (["ecg"], 250, [A])
 
 

@@ -43,15 +43,16 @@ def _text(cell: str) -> str:
 
 def find_lists(head: Sequence[str], options: TextOptions, label: str) -> Lists | None:
     """Return how the rows are written, if those with a list are most of the text."""
-    listed = [i for i, line in enumerate(head) if _LIST.search(line) and not is_comment(line)]
+    rows = dict(_whole_rows(enumerate(head)))
+    listed = [i for i, row in rows.items() if _LIST.search(row) and not is_comment(row)]
     if not listed or options.rows == "channels":
         return None
     below = head[listed[0] :]
-    if 2 * sum(len(head[i]) for i in listed) <= sum(map(len, below)) or len(below) > 10 * len(listed) + 10:
+    if 2 * sum(len(rows[i]) for i in listed) <= sum(map(len, below)) or len(below) > 10 * len(listed) + 10:
         return None
-    outside = re.sub(_ENCLOSED + r'|[\["].*|' + _BARE_LIST, "", head[listed[0]])
+    outside = re.sub(_ENCLOSED + r'|[\["].*|' + _BARE_LIST, "", rows[listed[0]])
     delimiter = NAMED_DELIMITERS.get(options.delimiter or "", options.delimiter) or max(",;\t|", key=outside.count)
-    cells = _cells(head[listed[0]], delimiter)
+    cells = _cells(rows[listed[0]], delimiter)
     places = {c for c, cell in enumerate(cells) if _LIST.search(";" + cell)}
     if not places:
         return None

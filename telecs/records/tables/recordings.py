@@ -61,7 +61,8 @@ def one_recording(rows: Iterable[Row], options: TextOptions, label: str) -> Iter
         return _numbered(rows, options.variable, label)
     if options.rows == "packets" and options.variable is None:
         return rows
-    return _of_one_source(rows, _source_fields(head), options.variable, label)
+    are_packets = 2 * sum(bool(_length(fields)) for _, fields in head) >= len(head)
+    return _of_one_source(rows, _source_fields(head), options.variable, are_packets, label)
 
 
 def _are_recordings(rows: Sequence[dict[str, Any]], options: TextOptions) -> bool:
@@ -123,7 +124,9 @@ def _source_fields(head: Sequence[Row]) -> list[str]:
     return found
 
 
-def _of_one_source(rows: Iterable[Row], names: Sequence[str], wanted: str | None, label: str) -> Iterator[Row]:
+def _of_one_source(
+    rows: Iterable[Row], names: Sequence[str], wanted: str | None, are_packets: bool, label: str
+) -> Iterator[Row]:
     """A row that lacks such a field belongs where the row before it does. The fields themselves are dropped."""
     chosen = {part.strip() for part in wanted.split(",")} if wanted else set()
     latest: dict[str, str] = {}
@@ -132,8 +135,11 @@ def _of_one_source(rows: Iterable[Row], names: Sequence[str], wanted: str | None
     for line, fields in rows:
         latest = latest | {name: str(fields[name]) for name in names if fields.get(name) is not None}
         matches = chosen <= set(latest.values())
-        for known in [sources, kept] if matches else [sources]:
-            known += [latest] if len(known) < _LISTED and latest not in known else []
+        # Among packets, a message of another type that has no samples is no second recording.
+        if not are_packets or _length(fields):
+            _note(sources, latest)
+            if matches:
+                _note(kept, latest)
         rest = {name: value for name, value in fields.items() if name not in latest}
         if matches and (rest or not fields) and (len(kept) == 1 or not _differing(kept)):
             yield line, rest
@@ -148,6 +154,11 @@ def _of_one_source(rows: Iterable[Row], names: Sequence[str], wanted: str | None
         choices = _listing(value for values in _differing(sources).values() for value in values)
         way_out = f"give --variable one of {choices}" if choices else "it holds only one, so leave out --variable"
         raise TelecsError(f"{label}: it has no recording {wanted!r}; {way_out}")
+
+
+def _note(sources: list[dict[str, str]], source: dict[str, str]) -> None:
+    if len(sources) < _LISTED and source not in sources:
+        sources.append(source)
 
 
 def _differing(sources: Sequence[dict[str, str]]) -> dict[str, list[str]]:
