@@ -129,6 +129,7 @@ def test_a_missing_extra_gets_one_line(shell, monkeypatch):
     made_files.mat73(Path("a.mat"), {"ecg": A})
     Path("h5py.py").write_text("raise ImportError")
     monkeypatch.setenv("PYTHONPATH", str(Path.cwd()))
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
     assert "needs h5py; pip install 'telecs[formats]'" in shell.refuses("compress", "a.mat")
 
 
