@@ -431,6 +431,8 @@ def test_rows_that_cannot_be_read_name_the_cause(read):
     assert_array_equal(physical(read("", packets(180, values=beats), fs=360, rows="channels")), beats)
     with pytest.raises(TelecsError, match="beat"):
         read("", packets(180, "{i},{}", beats), fs=360)
+    with pytest.raises(TelecsError, match="packet with a list"):
+        read("time samples\n", packets(8, "{ms} [{}]"), fs=125)
     with pytest.raises(TelecsError, match="unequal lengths"):
         read("", [line.rsplit(",", i % 3)[0] for i, line in enumerate(packets(16, "{ms},{}"))], fs=125)
     with pytest.raises(TelecsError, match="take turns"):
