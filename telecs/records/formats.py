@@ -178,15 +178,19 @@ def _is_refused(found: Format | None) -> bool:
 
 
 def _open(path: Path, options: TextOptions) -> Source:
-    if options.variable is None and (header := header_of(path)):
+    header = header_of(path)
+    if header and options.variable is None:
         whole = open_wfdb(header)
         # Whatever the user named counts as an input, even if the header does not.
         return replace(whole, files=tuple(dict.fromkeys([*whole.files, *filter(Path.is_file, [path])])))
     if path.is_dir():
         raise TelecsError(f"{path}: it is a folder; name a record in it")
-    if not path.exists() and not header_of(path):
+    if not (header or path.exists()):
         raise TelecsError(f"{path}: there is no such file or WFDB record")
-    kind = format_of(path) or _unsigned_format(path)
+    kind = format_of(path)
+    if header and not kind:
+        raise TelecsError(f"{path}: {_ONLY_PARTS}")
+    kind = kind or _unsigned_format(path)
     if kind and kind.way_out:
         raise TelecsError(f"{path}: it is {kind.name}; {kind.way_out}")
     if options.variable is not None and kind not in _WITH_PARTS:
@@ -197,8 +201,6 @@ def _open(path: Path, options: TextOptions) -> Source:
 def _unsigned_format(path: Path) -> Format | None:
     """Return the format of a file whose first bytes show none. None is a table of text."""
     suffix = path.suffix.lower()
-    if header_of(path):
-        raise TelecsError(f"{path}: {_ONLY_PARTS}")
     inner = _BY_SUFFIX.get(Path(path.stem).suffix.lower()) if suffix == ".gz" else None
     if inner not in (None, signatures.JSON_LINES) or path.name.lower().endswith((".dat.gz", ".hea.gz")):
         return signatures.ARCHIVE

@@ -26,7 +26,7 @@ from telecs.records.libraries import missing, most_unpacked, too_large
 from telecs.records.matlab import loader
 from telecs.records.recording import Reading, Source
 from telecs.records.strings import printable
-from telecs.records.text.headings import Heading
+from telecs.records.text.headings import Heading, leaf
 from telecs.records.text.preamble import stated_rate
 
 _SHORTEST = 16
@@ -57,12 +57,8 @@ def _flatten(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[s
             yield prefix + name, value
 
 
-def _field(name: str) -> str:
-    return name.rpartition(".")[2]
-
-
 def _is_times(name: str, values: np.ndarray) -> bool:
-    heading = Heading(_field(name))
+    heading = Heading(leaf(name))
     return (
         (heading.is_time or heading.may_be_time or heading.name == "tm")
         and values.ndim == 1
@@ -88,7 +84,7 @@ def _choose(arrays: dict[str, np.ndarray], wanted: str | None, path: Path) -> st
 def _texts(variables: dict[str, Any], pattern: str, count: int) -> list[str] | None:
     """Return the first variable with such a name that has a text for each channel."""
     for name, value in variables.items():
-        if re.fullmatch(pattern, _field(name), re.IGNORECASE) and isinstance(value, str | list | np.ndarray):
+        if re.fullmatch(pattern, leaf(name), re.IGNORECASE) and isinstance(value, str | list | np.ndarray):
             texts = [value] if isinstance(value, str) else list(value)
             if len(texts) == count and all(isinstance(text, str) for text in texts):
                 return [printable(text) for text in texts]
@@ -135,7 +131,7 @@ def _open(
     name = _choose(arrays, variable, path)
     values = arrays[name].T if arrays[name].shape[0] < arrays[name].shape[-1] else arrays[name]
     scalars = ((key, value) for key, value in variables.items() if isinstance(value, int | float) and 0 < value < 1e9)
-    rates = {found[0]: key for key, value in scalars if (found := stated_rate(_field(key), f"{value:.9f}"))}
+    rates = {found[0]: key for key, value in scalars if (found := stated_rate(leaf(key), f"{value:.9f}"))}
     origin = "--fs"
     if fs is None and len(rates) != 1:
         raise TelecsError(

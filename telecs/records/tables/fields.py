@@ -12,11 +12,11 @@ import numpy as np
 
 from telecs.errors import TelecsError, TelecsWarning
 from telecs.records.disk_array import BLOCK
-from telecs.records.strings import count
 from telecs.records.tables.frames import read_frames
-from telecs.records.tables.recordings import Row, is_time, leaf, one_recording, peek
+from telecs.records.tables.recordings import Row, is_time, one_recording, peek
 from telecs.records.text.columns import runs_down, runs_on
-from telecs.records.text.labelled import NO_SAMPLE
+from telecs.records.text.headings import leaf
+from telecs.records.text.line_counts import NO_SAMPLE, LineCounts
 from telecs.records.text.options import TextOptions
 from telecs.records.text.preamble import Preamble, stated_rate
 from telecs.records.text.reader import Found
@@ -151,20 +151,13 @@ def _samples_only(rows: Iterable[Row], head: Sequence[Row], label: str) -> Itera
     seen = Counter(name for _, fields in head for name in fields)
     signals = {name: times for name, times in seen.items() if not is_time(name)}
     usual = {name for name, times in signals.items() if 2 * times > max(signals.values())}
-    counts, firsts = Counter[str](), dict[str, int]()
+    unusual = LineCounts()
     for line, fields in rows:
         if fields and usual and usual.isdisjoint(fields):
-            counts[NO_SAMPLE] += 1
-            firsts.setdefault(NO_SAMPLE, line)
+            unusual.add(NO_SAMPLE, line)
         else:
             yield line, fields
-    warn_of_lines(label, counts, firsts)
-
-
-def warn_of_lines(label: str, counts: Counter[str], firsts: dict[str, int]) -> None:
-    """Say how many lines there were of each unusual kind, and where the first is."""
-    for what, first in firsts.items():
-        warnings.warn(f"{label}: {what}: {count(counts[what], 'line')}, first at line {first}", TelecsWarning, 2)
+    unusual.warn(label)
 
 
 def _frames(rows: Iterable[Row], lists: Sequence[str], label: str) -> Iterator[Any]:

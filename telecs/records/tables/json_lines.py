@@ -2,17 +2,16 @@
 
 import json
 import re
-from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
 from telecs.errors import TelecsError
-from telecs.records.tables.fields import flatten, warn_of_lines
+from telecs.records.tables.fields import flatten
 from telecs.records.tables.recordings import Row
 from telecs.records.text.cells import is_comment, kind
 from telecs.records.text.clock import STAMP
 from telecs.records.text.files import TextFile
-from telecs.records.text.labelled import GARBLED, NO_SAMPLE
+from telecs.records.text.line_counts import GARBLED, NO_SAMPLE, LineCounts
 
 _OPENING = re.compile(r"""([^{"]{0,300})\{\s*("[^"]|'\w)""")
 _DECODER = json.JSONDecoder()
@@ -30,7 +29,7 @@ def not_json_lines(label: str) -> TelecsError:
 
 def json_rows(file: TextFile) -> Iterator[Row]:
     """Yield each object's fields, and none for a line that is garbled or cut short."""
-    counts, firsts, sound = Counter[str](), dict[str, int](), 0
+    unusual, sound = LineCounts(), 0
     for number, line in file.numbered_lines():
         if not line.strip("[] \t\0\x1a") or is_comment(line):
             continue
@@ -38,13 +37,13 @@ def json_rows(file: TextFile) -> Iterator[Row]:
             sound += 1
             yield from ((number, fields) for fields in objects if fields)
             continue
-        counts[what := GARBLED if re.search(r"[{}]", line) else NO_SAMPLE] += 1
-        firsts.setdefault(what, number)
+        what = GARBLED if re.search(r"[{}]", line) else NO_SAMPLE
+        unusual.add(what, number)
         if what == GARBLED and sound:
             yield number, {}
-    if counts[GARBLED] >= sound:
+    if unusual.counts[GARBLED] >= sound:
         raise not_json_lines(file.label)
-    warn_of_lines(file.label, counts, firsts)
+    unusual.warn(file.label)
 
 
 def _objects(line: str) -> list[dict[str, Any]]:

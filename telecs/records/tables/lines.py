@@ -1,13 +1,13 @@
 """A file of text, whichever way its lines hold the samples: as JSON, as name:value, as lists, or as plain rows."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
 from telecs.errors import TelecsError
 from telecs.records.recording import Source
-from telecs.records.tables.fields import read_fields, warn_of_lines
+from telecs.records.tables.fields import read_fields
 from telecs.records.tables.json_lines import holds_object, json_rows, not_json_lines
 from telecs.records.tables.list_cells import find_lists, read_lists
 from telecs.records.tables.recordings import Row
@@ -15,7 +15,7 @@ from telecs.records.text.cells import is_comment
 from telecs.records.text.files import TextFile
 from telecs.records.text.labelled import LabelledRows, labelled_values
 from telecs.records.text.options import TextOptions
-from telecs.records.text.preamble import Preamble, add_statements
+from telecs.records.text.preamble import stated_in
 from telecs.records.text.reader import Found, read_plain_rows, table_source
 
 _JUDGED_LINES = 50
@@ -42,16 +42,10 @@ def _read(file: TextFile, options: TextOptions) -> Found:
         if rows.names:
             return _read_labelled(file, head, rows, options)
     if form := find_lists(head, options, file.label):
-        return read_fields(read_lists(file, form), options, file.label, _stated(head[: form.first]))
+        return read_fields(read_lists(file, form), options, file.label, stated_in(head[: form.first]))
     if options.variable is not None:
         raise TelecsError(f"{file.label}: it holds one table, so there is nothing for --variable to choose")
     return read_plain_rows(file, head, passed, options)
-
-
-def _stated(lines: Sequence[str]) -> Preamble:
-    preamble = Preamble()
-    add_statements(preamble, lines)
-    return preamble
 
 
 def _read_labelled(file: TextFile, head: list[str], rows: LabelledRows, options: TextOptions) -> Found:
@@ -59,7 +53,7 @@ def _read_labelled(file: TextFile, head: list[str], rows: LabelledRows, options:
         for number, line in file.numbered_lines():
             yield from [] if is_comment(line) else rows.push(number, line)
         yield from rows.close()
-        warn_of_lines(file.label, rows.counts, rows.firsts)
+        rows.unusual.warn(file.label)
 
     above = next(i for i, line in enumerate(head) if not labelled_values(line).keys().isdisjoint(rows.names))
-    return read_fields(numbered(), options, file.label, _stated(head[:above])).in_form("name:value lines")
+    return read_fields(numbered(), options, file.label, stated_in(head[:above])).in_form("name:value lines")

@@ -12,7 +12,7 @@ import numpy as np
 from telecs.errors import TelecsError
 from telecs.records.strings import printable
 from telecs.records.text.clock import Clock
-from telecs.records.text.headings import TIME_UNITS, Heading
+from telecs.records.text.headings import TIME_UNITS, Heading, leaf
 from telecs.records.text.options import TextOptions
 from telecs.records.text.times import epoch_unit
 
@@ -27,11 +27,6 @@ _WHOSE = r"(device|dev|sensor|patient|subject|user|recording|record|session|read
 _NAMED_SOURCE = re.compile(rf"(?i){_WHOSE}(name|type)?|topic|group|(data[ _-]?)?type|source|mac|address|serial|name")
 _NUMBERED_SOURCE = re.compile(rf"(?i){_WHOSE}(id|no|number)")
 _SHORT_SOURCE = re.compile(rf"(?i)id|channel|ch|lead|{_WHOSE}")
-
-
-def leaf(name: str) -> str:
-    """Return a field's name without those of the objects around it."""
-    return name.rpartition(".")[2]
 
 
 def is_time(name: str) -> bool:
@@ -112,12 +107,12 @@ def _source_fields(head: Sequence[Row]) -> list[str]:
         for name, value in fields.items():
             if not isinstance(value, list):
                 values.setdefault(name, []).append(value)
+    is_beside_samples = sum(not is_time(other) for _, fields in head[-1:] for other in fields) > 1
     found = []
     for name, seen in values.items():
         is_text = isinstance(seen[0], str) and not re.fullmatch(r"[-+.\d]+", seen[0])
         # An "id" may count messages, and a "sensor" may be the sample itself.
         is_steady = len(set(map(str, seen))) <= min(_LISTED, max(len(seen) // 4, 1))
-        is_beside_samples = sum(not is_time(other) for _, fields in head[-1:] for other in fields) > 1
         short = _SHORT_SOURCE.fullmatch(leaf(name)) and is_steady and is_beside_samples
         if short or _NUMBERED_SOURCE.fullmatch(leaf(name)) or (is_text and _NAMED_SOURCE.fullmatch(leaf(name))):
             found.append(name)

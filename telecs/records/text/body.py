@@ -2,7 +2,6 @@
 
 import re
 import warnings
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -24,6 +23,7 @@ from telecs.records.text.clock import DateOrderError
 from telecs.records.text.columns import Axes, find_axes
 from telecs.records.text.decimal_mark import check_points
 from telecs.records.text.layout import TableLayout
+from telecs.records.text.line_counts import LineCounts
 from telecs.records.text.options import TextOptions
 from telecs.records.text.parsing import CellParser
 from telecs.records.text.times import Floats
@@ -40,8 +40,8 @@ class Table:
 
     Attributes
     ----------
-    counts, firsts : dict
-        How many there are of each kind of row or cell that was left out, and the line of the first.
+    left_out : LineCounts
+        The rows and cells that were left out.
     in_place : dict
         For a row that follows a row of words, the fault that those words are if they turn out to replace a sample.
     """
@@ -51,7 +51,7 @@ class Table:
         self.lines = store.like(np.int64)
         self.columns = {c: store.like() for c, what in enumerate(layout.kinds) if what != "text"}
         self.axes = Axes([], [])
-        self.counts, self.firsts = Counter[str](), dict[str, int]()
+        self.left_out = LineCounts()
         self.in_place: dict[int, TelecsError] = {}
         self.parser = CellParser(layout, options)
         self._axes_known, self._marked = False, layout.marked
@@ -90,9 +90,10 @@ class Table:
                 raise fault
             self.axes = Axes([t for t in self.axes.times if t != c], self.axes.counters)
         # Once or twice it is more likely a slip than a marker.
-        if 0 < self.counts[EXTRA] < 3 or (self.counts[EXTRA] and len(self.layout.kinds) == 1):
+        extra = self.left_out.counts[EXTRA]
+        if 0 < extra < 3 or (extra and len(self.layout.kinds) == 1):
             cause = f"has more than the table's {len(self.layout.kinds)} columns; see --delimiter and --decimal"
-            raise TelecsError(f"{self.label}: line {self.firsts[EXTRA]} {cause}")
+            raise TelecsError(f"{self.label}: line {self.left_out.firsts[EXTRA]} {cause}")
 
     def append(self, values: Floats, lines: np.ndarray, singles: Sequence[int]) -> None:
         """Take rows that are all samples, and need no parsing. The signals among `singles` stay single floats."""
@@ -128,8 +129,7 @@ class Table:
             what = self._judge(lines[i], line + i, values[i], failed[i], bool(sampled[i]), bool(between[i]))
             keep[i] = what in (None, WORDS, EXTRA)
             if what:
-                self.counts[what] += 1
-                self.firsts.setdefault(what, line + i)
+                self.left_out.add(what, line + i)
             if what == MARKER and np.isfinite(values[i]).any() and len(self.in_place) < _MOST_IN_PLACE:
                 error = self._slip(lines[i], line + i, failed[i])
                 self.in_place |= {len(self.lines) + int(keep[:i].sum()): error} if error else {}

@@ -27,7 +27,7 @@ def check_named(table: Table, openings: dict[int, np.ndarray], groups: Sequence[
     filled = [values[np.isfinite(values)] for values in unnamed if np.isfinite(values).mean() > 0.1]
     vary = any(np.count_nonzero(np.diff(values)) > len(values) / 10 for values in filled)
     if may_be_split:
-        vary |= bool(filled) or table.counts[body.EXTRA] > len(table.lines) / 10
+        vary |= bool(filled) or table.left_out.counts[body.EXTRA] > len(table.lines) / 10
     if vary:
         cause = f"its rows have more cells than its heading has names, which are {layout.named}"
         decimal = f"if the comma is also the decimal mark, {BOTH_MARKS_WAY_OUT}; otherwise " * may_be_split
@@ -61,7 +61,7 @@ def _shares(column: DiskArray) -> tuple[float, float]:
 
 def warn_of_doubts(table: Table, openings: dict[int, np.ndarray], gaps_known: bool) -> None:
     """Warn wherever another reading of a row was possible."""
-    counts, firsts, layout = table.counts, table.firsts, table.layout
+    counts, firsts, layout = table.left_out.counts, table.left_out.firsts, table.layout
     if layout.doubtful:
         line = table.options.skip_rows + layout.doubtful[0] + 1
         table.warn(f"line {line} looks like a sample, but stands above the heading, and is left out")

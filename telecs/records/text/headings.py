@@ -29,6 +29,11 @@ def is_unit(cell: str) -> bool:
     return bool(_UNIT.fullmatch(cell.lower()) or time_unit(cell) or re.fullmatch(r"\[.*\]|\(.*\)", cell))
 
 
+def leaf(name: str) -> str:
+    """Return a field's name without those of the objects or structures around it."""
+    return name.rpartition(".")[2]
+
+
 def time_unit(text: str) -> str | None:
     """Return the key of `TIME_UNITS` that `text` spells."""
     return _TIME_UNIT.get(text.lower())

@@ -5,13 +5,13 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from telecs.records.text.cells import is_lead_off
+from telecs.records.text.line_counts import GARBLED, NO_SAMPLE, LineCounts
 
 # The serial monitor can put the time before a line, and other plotters want a > there.
 _PREFIX = re.compile(r"^\s*(\d\d:\d\d:\d\d\.\d+ -> )?>?")
 _PAIR = re.compile(
     r"([^\W\d][^:=,;\t]{0,40}?) ?[:=] *([-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?|(?i:-?nan|-?inf|ovf))(?:[,; \t]+|$)"
 )
-GARBLED, NO_SAMPLE = "garbled, and taken as invalid", "left out, as no samples"
 
 _Row = tuple[int, dict[str, str]]
 
@@ -35,8 +35,8 @@ class LabelledRows:
     names, usual : list of str
         Those that come more than once in the first lines, as a statement or a name cut short does not; and those
         of them that most rows have.
-    counts, firsts : dict
-        How many lines were `GARBLED` or `NO_SAMPLE`, and the number of the first.
+    unusual : LineCounts
+        The lines that were `GARBLED` or `NO_SAMPLE`.
     """
 
     def __init__(self, first_lines: Sequence[str]) -> None:
@@ -45,7 +45,7 @@ class LabelledRows:
         seen = Counter(name for values in sorted(lines, key=len, reverse=True) for name in values)
         self.names = [name for name, times in seen.items() if times > 1]
         self.usual = [name for name in self.names if 2 * seen[name] > max(seen.values())]
-        self.counts, self.firsts = Counter[str](), dict[str, int]()
+        self.unusual = LineCounts()
         self._row: dict[str, str] = {}
         self._line, self._began = 0, False
 
@@ -56,8 +56,7 @@ class LabelledRows:
         values = {name: value for name, value in labelled_values(line).items() if name in self.names}
         if not values and self._began and line.strip():
             values = {name: "nan" for name in self.usual if re.search(re.escape(name) + " ?[:=]", line)}
-            self.counts[what := GARBLED if values else NO_SAMPLE] += 1
-            self.firsts.setdefault(what, number)
+            self.unusual.add(GARBLED if values else NO_SAMPLE, number)
         if not values:
             return []
         begins_again = min(map(self.names.index, values)) <= max(map(self.names.index, self._row), default=-1)
@@ -72,11 +71,11 @@ class LabelledRows:
         return [] if row.keys().isdisjoint(self.usual) else [(self._line, row)]
 
     def as_plain(self, batches: Iterable[list[str]], warn: Callable[[str], None]) -> Iterator[list[str]]:
-        """Yield a heading of the usual names, and then each batch as rows of numbers. `warn` hears of `counts`."""
+        """Yield a heading of the usual names, and then each batch as rows of numbers. `warn` hears of `unusual`."""
         yield ["\t".join(self.usual)]
         for lines in batches:
             rows = [self._plain(row) for line in lines for _, row in self.push(0, line)]
-            for what in self.counts:
+            for what in self.unusual.counts:
                 warn(what)
             yield rows
         yield [self._plain(row) for _, row in self.close()]

@@ -131,6 +131,13 @@ def add_statements(found: Preamble, lines: Sequence[str]) -> None:
     found.names, found.units = found.names + names, units + found.units
 
 
+def stated_in(lines: Sequence[str]) -> Preamble:
+    """Return what some lines state, where no device is known."""
+    found = Preamble()
+    add_statements(found, lines)
+    return found
+
+
 def stated_rate(key: str, number: str, unit: str = "") -> tuple[float, bool] | None:
     """Return the rate that a key and its value state, if any, and whether the key speaks of sampling."""
     if bracketed := re.search(r"(?:[(\[]|[ _]in |_)(\w+(?:/\w+)?)[)\]]?$", key := key.lower().strip()):

@@ -27,7 +27,7 @@ from telecs.records.text.headings import Heading
 from telecs.records.text.layout import find_layout
 from telecs.records.text.long_rows import LongRows, find_long_rows, read_long_rows
 from telecs.records.text.options import TextOptions
-from telecs.records.text.preamble import Preamble, add_statements
+from telecs.records.text.preamble import Preamble, stated_in
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,8 +110,7 @@ def table_source(found: Found, label: str, options: TextOptions) -> Source:
 
 def _from_long_rows(file: TextFile, head: list[str], form: LongRows, store: DiskArray, options: TextOptions) -> Found:
     rows = read_long_rows(file, form, store, options)
-    preamble = Preamble()
-    add_statements(preamble, head[: form.first])
+    preamble = stated_in(head[: form.first])
     axis, warning = given_rate(preamble, options.fs, file.skip, file.label)
     if axis is None:
         raise no_rate(preamble, file.label)
@@ -197,8 +196,8 @@ def _joined(table: Table, group: list[int]) -> DiskArray:
     for first in range(0, len(table.lines), step):
         rows = np.column_stack([table.columns[c][first : first + step] for c in group])
         short = np.isnan(rows[:, -1]) & np.isfinite(rows[:, 0])
-        if not first and (short.mean() > 0.1 or table.counts[body.EXTRA]):
-            line = table.firsts.get(body.EXTRA) or table.lines[int(short.argmax())]
+        if not first and (short.mean() > 0.1 or table.left_out.counts[body.EXTRA]):
+            line = table.left_out.firsts.get(body.EXTRA) or table.lines[int(short.argmax())]
             raise TelecsError(
                 f"{table.label}: its rows are packets of unequal lengths, as at line {line}; save a sample in each row"
             )
@@ -232,7 +231,7 @@ def _left_out(table: Table, above: int) -> tuple[str, ...]:
     kinds = dict.fromkeys(table.text_columns, "text")
     kinds |= dict.fromkeys(table.axes.times, "times") | dict.fromkeys(table.axes.counters, "a counter")
     parts = _lines_above(above) + [f"column {table.name(c)} ({kinds[c]})" for c in sorted(kinds)]
-    for what, number in table.counts.items():
+    for what, number in table.left_out.counts.items():
         if what != body.BLANK:
-            parts.append(f"{count(number, what)} (line {table.firsts[what]}{' and on' * (number > 1)})")
+            parts.append(f"{count(number, what)} (line {table.left_out.firsts[what]}{' and on' * (number > 1)})")
     return tuple(parts)

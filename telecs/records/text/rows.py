@@ -4,6 +4,7 @@ import itertools
 import math
 import re
 import warnings
+from collections import deque
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from pathlib import Path
@@ -153,12 +154,12 @@ class RowReader:
 
     def _until_numbers(self) -> tuple[list[str], list[str]]:
         above: list[str] = []
-        seen: list[str] = []
+        seen: deque[str] = deque(maxlen=2 * HEAD_LINES + 1)
         for lines in self._batches:
             for i, line in enumerate(lines):
-                seen = [*seen[-2 * HEAD_LINES :], line]
+                seen.append(line)
                 if labelled_values(line) and _are_labelled(seen):
-                    return self._until_labelled(seen, lines[i + 1 :])
+                    return self._until_labelled(list(seen), lines[i + 1 :])
                 self._delimiter = next((mark for mark in "\t;," if mark in line), " ")
                 kinds = {kind(cell) for cell in self._cells(line)}
                 # A port that is opened in the middle of a name:value line may give just its last digits.
