@@ -61,7 +61,8 @@ def argument(metavar: str, text: str) -> Any:
 
 
 _RECORD_HELP = (
-    "A WFDB record; an .edf, .bdf, .ecg (ISHNE), .npy or .mat file; a .csv, .tsv or .txt table, gzipped or not; "
+    "A WFDB record; an EDF, BDF, ISHNE, DICOM, SCP-ECG, ECG XML, WAV, FLAC, XDF, NumPy or MATLAB file; "
+    "a table of text, JSON lines, Parquet or .xlsx; "
     "physionet:mitdb/100; or - for rows of samples on standard input."
 )
 _SOLVER_HELP = (
