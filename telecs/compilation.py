@@ -1,4 +1,4 @@
-"""Numba's cache on disk, which may be missing, damaged or full without stopping anything."""
+"""How functions are compiled, and Numba's cache on disk, which may be missing, damaged or full without harm."""
 
 import hashlib
 import multiprocessing
@@ -9,13 +9,19 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from numba import config, njit
+from numba import config, njit, types
 from numba.core.caching import FunctionCache
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+from numba.core.registry import CPUDispatcher
 
 from telecs.errors import TelecsWarning
 
 # The last two come from an earlier release's index, if it names a class that has since been renamed or moved.
 _CACHE_ERRORS = (OSError, EOFError, pickle.UnpicklingError, AttributeError, ImportError)
+
+# Code that counts no references compiles far sooner, but it cannot allocate an array. No C wrapper is ever called.
+_OPTIONS: dict[str, Any] = {"nogil": True, "_nrt": False, "no_cfunc_wrapper": True}
 
 cache_failed = False
 
@@ -24,23 +30,62 @@ class CompilerDisabledError(ImportError):
     """Kernels cannot be loaded. It is no `TelecsError`, which a reader of packets would take for damage."""
 
 
-def cached(signature: Any = None, *, sources: Sequence[Path] = (), **options: Any) -> Callable[[Any], Any]:
-    """Do as ``njit(signature, cache=True, nogil=True, **options)``. A change to `sources` outdates the cache."""
-    if config.DISABLE_JIT:  # type: ignore[attr-defined]
-        raise CompilerDisabledError("NUMBA_DISABLE_JIT is set, but telecs runs only as compiled code; unset it")
+def cached(*, sources: Sequence[Path] = (), **options: Any) -> Callable[[Any], Any]:
+    """Compile a function that Python calls, and keep it on disk. A change to `sources` outdates the cache."""
+    _check_compiler()
 
     def decorate(function: Callable[..., Any]) -> Any:
-        compiled: Any = njit(nogil=True, **options)(function)
+        compiled: Any = njit(**_OPTIONS | options)(function)
         try:
             compiled._cache = _Cache(function, sources)
         except RuntimeError:
             _warn("no folder for compiled code can be written")
-        if signature is not None:
-            compiled.compile(signature)
-            compiled.disable_compile()
         return compiled
 
     return decorate
+
+
+def linked(**options: Any) -> Callable[[Any], Any]:
+    """Compile a function that only compiled code calls. It is optimised, and cached, as a part of each caller."""
+    _check_compiler()
+    options = _OPTIONS | {"nopython": True, "no_cpython_wrapper": True} | options
+    return lambda function: _Linked(function, targetoptions=options, pipeline_class=_LinkedCompiler)
+
+
+def _check_compiler() -> None:
+    if config.DISABLE_JIT:  # type: ignore[attr-defined]
+        raise CompilerDisabledError("NUMBA_DISABLE_JIT is set, but telecs runs only as compiled code; unset it")
+
+
+class _Linked(CPUDispatcher):
+    """Numba would make machine code for a function, and again for each caller above it. Only the last is ever run."""
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        # Each literal argument would be a type of its own.
+        return super().get_call_template(tuple(map(types.unliteral, args)), kws)
+
+    def add_overload(self, cres: Any) -> None:
+        key = object()  # in the place of the entry point, which is how callers find it
+        self.targetctx.insert_user_function(key, cres.fndesc, [cres.library])
+        self.overloads[tuple(cres.signature.args)] = cres._replace(entry_point=key)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.py_func(*arguments)
+
+
+class _LinkedCompiler(Compiler):
+    def define_pipelines(self) -> Any:
+        self.state.flags.no_compile = True
+        self.state.library = _LinkedLibrary(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
+        return super().define_pipelines()
+
+
+class _LinkedLibrary(JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
 
 
 class _Cache(FunctionCache):

@@ -154,10 +154,10 @@ class Scheduler:
         if packet := task.window_packet:
             task.guides = guides_for(self._solver.settings, task.header, partial(self._earlier, task, packet))
 
-    def _earlier(self, task: _Task, packet: Packet, count: int) -> Earlier:
+    def _earlier(self, task: _Task, packet: Packet) -> Earlier:
         # Storing the packet will tell of a record that someone has changed.
         with suppress(OSError, TelecsError):
-            return self._records.record(task.item.stream).samples_before(packet, count)
+            return self._records.record(task.item.stream).memory_of(packet)
         return {}
 
     def _begin_costly(self, task: _Task) -> None:

@@ -1,7 +1,8 @@
-"""The guided solver's order of work: a channel's windows in turn, and the leads of a packet together."""
+"""The guided solver's order of work: the leads of a packet together, and windows with one memory side by side."""
 
 import threading
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import groupby
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -11,7 +12,7 @@ from telecs.description import Digital
 from telecs.receiver.batch import solve_batch
 from telecs.receiver.codings import receiver_coding
 from telecs.receiver.estimate import ErrorEstimator, without_quantiser
-from telecs.receiver.history import HISTORY_SAMPLES, History
+from telecs.receiver.history import History, memory_end
 from telecs.receiver.rebuilt import Rebuilt, rounded
 from telecs.receiver.settings import DecoderSettings, solver_of
 from telecs.stream import Header, Measured
@@ -39,6 +40,12 @@ class _Draft(NamedTuple):
         return rounded([self.item], x[None] + self.offset, np.array([error]), self.estimator.holds)[0]
 
 
+@dataclass
+class _Task:
+    done: threading.Event = field(default_factory=threading.Event)
+    windows: list[Rebuilt] = field(default_factory=list)
+
+
 class Guide:
     """Rebuilds one channel, or several that are solved jointly, and remembers their output."""
 
@@ -46,25 +53,44 @@ class Guide:
         self._histories = {number: History() for number in channels}
         for number in earlier.keys() & channels:
             self._histories[number].add(*earlier[number])
-        self._last_done = threading.Event()
-        self._last_done.set()
+        self._lock = threading.Lock()
+        # The tasks whose memory has the latest end, and those with the end before that.
+        self._end = -1
+        self._latest: list[_Task] = []
+        self._before: list[_Task] = []
 
     def task(self, settings: DecoderSettings, batch: list[Measured]) -> Callable[[], list[Rebuilt]]:
-        """Return a function that rebuilds the next windows. Such functions must start in the order of their making."""
-        before_done, done = self._last_done, threading.Event()
-        self._last_done = done
+        """Return a function that rebuilds the next windows, which must have the same `memory_end`.
+
+        Such functions must start in the order of their making.
+        """
+        if (end := memory_end(batch[0].number, batch[0].sensing.window)) != self._end:
+            self._end, self._before, self._latest = end, self._latest, []
+        task, before = _Task(), self._before
+        self._latest.append(task)
 
         def work() -> list[Rebuilt]:
             try:
                 with one_blas_thread():
                     drafts = self._drafts(settings, batch)  # these need not wait
-                    before_done.wait()
-                    packets = groupby(batch, lambda item: item.number)
-                    return [window for _, items in packets for window in self._rebuild(settings, list(items), drafts)]
+                    self._remember(before)
+                    for _, items in groupby(batch, lambda item: item.number):
+                        task.windows += self._rebuild(settings, list(items), drafts, end)
+                return task.windows
             finally:
-                done.set()
+                task.done.set()
 
         return work
+
+    def _remember(self, tasks: list[_Task]) -> None:
+        """Wait for tasks, and move their windows into the memory, unless another thread has done so."""
+        for task in tasks:
+            task.done.wait()
+        with self._lock:
+            for task in tasks:
+                for item, digital, *_ in task.windows:
+                    self._histories[item.channel_number].add(item.number * item.sensing.window, digital)
+                task.windows = []
 
     def _drafts(self, settings: DecoderSettings, batch: list[Measured]) -> dict[tuple[int, int], _Draft]:
         """Return the smooth solutions, by channel and window number."""
@@ -79,13 +105,12 @@ class Guide:
         return drafts
 
     def _rebuild(
-        self, settings: DecoderSettings, items: list[Measured], drafts: dict[tuple[int, int], _Draft]
+        self, settings: DecoderSettings, items: list[Measured], drafts: dict[tuple[int, int], _Draft], end: int
     ) -> list[Rebuilt]:
-        """Return the windows of one packet, and keep them."""
+        """Return the windows of one packet."""
         packet_drafts = {c: drafts[c, items[0].number] for c in self._histories if (c, items[0].number) in drafts}
-        guided = self._solve(
-            settings, [draft for draft in packet_drafts.values() if 0 < np.abs(draft.drafted.x).max() < np.inf]
-        )
+        varying = [draft for draft in packet_drafts.values() if 0 < np.abs(draft.drafted.x).max() < np.inf]
+        guided = self._solve(settings, varying, end)
         windows = []
         for item in items:
             if (number := item.channel_number) in guided:
@@ -94,10 +119,9 @@ class Guide:
                 windows.append(draft.rounded(draft.drafted.x, draft.error))
             elif window := _without_solver(item):
                 windows.append(window)
-            self._histories[number].add(item.number * item.sensing.window, windows[-1].digital)
         return windows
 
-    def _solve(self, settings: DecoderSettings, drafts: list[_Draft]) -> dict[int, Rebuilt]:
+    def _solve(self, settings: DecoderSettings, drafts: list[_Draft], end: int) -> dict[int, Rebuilt]:
         from telecs.receiver.model import cached_model
         from telecs.solvers.guided.joint import solve_jointly
 
@@ -106,7 +130,7 @@ class Guide:
             problems.append(cached_model(settings, item.sensing, item.channel.fs).guided(drafted.y, drafted.step))
             window, reach = item.sensing.window, _REACH * float(np.ptp(drafted.x))
             history = self._histories[item.channel_number]
-            earlier = history.before(item.number * window, window, offset - reach, offset + reach)
+            earlier = history.before(end * window, window, offset - reach, offset + reach)
             guidances.append(problems[-1].guidance(drafted, earlier, offset))
         solved = solve_jointly(problems, [draft.drafted for draft in drafts], guidances)
         windows = {}
@@ -142,14 +166,14 @@ def joint_channels(header: Header) -> list[list[int]]:
 
 
 def guides_for(
-    settings: DecoderSettings, header: Header, read_earlier: Callable[[int], Earlier] = lambda count: {}
+    settings: DecoderSettings, header: Header, read_earlier: Callable[[], Earlier] = dict
 ) -> dict[int, Guide]:
     """Return a new guide for each channel, or none if the stream's solver is not the guided one.
 
-    To go on in the middle of a stream, `read_earlier` gives up to so many of the last samples that were put out.
+    To go on in the middle of a stream, `read_earlier` gives the output that the next window's memory holds.
     """
     if not is_guided(settings, header):
         return {}
-    earlier = read_earlier(HISTORY_SAMPLES)
+    earlier = read_earlier()
     guides = [(channels, Guide(channels, earlier)) for channels in joint_channels(header)]
     return {number: guide for channels, guide in guides for number in channels}

@@ -7,6 +7,19 @@ from telecs.description import INVALID, Digital
 # Three minutes at 360 Hz. The search for each window takes time in proportion to it.
 HISTORY_SAMPLES = 2**16
 _ROOM = 2**13  # for later samples, so that the others are seldom moved
+# The most windows, and samples, that share a memory, and how many earlier windows each of them needs.
+_MOST_WINDOWS, _MOST_SAMPLES, _EARLIER_FOR_EACH = 8, 2**14, 8
+
+
+def memory_end(number: int, window: int) -> int:
+    """Return the number of the first window that a window's memory lacks.
+
+    Windows with the same end can be solved side by side. Their count is a power of two. It starts at 1 and grows,
+    since a young memory needs every beat that it can get.
+    """
+    most = min(_MOST_WINDOWS, _MOST_SAMPLES // window, number // _EARLIER_FOR_EACH)
+    count = 1 << max(most.bit_length() - 1, 0)
+    return number - number % count
 
 
 class History:

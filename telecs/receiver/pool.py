@@ -1,14 +1,15 @@
 """The threads that rebuild windows, in batches that share a model."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from itertools import groupby, zip_longest
+from itertools import chain, groupby, zip_longest
 
 from telecs.errors import check_whole
 from telecs.receiver.batch import rebuild
 from telecs.receiver.codings import receiver_coding
 from telecs.receiver.guide import Guide
+from telecs.receiver.history import memory_end
 from telecs.receiver.rebuilt import Rebuilt
 from telecs.receiver.settings import DecoderSettings, solver_of
 from telecs.stream import Measured, Sensing
@@ -55,7 +56,7 @@ class SolverPool:
             partial(rebuild, self.settings, [measured[i] for i in task]) for task in tasks
         ]
         # In the stream's order, so that the threads are at work on different channels.
-        for task in sorted(task for places in guided.values() for task in _whole_packets(measured, places)):
+        for task in sorted(task for places in guided.values() for task in _guided_tasks(measured, places, self.jobs)):
             guide = guides[task[0]]
             assert guide is not None
             tasks.append(task)
@@ -76,11 +77,14 @@ class SolverPool:
         self._pool.shutdown(wait=False, cancel_futures=True)
 
 
-def _whole_packets(measured: Sequence[Measured], places: list[int]) -> list[list[int]]:
-    """Cut a guide's places into tasks, between packets."""
-    first = measured[places[0]]
-    count = _TASK_SAMPLES // first.sensing.window
-    return [list(task) for _, task in groupby(places, lambda i: (measured[i].number - first.number) // count)]
+def _guided_tasks(measured: Sequence[Measured], places: list[int], jobs: int) -> Iterator[list[int]]:
+    """Cut a guide's places where the memory grows, and between packets so that every thread has some."""
+    window = measured[places[0]].sensing.window
+    for _, alike in groupby(places, lambda i: memory_end(measured[i].number, window)):
+        packets = [list(packet) for _, packet in groupby(alike, lambda i: measured[i].number)]
+        size = max(len(packets) // jobs, 1)
+        for first in range(0, len(packets), size):
+            yield list(chain.from_iterable(packets[first : first + size]))
 
 
 def thread_count(jobs: int | None) -> int:

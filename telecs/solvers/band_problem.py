@@ -9,10 +9,11 @@ from telecs.solvers.engine.band import band_storage
 from telecs.solvers.engine.band_linalg import tile_limits
 from telecs.solvers.engine.band_loop import BandModel, BandWork, run_band
 from telecs.solvers.engine.linalg import Array
+from telecs.solvers.engine.low_rank import stack_grams, sum_runs
 from telecs.solvers.engine.simd import PAD, PANEL, matrix, padded, zeros
 from telecs.solvers.engine.state import Output, Rules
 from telecs.solvers.priors import Prior
-from telecs.solvers.scaled import ScaledProblem, Seen, Spans, stack_shapes
+from telecs.solvers.scaled import LowRank, ScaledProblem, Seen, Spans, stack_shapes
 
 
 class BandProblem(ScaledProblem):
@@ -45,23 +46,27 @@ class BandProblem(ScaledProblem):
     def spans(self, samples: Array) -> Spans:
         sample_rows = self._row_of_sample[samples]
         counts = sample_rows[:, -1] - sample_rows[:, 0] + 1
-        columns = np.eye(counts.max(), dtype=self._dtype)[sample_rows - sample_rows[:, :1]]
-        rows = np.minimum(sample_rows[:, :1] + np.arange(counts.max()), self._m - 1)
-        return Spans(samples, np.arange(len(samples)), rows, counts, columns)
+        rows = np.minimum(sample_rows[:, :1] + np.arange(padded(counts.max())), self._m - 1)
+        return Spans(samples, np.arange(len(samples)), rows, counts, sample_rows - sample_rows[:, :1])
+
+    def _seen(self, block: LowRank, scale: float) -> Array:
+        seen = np.zeros((*block.factors.shape[:2], block.spans.rows.shape[1]), self._dtype)
+        sum_runs(block.factors, block.spans.columns, seen.dtype.type(scale), seen)
+        return seen
 
     def _run(self, rules: Rules, y: Array, noise: Array, out: Output, seen: Sequence[Seen]) -> None:
         layouts = vars(self._local).setdefault("layouts", {})
         if (key := tuple(block.spans.rows.tobytes() for block in seen)) not in layouts:
             layouts[key] = self._allocate([block.spans for block in seen])
         model, work, rooms = layouts[key]
-        for room, (_, factors) in zip(rooms, seen, strict=True):
-            np.matmul(factors.transpose(0, 2, 1).copy(), factors, out=room)
+        for room, (spans, factors) in zip(rooms, seen, strict=True):
+            stack_grams(factors, spans.gammas, room)
         run_band(model, rules, work, y, noise, out)
 
     def _allocate(self, added: Sequence[Spans]) -> tuple[BandModel, BandWork, list[Array]]:
         """Return one thread's model and arrays, and the places in the model for the ΦBΦᵀ of blocks on these spans."""
         row_shapes, dtype = self._row_shapes, self._dtype
-        width = max([row_shapes.shape[1], *(padded(spans.rows.shape[1]) + PAD for spans in added)])
+        width = max([row_shapes.shape[1], *(spans.rows.shape[1] + PAD for spans in added)])
         shapes = matrix(len(row_shapes) + sum(spans.rows.size for spans in added), width, dtype)
         shapes[: len(row_shapes), : row_shapes.shape[1]] = row_shapes
         tables, rooms, top = [self._row_blocks], [], len(row_shapes)
@@ -69,7 +74,7 @@ class BandProblem(ScaledProblem):
             count, size = spans.rows.shape
             tops = top + size * np.arange(count)
             tables.append(np.stack([spans.rows[:, 0], spans.counts, tops, 0 * tops], axis=1))
-            rooms.append(shapes[top : top + count * size].reshape(count, size, -1)[:, :, :size])
+            rooms.append(shapes[top : top + count * size])
             top += count * size
         blocks = np.concatenate(tables)
         limits = tile_limits(blocks[:, 0], blocks[:, 1], self._m)
@@ -83,7 +88,6 @@ class BandProblem(ScaledProblem):
             square=matrix(PAD, PAD, dtype),
             inverse=matrix(PAD, PAD, dtype),
             tile=matrix(PANEL, PANEL, dtype),
-            live=np.zeros(m // PAD, bool),
             **{name: zeros((size,), dtype) for name, size in vectors.items()},
         )
         return BandModel(blocks, shapes, limits, self._blocks, self._shapes, self._row_of_sample), work, rooms

@@ -19,7 +19,7 @@ from telecs.solvers.engine.products import best_form, make_operator, make_scratc
 from telecs.solvers.engine.simd import PAD, PANEL, matrix, padded, zeros
 from telecs.solvers.engine.state import Model, Output, Rules, Work
 from telecs.solvers.priors import Prior
-from telecs.solvers.scaled import ScaledProblem, Seen, Spans
+from telecs.solvers.scaled import LowRank, ScaledProblem, Seen, Spans
 
 # λ in a shared first step, over y's power. The white term is about as large, so its value hardly matters.
 FIRST_NOISE = 0.01
@@ -60,6 +60,11 @@ class Problem(ScaledProblem):
         gammas = np.arange(count) * min(count, max(_ADDED_CELLS // m**2, 1)) // count
         rows = np.tile(np.minimum(np.arange(padded(m)), m - 1), (count, 1))
         return Spans(samples, gammas, rows, np.full(count, m), columns)
+
+    def _seen(self, block: LowRank, scale: float) -> Array:
+        seen: Array = block.factors @ block.spans.columns
+        seen *= scale
+        return seen
 
     def _first_gamma(self, y: Array, rules: Rules) -> tuple[Array, Rules]:
         if not rules.share_first_step or rules.max_iter == 1:

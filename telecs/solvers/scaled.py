@@ -20,7 +20,8 @@ class Spans(NamedTuple):
     """P stretches of L samples, laid out for low-rank blocks.
 
     Stretch p covers samples[p], and takes γ number gammas[p] of those that the stretches add. It is seen by
-    counts[p] measurements, the first of rows[p] (R), through columns[p] (L×R), which is that part of Φᵀ.
+    counts[p] measurements, the first of rows[p] (R), through columns[p]. That is its part of Φᵀ (L×R), or
+    for a band the one of those rows that each sample is in (L). R is whole vectors.
     """
 
     samples: Array
@@ -107,9 +108,7 @@ class ScaledProblem(ABC):
         Return x, and the mean squared leave-one-out error.
         """
         scale = float(np.sqrt(y @ y / len(y) + noise))
-        seen = [Seen(spans, factors @ spans.columns) for spans, factors in added]
-        for block in seen:
-            block.factors[:] *= 1 / scale
+        seen = [Seen(block.spans, self._seen(block, 1 / scale)) for block in added]
         firsts = np.cumsum([len(gamma), *(block.spans.gammas[-1] + 1 for block in added)])
         start = np.ones((1, firsts[-1]))
         start[0, : len(gamma)] = gamma * (self.gain / scale) ** 2
@@ -118,7 +117,8 @@ class ScaledProblem(ABC):
         x: Array = out.x[0] * (scale / self.gain)
         for (spans, factors), block, first in zip(added, seen, firsts, strict=False):
             alpha = out.alpha[0, spans.rows] * out.gamma[0, first + spans.gammas, None]
-            add_means(x, spans.samples, factors, block.factors, alpha.astype(self._dtype))
+            mean = np.empty(factors.shape[2], self._dtype)
+            add_means(x, spans.samples, factors, block.factors, alpha.astype(self._dtype), mean)
         return x, out.summary[0, state.LEAVE_ONE_OUT] * scale**2
 
     def _output(self, gamma: Array, m: int, costs: int) -> Output:
@@ -137,6 +137,10 @@ class ScaledProblem(ABC):
     @abstractmethod
     def spans(self, samples: Array) -> Spans:
         """Lay out stretches of neighbouring samples (P×L), for `LowRank`."""
+
+    @abstractmethod
+    def _seen(self, block: LowRank, scale: float) -> Array:
+        """Return `scale` times FΦᵀ."""
 
     @abstractmethod
     def _run(self, rules: Rules, y: Array, noise: Array, out: Output, seen: Sequence[Seen]) -> None: ...

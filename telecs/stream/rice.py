@@ -4,11 +4,10 @@ Positions count bits, highest bit of a byte first. A reader's position turns neg
 the data is cut or out of bounds.
 """
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from telecs.compilation import cached
+from telecs.compilation import cached, linked
 
 Bytes = NDArray[np.uint8]
 Integers = NDArray[np.int64]
@@ -23,12 +22,7 @@ _MAX_OFFSET = 2**34
 _FIELD_K, _PARAMETER_K = 4, 2
 _PREDICTOR_QUARTERS = (0, 2, 3, 4)
 
-_kernel = cached()
-# Numba compiles a function again for each literal argument, unless it is given its types.
-_BUFFER = numba.types.uint8[::1]
-_DATA = numba.types.Array(numba.types.uint8, 1, "C", readonly=True)
-_INT = numba.types.int64
-_PAIR = numba.types.UniTuple(_INT, 2)
+_entry, _kernel = cached(), linked()
 
 
 @_kernel
@@ -79,7 +73,7 @@ def _carry(previous: int, weights: Integers, i: int) -> int:
     return _nearest(previous * weights[i], weights[i - 1])
 
 
-@cached(_INT(_BUFFER, _INT, _INT, _INT))
+@_kernel
 def _put_bits(out: Bytes, at: int, value: int, count: int) -> int:
     """Write the low `count` bits of `value`, and clear the rest of the last byte."""
     while count > 0:
@@ -92,7 +86,7 @@ def _put_bits(out: Bytes, at: int, value: int, count: int) -> int:
     return at
 
 
-@cached(_INT(_BUFFER, _INT, _INT, _INT))
+@_kernel
 def _put(out: Bytes, at: int, value: int, k: int) -> int:
     high, low = value >> k, value & ((1 << k) - 1)
     if high < _ESCAPE:
@@ -104,7 +98,7 @@ def _put(out: Bytes, at: int, value: int, k: int) -> int:
     return _put_bits(out, at, high << k | low, _ESCAPE + 2 * extra + 1 + k)
 
 
-@cached(_PAIR(_DATA, _INT, _INT))
+@_kernel
 def _get_bits(data: Bytes, at: int, count: int) -> tuple[int, int]:
     if at < 0 or count > _MAX_CODE_BITS or at + count > 8 * data.size:
         return 0, -1
@@ -114,7 +108,7 @@ def _get_bits(data: Bytes, at: int, count: int) -> tuple[int, int]:
     return value, at + count
 
 
-@cached(_PAIR(_DATA, _INT, _INT))
+@_kernel
 def _get(data: Bytes, at: int, k: int) -> tuple[int, int]:
     first = at
     while 0 <= at < 8 * data.size and not (data[at >> 3] >> (7 - (at & 7))) & 1:
@@ -144,7 +138,7 @@ def _put_measurements(out: Bytes, at: int, q: Integers, weights: Integers, block
     return at
 
 
-@_kernel
+@_entry
 def put_runs(out: Bytes, at: int, missing: int, runs: Integers) -> int:
     """Write that a window is `missing` samples short, and its runs: valid, invalid, valid and so on."""
     at = _put(out, at, IRREGULAR, _FIELD_K)
@@ -154,7 +148,7 @@ def put_runs(out: Bytes, at: int, missing: int, runs: Integers) -> int:
     return at
 
 
-@_kernel
+@_entry
 def put_values(
     out: Bytes,
     at: int,
@@ -212,7 +206,7 @@ def _get_measurements(data: Bytes, at: int, q: Integers, weights: Integers, bloc
     return at
 
 
-@_kernel
+@_entry
 def get_window(
     data: Bytes, at: int, weights: Integers, weight: int, block: bool, q: Integers, invalid: NDArray[np.bool_]
 ) -> tuple[int, int, int, int, int]:

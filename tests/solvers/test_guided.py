@@ -8,7 +8,7 @@ from scipy.interpolate import CubicSpline
 from telecs.solvers.guided.constants import RANDOM_ROWS
 from telecs.solvers.guided.neighbours import NeighbourSummary, summarise
 from telecs.solvers.guided.patches import cut_patches
-from telecs.solvers.guided.search import no_neighbours, search
+from telecs.solvers.guided.search import search
 from telecs.solvers.guided.tones import tone_powers, tone_probes
 from tests.stream.streams import ecg
 
@@ -18,8 +18,8 @@ EARLIER, WINDOW = ECG[:29_000], ECG[29_000:29_512] - 1000.0
 
 def searched(m, count=8, earlier=EARLIER):
     patches = cut_patches(np.arange(m + 1) * 512 // m, 192)
-    found = no_neighbours(len(patches.starts), count)
-    return patches, found, search(earlier, 1000.0, WINDOW, patches, found)
+    memory, found = search(earlier, 1000.0, WINDOW, patches, count)
+    return patches, found, memory
 
 
 def plain_distances(patches, p):

@@ -29,7 +29,7 @@ _PRECISION = 12
 _TOP = 1 << 24
 
 _COUNT, _WRITE, _READ = range(3)
-_kernel = cached()
+_kernel = cached(_nrt=True)  # they allocate
 
 
 class ContextMap(NamedTuple):

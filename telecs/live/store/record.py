@@ -26,6 +26,7 @@ from telecs.live.store.state import RecordState
 from telecs.live.store.times import RecordTimes, with_saved_start
 from telecs.live.store.withdrawals import is_withdrawal
 from telecs.quality.metrics_file import COLUMNS, metrics_rows
+from telecs.receiver.history import HISTORY_SAMPLES, memory_end
 from telecs.receiver.rebuilt import Rebuilt
 from telecs.receiver.timeline import Gap, GapAllowance, Timeline
 from telecs.receiver.window import Window
@@ -94,11 +95,13 @@ class Record:
             return packet if item.id > self.state.last_id else None
         return packet if is_withdrawal(packet) or not self._has(packet) else None
 
-    def samples_before(self, packet: Packet, count: int) -> dict[int, tuple[int, Digital]]:
-        """Return for a window packet's channels up to `count` samples before it, after the number of the first."""
+    def memory_of(self, packet: Packet) -> dict[int, tuple[int, Digital]]:
+        """Return for a window packet's channels the samples that guide it, after the number of the first."""
         group, channels = packet.group, self.header.groups[packet.group]
-        n, number = self.axis.windows[group], packet.number - self._firsts[group]
-        first = max(number * n - count, 0)
+        n = self.axis.windows[group]
+        end = memory_end(packet.number, n)
+        number = end - self._firsts[group]
+        first = max(number * n - HISTORY_SAMPLES, 0)
         if first >= min(number, self.state.next[group]) * n:
             return {}
         found = self.files.open().get(channels, first, number * n)
@@ -106,7 +109,7 @@ class Record:
         for missing in (k for k in range(first // n, number) if not self.state.has(group, k)):
             for samples in found:
                 samples[max(missing * n - first, 0) : (missing + 1) * n - first] = INVALID
-        return {c: (packet.number * n - samples.size, samples) for c, samples in zip(channels, found, strict=True)}
+        return {c: (end * n - samples.size, samples) for c, samples in zip(channels, found, strict=True)}
 
     def add(self, decoded: Sequence[Decoded]) -> list[Window]:
         """Store packets with their windows, and return the windows that are new."""

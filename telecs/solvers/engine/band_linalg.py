@@ -6,7 +6,7 @@ right of the diagonal tiles, and in each of those the lower triangular Z = U_IIâ
 
 import numpy as np
 
-from telecs.solvers.engine.jit import ZERO, kernel
+from telecs.solvers.engine.jit import kernel
 from telecs.solvers.engine.linalg import Array, inverse_factor, one_vector
 from telecs.solvers.engine.simd import PAD, PANEL, item, lanes, load, padded, store, total, transpose_tile, zero
 
@@ -42,10 +42,10 @@ def band_factor(a: Array, u: Array, limits: Array, square: Array, inverse: Array
     for i in range(0, len(limits), PAD):
         for j in range(i, limits[i, 1], PAD):
             _product(a, u, u, i, j, limits[j, 0], i, -1.0, True)
-        _copy_tile(square, ZERO, ZERO, a, i, i)
+        _copy_tile(square, 0, 0, a, i, i)
         if not inverse_factor(square, inverse, tile):
             return False
-        _copy_tile(u, i, i, inverse, ZERO, ZERO)
+        _copy_tile(u, i, i, inverse, 0, 0)
         for j in range(i + PAD, limits[i, 1], PAD):
             _product(u, u.T, a, i, j, i, i + PAD, 1.0, False)
     return True

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from telecs.solvers.engine import blocks as per_block
 from telecs.solvers.engine.band_linalg import band_factor, band_inverse, band_solve
-from telecs.solvers.engine.jit import entry, inlined
+from telecs.solvers.engine.jit import entry, kernel, square
 from telecs.solvers.engine.linalg import Array
 from telecs.solvers.engine.rounding import match_intervals
 from telecs.solvers.engine.rules import fixed_point_step, has_levelled
@@ -36,7 +36,6 @@ class BandWork(NamedTuple):
     square: Array
     inverse: Array
     tile: Array
-    live: Array
     y: Array
     noise: Array  # λ, for each measurement
     alpha: Array
@@ -48,11 +47,11 @@ class BandWork(NamedTuple):
     trace: Array
 
 
-@inlined
+@kernel
 def _factorise(model: BandModel, work: BandWork, m: int, jitter: float) -> None:
     sigma = work.sigma
     while True:
-        per_block.prior_band(model.blocks, model.shapes, work.gamma, sigma, model.limits, work.live)
+        per_block.upper_band(model.blocks, model.shapes, work.gamma, sigma, model.limits)
         for i in range(len(model.limits)):
             sigma[i, i] = sigma[i, i] * (1 + jitter) + work.noise[i] if i < m else 1.0
         if band_factor(sigma, work.factor, model.limits, work.square, work.inverse, work.tile):
@@ -62,7 +61,7 @@ def _factorise(model: BandModel, work: BandWork, m: int, jitter: float) -> None:
         jitter = max(10 * jitter, 1e-14)
 
 
-@inlined
+@kernel
 def _learn(model: BandModel, rules: Rules, work: BandWork, y: Array, noise: float) -> int:
     """Return the number of iterations."""
     m, n_iter, last_cost = len(y), 0, math.inf
@@ -79,8 +78,7 @@ def _learn(model: BandModel, rules: Rules, work: BandWork, y: Array, noise: floa
         if n_iter == rules.max_iter or has_levelled(rules, last_cost - cost, m):
             return n_iter
         last_cost = cost
-        per_block.posterior_mean(model.blocks, model.shapes, work.gamma, work.alpha, work.middle, work.fit)
-        per_block.traces(model.blocks, model.shapes, work.gamma, work.sigma, work.trace)
+        per_block.fits_and_traces(model.blocks, model.shapes, work.alpha, work.sigma, work.fit, work.trace)
         fixed_point_step(work.gamma, work.fit, work.trace, rules.inertia)
         if rules.step:
             match_intervals(y, rules.step * math.sqrt(noise), work.sigma, work.alpha, work.y, work.noise)
@@ -104,5 +102,5 @@ def run_band(model: BandModel, rules: Rules, work: BandWork, y: Array, noise: Ar
         held_out = 0.0
         for j in range(m):
             out.alpha[row, j] = work.alpha[j]
-            held_out += (y[row, j] - work.y[j] + work.alpha[j] / work.sigma[j, j]) ** 2
+            held_out += square(y[row, j] - work.y[j] + work.alpha[j] / work.sigma[j, j])
         out.summary[row, LEAVE_ONE_OUT] = held_out / m

@@ -34,6 +34,37 @@ def prior_band(blocks: Array, shapes: Array, gamma: Array, band: Array, limits: 
 
 
 @kernel
+def upper_band(blocks: Array, shapes: Array, gamma: Array, band: Array, limits: Array) -> None:
+    """band = Σ₀ from the diagonal up. What lies below that is of no use."""
+    clear(band, limits)
+    for i in range(len(blocks)):
+        start, size, top, left = _block(blocks, i)
+        weight = item(gamma, (i,))
+        for c in range(0, size, lanes(band)):
+            for r in range(min(c + lanes(band), size)):
+                at = (start + r, start + c)
+                store(band, at, load(band, at) + weight * load(shapes, (top + r, left + c)))
+
+
+@kernel
+def fits_and_traces(blocks: Array, shapes: Array, u: Array, h: Array, fit: Array, trace: Array) -> None:
+    """fitᵢ = uᵢᵀ B uᵢ and traceᵢ = tr(B Hᵢᵢ), in one pass over the upper triangle of each B."""
+    for i in range(len(blocks)):
+        start, size, top, left = _block(blocks, i)
+        energy = products = zero(h)
+        for c in range(0, size, lanes(h)):
+            part = column = zero(h)
+            for r in range(min(c + lanes(h), size)):
+                if r == c:  # the rows so far stand for their mirror images too
+                    part, column = part + part, column + column
+                b = load(shapes, (top + r, left + c))
+                part = part + item(u, (start + r,)) * b
+                column = column + b * load(h, (start + r, start + c))
+            energy, products = energy + part * load(u, (start + c,)), products + column
+        fit[i], trace[i] = total(energy), total(products)
+
+
+@kernel
 def posterior_mean(blocks: Array, shapes: Array, gamma: Array, u: Array, x: Array, fit: Array) -> None:
     """x = Σ₀u, and fitᵢ = uᵢᵀ B uᵢ."""
     for c in range(0, len(x), lanes(x)):
@@ -43,9 +74,11 @@ def posterior_mean(blocks: Array, shapes: Array, gamma: Array, u: Array, x: Arra
         energy = zero(x)
         if gamma[i] > 0:
             for c in range(0, size, lanes(x)):
-                part = zero(x)
+                # Two sums, since each addition would otherwise wait for the one before.
+                part = other = zero(x)
                 for r in range(size):
-                    part = part + item(u, (start + r,)) * load(shapes, (top + r, left + c))
+                    part, other = other, part + item(u, (start + r,)) * load(shapes, (top + r, left + c))
+                part = part + other
                 energy = energy + part * load(u, (start + c,))
                 store(x, (start + c,), load(x, (start + c,)) + gamma[i] * part)
         fit[i] = total(energy)

@@ -5,31 +5,19 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from numba import njit
+from telecs.compilation import cached, linked
 
-from telecs.compilation import cached
+_OPTIONS: dict[str, Any] = {"fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy"}
 
-ZERO: Any = np.intp(0)  # to pass to a kernel, which a literal 0 would have Numba compile once more
-
-_OPTIONS: dict[str, Any] = {
-    "fastmath": {"contract", "reassoc", "nsz"},
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,  # wrappers that are never called take seconds to compile
-}
+# A call that stayed a call would reach one copy of the kernel in the run that compiles and another from the cache, and
+# the two round differently.
+kernel = linked(forceinline=True, **_OPTIONS)
 
 
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile a function that only other kernels call; it is cached as part of its callers."""
-    # A call that stayed a call would reach one copy of the kernel in the run that compiles and another from the
-    # cache, and the two round differently.
-    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
-    return njit(nogil=True, **options)(function)
-
-
-def inlined(function: Callable[..., Any]) -> Any:
-    """Like `kernel`, but merged into its callers before it is compiled, so that large callees are compiled once."""
-    return njit(nogil=True, inline="always", **_OPTIONS)(function)
+@kernel
+def square(value: float) -> float:
+    """Numba would compile a routine for any whole power."""
+    return float(value) * value
 
 
 def entry(function: Callable[..., Any]) -> Any:

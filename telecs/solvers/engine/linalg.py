@@ -8,7 +8,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from telecs.solvers.engine.jit import ZERO, kernel
+from telecs.solvers.engine.jit import kernel
 from telecs.solvers.engine.simd import (
     PANEL,
     item,
@@ -82,7 +82,7 @@ def inverse_factor(a: Array, z: Array, tile: Array) -> bool:
     """
     m, step = a.shape[0], lanes(a)
     for i in range(0, m, PANEL):
-        panel_product(a, a, a, i, (i, m), (ZERO, i), -1.0)
+        panel_product(a, a, a, i, (i, m), (0, i), -1.0)
         if not _factor_tile(a, i, tile):
             return False
         _substitute(a, i, i, m, tile)
@@ -93,7 +93,7 @@ def inverse_factor(a: Array, z: Array, tile: Array) -> bool:
                 one_vector(z, a, z, i, j, j, i, -1.0, False)
         for r in range(i, i + PANEL):
             z[r, r] = 1.0
-        _substitute(z, i, ZERO, i + PANEL, tile)
+        _substitute(z, i, 0, i + PANEL, tile)
     return True
 
 
@@ -102,7 +102,7 @@ def gram(z: Array, w: Array) -> None:
     """W = ZᵀZ in full, for a lower triangular Z."""
     m, step = z.shape[0], lanes(z)
     for i in range(0, m, PANEL):
-        panel_product(w, z, z, i, (ZERO, i + PANEL), (i, m), 0.0)
+        panel_product(w, z, z, i, (0, i + PANEL), (i, m), 0.0)
     for i in range(step, m, step):
         for j in range(0, i, step):
             transpose_tile(w, j, i, w, i, j)

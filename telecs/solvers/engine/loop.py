@@ -7,7 +7,7 @@ needs only u and the band of H that the blocks cover. Arrays are padded with zer
 import math
 
 from telecs.solvers.engine import blocks as per_block
-from telecs.solvers.engine.jit import entry, inlined, kernel
+from telecs.solvers.engine.jit import entry, kernel, square
 from telecs.solvers.engine.linalg import Array, combine_rows, gram, inverse_factor, solve
 from telecs.solvers.engine.products import Operator, adjoint, covariance, information
 from telecs.solvers.engine.rules import (
@@ -35,7 +35,7 @@ from telecs.solvers.engine.state import (
 )
 
 
-@inlined
+@kernel
 def factorise(phi: Operator, model: Model, work: Work, noise: float, jitter: float) -> None:
     """Build Σy, and find Z with ZᵀZ = W."""
     sigma, projected, m, step = work.sigma, model.projected, len(work.y), lanes(work.y)
@@ -96,7 +96,7 @@ def posterior_cost(m: int, work: Work) -> float:
     return cost
 
 
-@inlined
+@kernel
 def _learn(
     phi: Operator,
     model: Model,
@@ -164,7 +164,7 @@ def summarise(
     """Write a row of the output, all but x. `learnt` is (r, λ)."""
     held_out = 0.0
     for j in range(m):
-        held_out += (work.alpha[j] / work.diagonal[j]) ** 2
+        held_out += square(work.alpha[j] / work.diagonal[j])
         out.alpha[row, j] = work.alpha[j]
     for i in range(len(work.gamma)):
         out.gamma[row, i] = work.gamma[i]

@@ -1,8 +1,6 @@
 """Blocks B = FᵀF that join the prior for one y. S = FΦᵀ (P×K×R) is how R measurements see them."""
 
-import numpy as np
-
-from telecs.solvers.engine.jit import ZERO, entry
+from telecs.solvers.engine.jit import entry
 from telecs.solvers.engine.linalg import Array, panel_product
 from telecs.solvers.engine.simd import PANEL
 
@@ -15,13 +13,25 @@ def stack_grams(seen: Array, gammas: Array, out: Array) -> None:
         square = out[gammas[p] * size : (gammas[p] + 1) * size]
         sign = 1.0 if p and gammas[p] == gammas[p - 1] else 0.0
         for i in range(0, size, PANEL):
-            panel_product(square, seen[p], seen[p], i, (i, size), (ZERO, depth), sign)
+            panel_product(square, seen[p], seen[p], i, (i, size), (0, depth), sign)
 
 
 @entry
-def add_means(x: Array, samples: Array, factors: Array, seen: Array, alpha: Array) -> None:
-    """Add FᵀSα to each block's `samples` of x, for the α of its own measurements times its γ (P×R)."""
-    mean = np.zeros(factors.shape[2], seen.dtype)
+def sum_runs(factors: Array, rows: Array, scale: float, seen: Array) -> None:
+    """Add `scale` times S to `seen`, where sample j of block p is summed by its measurement rows[p, j] alone."""
+    for p in range(len(factors)):
+        for j in range(factors.shape[2]):
+            own, row = factors[p, :, j], seen[p, :, rows[p, j]]
+            for k in range(len(own)):
+                row[k] += scale * own[k]
+
+
+@entry
+def add_means(x: Array, samples: Array, factors: Array, seen: Array, alpha: Array, mean: Array) -> None:
+    """Add FᵀSα to each block's `samples` of x, for the α of its own measurements times its γ (P×R).
+
+    mean (L) is scratch.
+    """
     for p in range(len(seen)):
         for j in range(len(mean)):
             mean[j] = 0.0

@@ -7,12 +7,13 @@ from numpy.typing import DTypeLike
 from scipy import sparse
 
 from telecs.solvers.engine.band import clear
-from telecs.solvers.engine.jit import ZERO, inlined, kernel
+from telecs.solvers.engine.jit import kernel
 from telecs.solvers.engine.linalg import Array, combine_rows, panel_product
 from telecs.solvers.engine.simd import (
     BYTES,
     PAD,
     PANEL,
+    intrinsic,
     item,
     lanes,
     load,
@@ -36,15 +37,22 @@ class Compressed(NamedTuple):
     values: Array
 
 
-class Operator(NamedTuple):
-    """Φ, padded with zeros, in the form that suits it; the other form is empty."""
-
+class SparseOperator(NamedTuple):
     m: int
-    is_sparse: bool
     rows: Compressed
     columns: Compressed
+    is_sparse: bool = True
+
+
+class DenseOperator(NamedTuple):
+    m: int
     dense: Array
     transposed: Array
+    is_sparse: bool = False
+
+
+#: Φ, padded with zeros, in the form that suits it.
+Operator = SparseOperator | DenseOperator
 
 
 class Scratch(NamedTuple):
@@ -79,16 +87,19 @@ def best_form(phi: Any) -> Any:
 
 def make_operator(phi: Any, dtype: DTypeLike) -> Operator:
     """Lay out the `best_form` of Φ for the kernels."""
+    if not sparse.issparse(phi):
+        return dense_operator(phi, dtype)
+    m, n = phi.shape
+    return SparseOperator(m, _compressed(phi, padded(m), dtype), _compressed(phi.T.tocsr(), padded(n) + PAD, dtype))
+
+
+def dense_operator(phi: Array, dtype: DTypeLike) -> DenseOperator:
     m, n = phi.shape
     height, width = padded(m), padded(n) + PAD
-    if sparse.issparse(phi):
-        by_row, by_column = _compressed(phi, height, dtype), _compressed(phi.T.tocsr(), width, dtype)
-        return Operator(m, True, by_row, by_column, zeros((0, 0), dtype), zeros((0, 0), dtype))
     dense, transposed = matrix(height, width, dtype), matrix(width, height, dtype)
     dense[:m, :n] = phi
     transposed[:n, :m] = dense[:m, :n].T
-    empty = Compressed(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0, dtype))
-    return Operator(m, False, empty, empty, dense, transposed)
+    return DenseOperator(m, dense, transposed)
 
 
 def make_scratch(phi: Operator, width: int, dtype: DTypeLike) -> Scratch:
@@ -121,7 +132,7 @@ def _transpose_tiles(tall: Array) -> None:
 
 
 @kernel
-def _sparse_covariance(phi: Operator, band: Array, limits: Array, out: Array, tall: Array) -> None:
+def _sparse_covariance(phi: SparseOperator, band: Array, limits: Array, live: Array, out: Array, tall: Array) -> None:
     step = lanes(out)
     pointers, indices, values = phi.rows
     for top in range(0, out.shape[0], step):
@@ -135,16 +146,18 @@ def _sparse_covariance(phi: Operator, band: Array, limits: Array, out: Array, ta
                     store(tall, (c + r, 0), load(tall, (c + r, 0)) + value * load(band, (j, c)))
                     c += step
         _transpose_tiles(tall)
-        _gather(out, top, top + step, phi.rows, tall, ZERO)
+        _gather(out, top, top + step, phi.rows, tall, 0)
 
 
 @kernel
-def _sparse_information(phi: Operator, w: Array, band: Array, limits: Array, tall: Array) -> None:
-    step = lanes(w)
+def _sparse_information(
+    phi: SparseOperator, z: Array, w: Array, band: Array, limits: Array, live: Array, scratch: Scratch
+) -> None:
+    step, tall = lanes(w), scratch.tall
     pointers, indices, values = phi.rows
     clear(band, limits)
     for top in range(0, w.shape[0], step):
-        _gather(tall, ZERO, len(tall), phi.columns, w, top)
+        _gather(tall, 0, len(tall), phi.columns, w, top)
         _transpose_tiles(tall)
         for r in range(step):
             for e in range(pointers[top + r], pointers[top + r + 1]):
@@ -168,12 +181,12 @@ def _next_run(live: Array, start: int) -> tuple[int, int]:
 
 
 @kernel
-def _dense_covariance(phi: Operator, band: Array, limits: Array, live: Array, out: Array, tall: Array) -> None:
+def _dense_covariance(phi: DenseOperator, band: Array, limits: Array, live: Array, out: Array, tall: Array) -> None:
     m, sign = out.shape[0], 0.0
-    first, last = _next_run(live, ZERO)
+    first, last = _next_run(live, 0)
     while True:
         for j in range(first, last, PANEL):
-            panel_product(tall, band.T, phi.transposed, j, (ZERO, m), (limits[j, 0], limits[j, 1]), 0.0)
+            panel_product(tall, band.T, phi.transposed, j, (0, m), (limits[j, 0], limits[j, 1]), 0.0)
         for i in range(0, m, PANEL):
             panel_product(out, phi.transposed, tall, i, (i, m), (first, last), sign)
         first, last = _next_run(live, last)
@@ -183,34 +196,37 @@ def _dense_covariance(phi: Operator, band: Array, limits: Array, live: Array, ou
 
 
 @kernel
-def _dense_information(phi: Operator, z: Array, band: Array, limits: Array, live: Array, wide: Array) -> None:
-    m = z.shape[0]
-    first, last = _next_run(live, ZERO)
+def _dense_information(
+    phi: DenseOperator, z: Array, w: Array, band: Array, limits: Array, live: Array, scratch: Scratch
+) -> None:
+    m, wide = z.shape[0], scratch.wide
+    first, last = _next_run(live, 0)
     while first < last:
         for i in range(0, m, PANEL):
-            panel_product(wide, z.T, phi.dense, i, (first, last), (ZERO, i + PANEL), 0.0)
+            panel_product(wide, z.T, phi.dense, i, (first, last), (0, i + PANEL), 0.0)
         first, last = _next_run(live, last)
     for j in range(0, len(limits), PANEL):
         if live[j // PAD]:
-            panel_product(band, wide, wide, j, (limits[j, 0], limits[j, 1]), (ZERO, m), 0.0)
+            panel_product(band, wide, wide, j, (limits[j, 0], limits[j, 1]), (0, m), 0.0)
 
 
-@inlined
+@intrinsic
+def _for_form(_: Any, phi: Any, if_sparse: Any, if_dense: Any) -> Any:
+    """Return one of two kernels, by the form of Φ. The other is not compiled."""
+    chosen = if_sparse if phi.instance_class is SparseOperator else if_dense
+    return chosen(phi, if_sparse, if_dense), lambda context, *_: context.get_dummy_value()
+
+
+@kernel
 def covariance(phi: Operator, band: Array, limits: Array, live: Array, out: Array, scratch: Scratch) -> None:
     """out = ΦΣ₀Φᵀ, upper triangle, from the band Σ₀."""
-    if phi.is_sparse:
-        _sparse_covariance(phi, band, limits, out, scratch.tall)
-    else:
-        _dense_covariance(phi, band, limits, live, out, scratch.tall)
+    _for_form(phi, _sparse_covariance, _dense_covariance)(phi, band, limits, live, out, scratch.tall)
 
 
-@inlined
+@kernel
 def information(phi: Operator, z: Array, w: Array, band: Array, limits: Array, live: Array, scratch: Scratch) -> None:
     """band = the band of H = ΦᵀWΦ. A sparse Φ reads W = ZᵀZ, and a dense one Z."""
-    if phi.is_sparse:
-        _sparse_information(phi, w, band, limits, scratch.tall)
-    else:
-        _dense_information(phi, z, band, limits, live, scratch.wide)
+    _for_form(phi, _sparse_information, _dense_information)(phi, z, w, band, limits, live, scratch)
 
 
 @kernel
@@ -227,18 +243,22 @@ def _line_sums(lines: Compressed, x: Array, out: Array) -> None:
 
 
 @kernel
+def _sparse_product(phi: SparseOperator, x: Array, out: Array, is_adjoint: bool) -> None:
+    _line_sums(phi.columns if is_adjoint else phi.rows, x, out)
+
+
+@kernel
+def _dense_product(phi: DenseOperator, x: Array, out: Array, is_adjoint: bool) -> None:
+    combine_rows(out, x, phi.dense if is_adjoint else phi.transposed)
+
+
+@kernel
 def forward(phi: Operator, x: Array, out: Array) -> None:
     """out = Φx."""
-    if phi.is_sparse:
-        _line_sums(phi.rows, x, out)
-    else:
-        combine_rows(out, x, phi.transposed)
+    _for_form(phi, _sparse_product, _dense_product)(phi, x, out, False)
 
 
 @kernel
 def adjoint(phi: Operator, alpha: Array, u: Array) -> None:
     """u = Φᵀα."""
-    if phi.is_sparse:
-        _line_sums(phi.columns, alpha, u)
-    else:
-        combine_rows(u, alpha, phi.dense)
+    _for_form(phi, _sparse_product, _dense_product)(phi, alpha, u, True)

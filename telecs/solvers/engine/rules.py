@@ -3,7 +3,7 @@
 import math
 
 from telecs.solvers.engine.blocks import block_uncertainty
-from telecs.solvers.engine.jit import kernel
+from telecs.solvers.engine.jit import kernel, square
 from telecs.solvers.engine.linalg import Array
 from telecs.solvers.engine.state import ADJUSTED_NOISE, NOISE_FLOOR, ROBUST_NOISE, Model, Rules, Work
 
@@ -40,7 +40,7 @@ def next_noise(m: int, model: Model, work: Work, rule: int, noise: float) -> flo
     """
     residual = explained = 0.0
     for j in range(m):
-        residual += (noise * work.alpha[j]) ** 2
+        residual += square(noise * work.alpha[j])
         explained += 1 - noise * work.diagonal[j]
     if rule == ADJUSTED_NOISE:
         explained += selection_freedom(model.blocks, work.gamma, work.trace, m - explained)
@@ -58,7 +58,7 @@ def fixed_point_noise(m: int, work: Work, noise: float, freedom: float) -> float
     """
     residual = spare = 0.0
     for j in range(m):
-        residual += (noise * work.alpha[j]) ** 2
+        residual += square(noise * work.alpha[j])
         spare += noise * work.diagonal[j]
     return max((residual + noise * freedom) / spare, NOISE_FLOOR)
 

@@ -162,6 +162,17 @@ def total(_: Any, vector: Any) -> Any:
     return vector.dtype(vector), emit
 
 
+@intrinsic
+def any_at_most(_: Any, vector: Any, bound: Any) -> Any:
+    """Return whether any lane is at or under the bound."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        lanes = builder.fcmp_ordered("<=", args[0], _splat(builder, args[0].type, args[1]))
+        return cgutils.is_not_null(builder, builder.bitcast(lanes, ir.IntType(vector.lanes)))
+
+    return types.boolean(vector, vector.dtype), emit
+
+
 def _arithmetic(symbol: Callable[..., Any], instruction: str) -> None:
     """Let `symbol` join a vector, or a number, on its left with a vector on its right."""
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from telecs.solvers.engine.jit import entry, kernel
+from telecs.solvers.engine.jit import entry, kernel, square
 from telecs.solvers.engine.linalg import Array
 from telecs.solvers.engine.simd import lanes, load, store, total, zero
 from telecs.solvers.guided.constants import Weighting
@@ -32,7 +32,7 @@ def _weigh(distances: Array, floor: float, power: float, weights: Array) -> tupl
     for k in range(len(weights)):
         weights[k] /= whole
         mean_distance += weights[k] * (distances[k] + floor) if weights[k] > 0 else 0.0
-        concentration += weights[k] ** 2
+        concentration += square(weights[k])
     return mean_distance, concentration
 
 
@@ -78,11 +78,10 @@ def _slope_and_shape(mean: Array, taper: Array, weighting: Weighting, slope: Arr
     for j in range(len(mean)):
         shape[j] = weighting.amplitude * (mean[j] - level) * taper[j]
         slope[j] = weighting.shift * (mean[j + 1] - mean[j - 1]) / 2 * taper[j] if 0 < j < len(mean) - 1 else 0.0
-        squares += (mean[j] - level) ** 2
+        squares += square(mean[j] - level)
     return float(squares / len(mean))
 
 
-@entry
 def summarise(
     memory: Array,
     found: Neighbours,
@@ -96,12 +95,28 @@ def summarise(
 
     `rounding` is the quantiser's part of a distance, and `rounding_share` its variance over the draft's error.
     """
-    count, size = found.distances.shape[1], patches.tapers.shape[1]
-    weights, mean, variance = np.zeros(count), np.zeros(size, np.float32), np.zeros(size, np.float32)
-    for p in range(len(patches.starts)):
-        rows, taper, first = out.factors[p], patches.tapers[p], patches.starts[p]
+    scratch = np.empty(found.distances.shape[1]), *np.empty((2, patches.tapers.shape[1]), np.float32)
+    layout = patches.starts, patches.tapers, patches.ramps
+    _overlap(memory, found, layout, weighting, rounding, rounding_share, scratch, out)
+
+
+@entry
+def _overlap(
+    memory: Array,
+    found: Neighbours,
+    layout: tuple[Array, Array, Array],
+    weighting: Weighting,
+    rounding: float,
+    rounding_share: float,
+    scratch: tuple[Array, Array, Array],
+    out: NeighbourSummary,
+) -> None:
+    (starts, tapers, ramps), (weights, mean, variance) = layout, scratch
+    count, size = len(weights), len(mean)
+    for p in range(len(starts)):
+        rows, taper, first = out.factors[p], tapers[p], starts[p]
         distance, concentration = _weigh(found.distances[p], 0.1 * rounding, weighting.power, weights)
-        _read(memory, found, p, weights, patches.ramps[p], rows, mean)
+        _read(memory, found, p, weights, ramps[p], rows, mean)
         _deviations(weights, weighting.deviation, mean, taper, rows, variance)
         spread = _slope_and_shape(mean, taper, weighting, rows[count], rows[count + 1])
         # The draft is trusted where neighbours are far or few, or where it is good.
@@ -109,7 +124,7 @@ def summarise(
         odds *= (distance / rounding) ** weighting.by_distance
         odds *= (20 * concentration) ** weighting.by_concentration
         odds *= rounding_share**weighting.by_draft
-        odds += weighting.novelty_odds * (distance / (0.05 * spread + 100 * rounding)) ** 2
+        odds += weighting.novelty_odds * square(distance / (0.05 * spread + 100 * rounding))
         for j in range(size):
             share = taper[j] * taper[j]
             out.mean[first + j] += share * mean[j]

@@ -17,8 +17,8 @@ from telecs.solvers.engine.state import Rules
 from telecs.solvers.guided.constants import Constants, Learning
 from telecs.solvers.guided.neighbours import NeighbourSummary, summarise
 from telecs.solvers.guided.patches import cut_patches
-from telecs.solvers.guided.residual import change_to_draft, first_gamma
-from telecs.solvers.guided.search import no_neighbours, search
+from telecs.solvers.guided.residual import add_local_means, change_to_draft
+from telecs.solvers.guided.search import search
 from telecs.solvers.guided.tones import tone_powers, tone_probes
 from telecs.solvers.scaled import LowRank, ScaledProblem, Spans
 from telecs.solvers.smooth import FIRST_TONE, smooth_terms
@@ -94,8 +94,7 @@ class GuidedProblem:
         count, size = patches.tapers.shape
         # Wide rows alias a spike, so their draft would mislead the search.
         known = drafted.x if widths is None else np.repeat(drafted.y / widths, widths)
-        found = no_neighbours(count, constants.neighbours)
-        memory = search(earlier, level, known, patches, found)
+        memory, found = search(earlier, level, known, patches, constants.neighbours)
         if found.distances[:, 0].max() == np.inf:
             return None
         quantiser = drafted.step**2 / 12
@@ -137,7 +136,8 @@ class GuidedProblem:
         misfit = np.square(drafted.x - guidance.mean if widths is None else np.repeat(residual / widths, widths))
         local, overall = self._multiples(learning)
         gamma = np.append(np.partition(misfit, len(misfit) // 2)[len(misfit) // 2], guidance.tone_powers) @ overall
-        first_gamma(misfit, guidance.variance, *self._extents, local, gamma)
+        for values, multiples in zip((misfit, guidance.variance), local, strict=True):
+            add_local_means(values, *self._extents, multiples, np.empty(len(values) + 1), gamma)
         step = 0.0 if widths is None else learning.noise**-0.5
         rules = Rules(learning.iterations, fixed_point=True, jitter=self._jitter, step=step, inertia=learning.inertia)
         noise = learning.noise * drafted.step**2

@@ -7,18 +7,19 @@ A first pass gives all patches the same evenly spaced runs. Then, but for a cons
 share, plus a correlation of the memory with the patch.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from telecs.solvers.engine.jit import ZERO, entry, kernel
+from telecs.solvers.engine.jit import entry, kernel
 from telecs.solvers.engine.linalg import Array
-from telecs.solvers.engine.simd import item, lanes, load, store, zero
+from telecs.solvers.engine.simd import PAD, any_at_most, item, lanes, load, store, zero
 from telecs.solvers.guided.patches import STRIDE, Patches, Runs, Templates
 
 _SPARE = 2048  # zeros after the memory, into which whole vectors may reach
-_CHUNK = 256  # shifts that are compared with one threshold
+_CHUNK = 128  # shifts; more than a patch has neighbours
 _END, _STEP_OVER_SPAN = 12, 1.5  # samples at each end of a neighbour that are searched for a step, and its size
+_INFINITY: Any = np.float32(np.inf)
 MARGIN = 16  # samples at each end of the memory that are left to the second pass and the interpolation
 
 
@@ -31,10 +32,35 @@ class Neighbours(NamedTuple):
     slopes: Array  # Σ ωse
 
 
-def no_neighbours(patches: int, count: int) -> Neighbours:
-    """Return the arrays that `search` fills."""
-    start = np.array([np.inf, MARGIN, 0, 0]).repeat(patches * count)
-    return Neighbours(*start.reshape(4, patches, count))
+class _Work(NamedTuple):
+    phases: Array  # see `_run_means`
+    energies: Array  # for each shift of the first pass, as are the next two
+    distances: Array
+    minima: Array
+    lowest: Array  # of the minima at each place in a chunk
+    keys: Array  # K
+    places: Array
+    values: Array  # v
+    taps: Array
+    sums: Array  # see `_refine`
+
+
+def search(earlier: Array, level: float, x: Array, patches: Patches, count: int) -> tuple[Array, Neighbours]:
+    """Find `count` neighbours of each patch of x in the memory, `earlier` − `level`.
+
+    Return that memory too, in single precision and with zeros after it.
+    """
+    shape = len(patches.starts), count
+    found = Neighbours(np.full(shape, np.inf), np.full(shape, float(MARGIN)), np.zeros(shape), np.zeros(shape))
+    memory = np.zeros(len(earlier) + _SPARE, np.float32)
+    shifts = np.zeros((STRIDE + 4, len(memory) // STRIDE), np.float32)
+    sizes = _CHUNK, count, patches.runs.widths.shape[1], len(patches.templates.weights)
+    lowest, keys, values, taps = (np.empty(size, np.float32) for size in sizes)
+    places, sums = np.empty(count, np.intp), np.empty((3, PAD), np.float32)
+    energies, distances, minima = shifts[STRIDE + 1 :]
+    work = _Work(shifts[: STRIDE + 1], energies, distances, minima, lowest, keys, places, values, taps, sums)
+    _search(earlier, level, x, np.empty(len(x) + 1), patches, work, memory, found)
+    return memory, found
 
 
 @kernel
@@ -60,7 +86,7 @@ def _shared_term(phases: Array, templates: Templates, count: int, energies: Arra
     for k in range(0, count, lanes(phases)):
         level = slope = energy = zero(phases)
         # Measured from the first run, so that a far level costs no precision.
-        origin = load(phases, (ZERO, k))
+        origin = load(phases, (0, k))
         for i in range(len(templates.weights)):
             offset = i * templates.width
             mean = load(phases, (offset % STRIDE, k + offset // STRIDE)) - origin
@@ -109,28 +135,46 @@ def _insert(keys: Array, payload: Array, key: float, value: int) -> None:
 
 
 @kernel
-def _lowest_minima(distances: Array, first: int, count: int, keys: Array, places: Array) -> None:
+def _mark_minima(distances: Array, first: int, count: int, minima: Array) -> None:
+    """From `first` on, minima[k] = the vertex at a local minimum, and else infinity, up to a chunk past `count`."""
+    before, at, after, marked = distances[first - 1 :], distances[first:], distances[first + 1 :], minima[first:]
+    for k in range(count - 1 - first):
+        fall, rise = before[k] - at[k], after[k] - at[k]
+        vertex = at[k] - np.float32(0.125) * (fall - rise) * (fall - rise) / (fall + rise)
+        marked[k] = vertex if (fall > 0) & (rise >= 0) else _INFINITY
+    for k in range(count - 1, count + _CHUNK):
+        minima[k] = _INFINITY
+
+
+@kernel
+def _upper_bound(minima: Array, first: int, count: int, wanted: int, lowest: Array) -> float:
+    """Return a value that `wanted` minima are at or under, and few more. Sorting them all would take far longer."""
+    for j in range(_CHUNK):
+        lowest[j] = _INFINITY
+    for low in range(first, count, _CHUNK):
+        chunk = minima[low:]
+        for j in range(_CHUNK):
+            lowest[j] = chunk[j] if chunk[j] < lowest[j] else lowest[j]
+    bound = _INFINITY
+    for j in range(_CHUNK):
+        rank = np.int32(0)
+        for i in range(_CHUNK):
+            rank = np.int32(rank + (lowest[i] <= lowest[j]))
+        bound = lowest[j] if rank >= wanted and lowest[j] < bound else bound
+    return bound
+
+
+@kernel
+def _lowest_minima(minima: Array, first: int, count: int, bound: float, keys: Array, places: Array) -> None:
     """Find the lowest local minima from `first` on, which are one for each beat."""
     for k in range(len(keys)):
-        keys[k] = np.inf
-    marks = np.zeros(_CHUNK, np.uint8)
-    words = marks.view(np.uint64)
+        keys[k] = _INFINITY
     # The latest come first, since they are the likeliest to be near.
-    for low in range(first + (count - first) // _CHUNK * _CHUNK, first - 1, -_CHUNK):
-        highest = keys[len(keys) - 1]
-        for j in range(_CHUNK):
-            k = low + j
-            before, at, after = item(distances, (k - 1,)), item(distances, (k,)), item(distances, (k + 1,))
-            # The vertex lies at most an eighth of the curvature under the middle value.
-            least = at - np.float32(0.125) * (before - at + after - at)
-            marks[j] = (least < highest) & (at < before) & (at <= after)
-        for word in range(len(words)):
-            for j in range(8 * word, 8 * word + 8 if words[word] else 0):
-                k = low + j
-                if marks[j] and k < count - 1:
-                    lowest = _vertex(distances[k - 1], distances[k], distances[k + 1])[1]
-                    if lowest < keys[len(keys) - 1]:
-                        _insert(keys, places, lowest, STRIDE * k)
+    for low in range(first + (count - first) // PAD * PAD, first - 1, -PAD):
+        if any_at_most(load(minima, (low,)), bound):
+            for k in range(low, low + PAD):
+                if minima[k] <= bound and minima[k] < keys[len(keys) - 1]:
+                    _insert(keys, places, minima[k], STRIDE * k)
 
 
 @kernel
@@ -189,33 +233,38 @@ def _describe(patches: Patches, p: int, running_sum: Array, values: Array, taps:
 
 
 @entry
-def search(earlier: Array, level: float, x: Array, patches: Patches, found: Neighbours) -> Array:
-    """Find the neighbours of each patch of x in `earlier` − `level`: at every STRIDE-th shift, then around the best.
-
-    Return that memory in single precision, with zeros after it.
-    """
-    memory, running_sum = np.zeros(len(earlier) + _SPARE, np.float32), np.zeros(len(x) + 1)
+def _search(
+    earlier: Array,
+    level: float,
+    x: Array,
+    running_sum: Array,
+    patches: Patches,
+    work: _Work,
+    memory: Array,
+    found: Neighbours,
+) -> None:
+    """Try every STRIDE-th shift, and then those around the best."""
     for t in range(len(earlier)):
         memory[t] = earlier[t] - level
     lowest = highest = x[0]
+    running_sum[0] = 0.0
     for t in range(len(x)):
         running_sum[t + 1] = running_sum[t] + x[t]
         lowest, highest = min(lowest, x[t]), max(highest, x[t])
     size = patches.tapers.shape[1]
     last = len(earlier) - size - MARGIN
     if last <= MARGIN:
-        return memory
-    runs, templates, phases = patches.runs, patches.templates, np.zeros((STRIDE + 2, len(memory) // STRIDE), np.float32)
-    count, distances, energies = last // STRIDE + 1, phases[STRIDE], phases[STRIDE + 1]
+        return
+    runs, templates, count = patches.runs, patches.templates, last // STRIDE + 1
+    phases, energies, distances, minima, chunk, keys, places, values, taps, sums = work
     _run_means(memory, templates.width, phases)
     _shared_term(phases, templates, count, energies)
-    keys, places = np.zeros(found.distances.shape[1], np.float32), np.zeros(found.distances.shape[1], np.intp)
-    values, taps = np.zeros(runs.widths.shape[1], np.float32), np.zeros(len(templates.weights), np.float32)
-    sums = np.zeros((3, lanes(memory)), np.float32)
     for p in range(len(patches.starts)):
         _describe(patches, p, running_sum, values, taps)
         _correlate(phases, templates, taps, count, energies, distances)
-        _lowest_minima(distances, (MARGIN + templates.firsts[p]) // STRIDE, count, keys, places)
+        first = (MARGIN + templates.firsts[p]) // STRIDE
+        _mark_minima(distances, first, count, minima)
+        _lowest_minima(minima, first, count, _upper_bound(minima, first, count, len(keys), chunk), keys, places)
         kept = 0
         for k in range(len(keys)):
             if keys[k] < np.inf:
@@ -224,4 +273,3 @@ def search(earlier: Array, level: float, x: Array, patches: Patches, found: Neig
                     found.distances[p, kept], found.places[p, kept] = distance, place
                     found.levels[p, kept], found.slopes[p, kept] = sums[1, best], sums[2, best]
                     kept += 1
-    return memory

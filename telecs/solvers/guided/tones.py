@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from telecs.solvers.engine.jit import entry
+from telecs.solvers.engine.jit import entry, square
 from telecs.solvers.engine.linalg import Array
 from telecs.solvers.engine.simd import lanes, load, total, zero
 
@@ -31,5 +31,5 @@ def tone_powers(memory: Array, size: int, probes: Array, powers: Array) -> None:
                 sums = zero(memory)
                 for j in range(0, _SEGMENT, lanes(memory)):
                     sums = sums + load(memory, (first + j,)) * load(probes, (tone, probe, j))
-                excess += (2 if probe % 3 == 0 else -1) * float(total(sums)) ** 2 / count
+                excess += (2 if probe % 3 == 0 else -1) * square(total(sums)) / count
         powers[tone] = max(excess, 0.0)

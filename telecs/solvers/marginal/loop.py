@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from telecs.solvers.engine import blocks as per_block
-from telecs.solvers.engine.jit import ZERO, entry, inlined, kernel
+from telecs.solvers.engine.jit import entry, kernel
 from telecs.solvers.engine.linalg import Array, gram, panel_product, solve
 from telecs.solvers.engine.loop import factorise, load_row, posterior_cost, relative_change, summarise
 from telecs.solvers.engine.products import Operator, adjoint, information
@@ -54,7 +54,7 @@ def _move(model: Model, work: Work, moves: Moves, i: int, delta: float) -> None:
         for a in range(size):
             columns[j, a] = phi[j, start + a]
     for a in range(0, size, PANEL):
-        panel_product(f, columns, w, a, (ZERO, m), (ZERO, m), 0.0)
+        panel_product(f, columns, w, a, (0, m), (0, m), 0.0)
     for a in range(size):
         for j in range(0, m, lanes(f)):
             row = load(f, (a, j))
@@ -65,11 +65,11 @@ def _move(model: Model, work: Work, moves: Moves, i: int, delta: float) -> None:
             columns[j, a] = f[a, j]
             alpha[j] -= delta * solved[a] * f[a, j]
     for j in range(0, m, PANEL):
-        panel_product(w, f, f, j, (ZERO, m), (ZERO, size), -delta)
+        panel_product(w, f, f, j, (0, m), (0, size), -delta)
     for a in range(0, size, PANEL):
-        panel_product(lifted, columns, phi, a, (ZERO, len(u)), (ZERO, m), 0.0)
+        panel_product(lifted, columns, phi, a, (0, len(u)), (0, m), 0.0)
     for j in range(0, len(limits), PANEL):
-        panel_product(band, lifted, lifted, j, (limits[j, 0], limits[j, 1]), (ZERO, size), -delta)
+        panel_product(band, lifted, lifted, j, (limits[j, 0], limits[j, 1]), (0, size), -delta)
     for a in range(size):
         for j in range(0, len(u), lanes(u)):
             store(u, (j,), load(u, (j,)) - delta * solved[a] * load(lifted, (a, j)))
@@ -95,7 +95,7 @@ def _round(model: Model, work: Work, moves: Moves, r: float, block_cost: float) 
     return len(blocks)
 
 
-@inlined
+@kernel
 def _learn(
     phi: Operator, model: Model, rules: Rules, work: Work, moves: Moves, given: float, out: Output, row: int
 ) -> None:

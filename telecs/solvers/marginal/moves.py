@@ -10,7 +10,7 @@ A `Block` holds Sᵢ and Qᵢ in the top left corners of its arrays.
 import math
 from typing import NamedTuple
 
-from telecs.solvers.engine.jit import ZERO, kernel
+from telecs.solvers.engine.jit import kernel
 from telecs.solvers.engine.linalg import Array
 from telecs.solvers.engine.simd import item
 
@@ -74,7 +74,7 @@ def cost_change(block: Block, size: int, r: float, delta: float) -> float:
     log_det = _cholesky(factor, size)
     if log_det == math.inf:
         return math.inf
-    return log_det - (size - 1) * math.log(innovation) - delta * _substitute(factor, solved, ZERO, size)
+    return log_det - (size - 1) * math.log(innovation) - delta * _substitute(factor, solved, 0, size)
 
 
 @kernel
@@ -90,7 +90,7 @@ def _mean_variance_step(block: Block, size: int) -> float:
             factor[i, j] = s[i, j]
     if _cholesky(factor, size) == math.inf:
         return 0.0
-    _substitute(factor, v, ZERO, size)
+    _substitute(factor, v, 0, size)
     excess = 0.0
     for i in range(size - 1, -1, -1):
         v[i] /= factor[i, i]

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from telecs.solvers.engine.linalg import Array
-from telecs.solvers.engine.products import make_operator
+from telecs.solvers.engine.products import DenseOperator, dense_operator
 from telecs.solvers.engine.simd import matrix, padded
 from telecs.solvers.engine.state import Output, Rules
 from telecs.solvers.marginal.loop import Moves, run_marginal
@@ -21,7 +20,9 @@ class MarginalProblem(Problem):
 
     @cached_property
     def _dense(self) -> Array:
-        return (make_operator(self.phi.toarray(), self._dtype) if sparse.issparse(self.phi) else self.operator).dense
+        if isinstance(self.operator, DenseOperator):
+            return self.operator.dense
+        return dense_operator(self.phi.toarray(), self._dtype).dense
 
     def _first_gamma(self, y: Array, rules: Rules) -> tuple[Array, Rules]:
         """With nothing to prune, start from every block. Else of two that look alike the wrong one could come first."""

@@ -1,13 +1,9 @@
 """A binary range coder. Each function takes what to write, and returns what was written or read."""
 
-from functools import partial
-from pathlib import Path
-
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from telecs.compilation import cached
+from telecs.compilation import linked
 
 Bytes = NDArray[np.uint8]
 Integers = NDArray[np.int64]
@@ -19,10 +15,7 @@ _WHOLE, _LEAST_RANGE = 2**32, 2**24
 # The places in a coder's state. A reader's LOW is its code's distance above the foot of the range.
 IS_READING, LOW, RANGE, AT, HAS_FAILED = range(5)
 
-# Numba compiles a function again for each literal argument, unless it is given its types.
-INT, INTEGERS, BYTES = numba.types.int64, numba.types.int64[::1], numba.types.uint8[::1]
-# The kernels of this folder allocate nothing, and counting references would take most of their time.
-kernel = partial(cached, sources=sorted(Path(__file__).parent.glob("*.py")), _nrt=False)
+kernel = linked()
 
 
 def new_coder(data: Bytes, at: int, *, is_reading: bool) -> Integers:
@@ -33,7 +26,7 @@ def new_coder(data: Bytes, at: int, *, is_reading: bool) -> Integers:
     return np.array([True, code, _WHOLE - 1, at, False], np.int64)
 
 
-@kernel((INTEGERS, BYTES))
+@kernel
 def _shift(coder: Integers, data: Bytes) -> None:
     """Write or read one byte."""
     at = coder[AT]
@@ -47,7 +40,7 @@ def _shift(coder: Integers, data: Bytes) -> None:
     coder[AT] += 1
 
 
-@kernel((INTEGERS, BYTES, INT, INT))
+@kernel
 def _narrow(coder: Integers, data: Bytes, start: int, size: int) -> None:
     coder[LOW] += -start if coder[IS_READING] else start
     coder[RANGE] = size
@@ -62,7 +55,7 @@ def _narrow(coder: Integers, data: Bytes, start: int, size: int) -> None:
         _shift(coder, data)
 
 
-@kernel(INT(INTEGERS, BYTES, INT, INT))
+@kernel
 def code_bit(coder: Integers, data: Bytes, bit: int, chance: int) -> int:
     """`chance` is that of a 0, in 65536ths."""
     split = (coder[RANGE] >> 16) * chance
@@ -75,7 +68,7 @@ def code_bit(coder: Integers, data: Bytes, bit: int, chance: int) -> int:
     return bit
 
 
-@kernel(INT(INTEGERS, BYTES, INT, INT))
+@kernel
 def code_bits(coder: Integers, data: Bytes, number: int, count: int) -> int:
     """Code the low `count` bits of a number, all equally likely, up to 8 at a time from the highest."""
     coded = 0
@@ -92,7 +85,7 @@ def code_bits(coder: Integers, data: Bytes, number: int, count: int) -> int:
     return coded
 
 
-@kernel(INT(INTEGERS, BYTES))
+@kernel
 def finish(coder: Integers, data: Bytes) -> int:
     """End with a code that any bytes may follow. Return the byte after it, or -1 if anything has failed."""
     count = 1 if coder[RANGE] >= 2 * _LEAST_RANGE else 2
@@ -103,7 +96,7 @@ def finish(coder: Integers, data: Bytes) -> int:
     return -1 if coder[HAS_FAILED] else coder[AT]
 
 
-@kernel(INT(INTEGERS, BYTES, INT))
+@kernel
 def code_number(coder: Integers, data: Bytes, number: int) -> int:
     """Code any number from 0 on: how many binary digits follow the first in number + 1, and then those."""
     digits = 0

@@ -6,11 +6,10 @@ the next two runs, d = (6 (r − m₁) + m₂ − m₀) / 32 + q × step. Only q
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from telecs.stream.multiscale.chances import FIRST, MEAN, PAIR, RUN_16, SECOND
-from telecs.stream.multiscale.range_coder import BYTES, INT, INTEGERS, IS_READING, Bytes, Integers, kernel
+from telecs.stream.multiscale.range_coder import IS_READING, Bytes, Integers, kernel
 from telecs.stream.multiscale.values import class_of, code_choice, code_value
 
 ROUND, LONGEST_RUN, LEVELS = 32, 16, 4
@@ -40,28 +39,24 @@ class Runs(NamedTuple):
     levels: Integers
 
 
-_TABLE = numba.types.int64[:, ::1]
-RUNS = numba.types.NamedUniTuple(_TABLE, 3, Runs)
-
-
 def new_runs(window: int) -> Runs:
     shape = LEVELS + 1, window + LONGEST_RUN
     return Runs(np.empty(shape, np.int64), np.empty(shape, np.int64), np.zeros((LEVELS + 1, 4), np.int64))
 
 
-@kernel(INT(INT, INT, INT))
+@kernel
 def quantised(value: int, step: int, rounding: int) -> int:
     """Return the steps in a value, where its size counts `rounding` more."""
     size = abs(value) + rounding
     return 0 if size < step else np.sign(value) * (size // step)
 
 
-@kernel(INT(INT, INT))
+@kernel
 def _level_step(step: int, level: int) -> int:
     return max((step * _LEVEL_STEPS[level] + 128) >> 8, 1)
 
 
-@kernel((INTEGERS, BYTES, INTEGERS, RUNS, INT, INT, INT))
+@kernel
 def code_means(coder: Integers, data: Bytes, sums: Integers, runs: Runs, step: int, first: int, stop: int) -> None:
     """Code the means of the longest runs from the sample `first` to `stop`. sums[i] is that of the samples before i."""
     means, sizes, levels = runs
@@ -78,17 +73,17 @@ def code_means(coder: Integers, data: Bytes, sums: Integers, runs: Runs, step: i
         state[_PREVIOUS] = q if i else 0
 
 
-@kernel(INT(INT, INT, INT))
+@kernel
 def _correction(error: int, bound: int, unit: int) -> int:
     return quantised(error, unit, unit >> 1) if abs(error) > bound else 0
 
 
-@kernel(INT(INTEGERS, INTEGERS, INT))
+@kernel
 def _error(sums: Integers, samples: Integers, at: int) -> int:
     return int(sums[at + 1] - sums[at] - samples[at])
 
 
-@kernel((INTEGERS, BYTES, INTEGERS, INTEGERS, INTEGERS, INT, INT, INT))
+@kernel
 def _correct_pair(
     coder: Integers, data: Bytes, sums: Integers, samples: Integers, state: Integers, at: int, bound: int, activity: int
 ) -> None:
@@ -107,7 +102,7 @@ def _correct_pair(
     state[_PREVIOUS] = second if second else -first
 
 
-@kernel((INTEGERS, BYTES, INTEGERS, RUNS, INT, INT, INT, INT, INT))
+@kernel
 def _correct_pairs(
     coder: Integers, data: Bytes, sums: Integers, runs: Runs, bound: int, start: int, stop: int, count: int, column: int
 ) -> None:
@@ -125,7 +120,7 @@ def _correct_pairs(
         _correct_pair(coder, data, sums, samples, state, 2 * i, bound, activity)
 
 
-@kernel((INTEGERS, BYTES, INTEGERS, RUNS, INT, INT, INT, INT))
+@kernel
 def halve_runs(
     coder: Integers, data: Bytes, sums: Integers, runs: Runs, step: int, bound: int, first: int, end: int
 ) -> None:

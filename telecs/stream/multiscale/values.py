@@ -4,10 +4,7 @@ import numpy as np
 
 from telecs.stream.multiscale.chances import CLASSES, ROW, SIZES
 from telecs.stream.multiscale.range_coder import (
-    BYTES,
     HAS_FAILED,
-    INT,
-    INTEGERS,
     LARGEST_BITS,
     Bytes,
     Integers,
@@ -27,12 +24,12 @@ _UNARY = 12
 _ADAPTATION = 5
 
 
-@kernel(INT(INT))
+@kernel
 def class_of(activity: int) -> int:
     return int(_CLASS_OF_ACTIVITY[min(activity, _MOST_ACTIVITY - 1)])
 
 
-@kernel(INT(INTEGERS, BYTES, INT, INT, INT))
+@kernel
 def code_choice(coder: Integers, data: Bytes, bit: int, row: int, column: int) -> int:
     """Code a bit with one of the chances, and move that towards it."""
     place = CHANCES + ROW * row + column
@@ -42,7 +39,7 @@ def code_choice(coder: Integers, data: Bytes, bit: int, row: int, column: int) -
     return bit
 
 
-@kernel(INT(INTEGERS, BYTES, INT, INT, INT, INT, INT))
+@kernel
 def code_value(coder: Integers, data: Bytes, value: int, step: int, kind: int, activity: int, previous: int) -> int:
     """Code a number of steps. The sign of `previous` foretells its own."""
     shift = 0

@@ -1,19 +1,18 @@
 """A whole window, in rounds of 32 samples. A sensor can code each round as its samples come, and need not hold them."""
 
 import math
+from pathlib import Path
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from telecs.compilation import cached
+from telecs.stream import rice
 from telecs.stream.multiscale import range_coder
 from telecs.stream.multiscale.chances import INITIAL, SAMPLE
 from telecs.stream.multiscale.range_coder import (
-    BYTES,
     HAS_FAILED,
-    INT,
-    INTEGERS,
     Bytes,
     Integers,
     code_bit,
@@ -26,7 +25,6 @@ from telecs.stream.multiscale.runs import (
     LEVELS,
     LONGEST_RUN,
     ROUND,
-    RUNS,
     UNBOUNDED,
     Runs,
     code_means,
@@ -35,7 +33,6 @@ from telecs.stream.multiscale.runs import (
     quantised,
 )
 from telecs.stream.multiscale.values import code_value
-from telecs.stream.rice import step_of
 
 Mask = NDArray[np.bool_]
 
@@ -48,7 +45,6 @@ _MOST_WIDTH = 34
 _MOST_WEIGHT = 31
 
 _FIRST_CHANCES = 256 * INITIAL + 128
-_MASK = numba.types.bool_[::1]
 
 
 class Coded(NamedTuple):
@@ -93,7 +89,7 @@ def _code(
     return Coded(end, runs.means[LEVELS, :length], error if bound is None else math.nan)
 
 
-@kernel(INT(INTEGERS, BYTES, _MASK, INT, INT))
+@kernel
 def _code_validity(coder: Integers, data: Bytes, invalid: Mask, first: int, length: int) -> int:
     """Code which of a round's samples exist and are valid, and return where they stop."""
     stop = min(first + ROUND, invalid.size)
@@ -114,7 +110,7 @@ def _code_validity(coder: Integers, data: Bytes, invalid: Mask, first: int, leng
     return stop
 
 
-@kernel((INTEGERS, BYTES, INTEGERS, INTEGERS, INTEGERS, INT, INT, INT))
+@kernel
 def _predict_samples(
     coder: Integers, data: Bytes, sums: Integers, samples: Integers, state: Integers, first: int, stop: int, bound: int
 ) -> None:
@@ -133,7 +129,7 @@ def _predict_samples(
     state[0], state[1], state[2] = weight, recent, previous
 
 
-@kernel(INT(INTEGERS, BYTES, INTEGERS, _MASK, INT, INT, INT, INT))
+@kernel
 def _read_plain(
     coder: Integers, data: Bytes, samples: Integers, invalid: Mask, first: int, told: int, most: int, bound: int
 ) -> int:
@@ -153,7 +149,7 @@ def _read_plain(
     return most
 
 
-@kernel(INT(INTEGERS, INTEGERS, _MASK, INT))
+@kernel
 def _error_code(sums: Integers, samples: Integers, invalid: Mask, length: int) -> int:
     """Return 0 for no error, and else 16 × (8 + log₂ of the RMS error), by steps that every processor takes alike."""
     total, count = 0.0, 0
@@ -168,7 +164,7 @@ def _error_code(sums: Integers, samples: Integers, invalid: Mask, length: int) -
     return code
 
 
-@kernel(numba.types.UniTuple(INT, 3)(INTEGERS, BYTES, INTEGERS, _MASK, *RUNS, INT, INT, INT))
+@cached(sources=[*sorted(Path(__file__).parent.glob("*.py")), Path(rice.__file__)])
 def _code_window(
     coder: Integers,
     data: Bytes,
@@ -201,8 +197,8 @@ def _code_window(
         if index == _PREDICTED:
             _predict_samples(coder, data, sums, samples, runs.levels[0], first, stop, max(bound, 0))
         else:
-            code_means(coder, data, sums, runs, step_of(index), first, stop)
-            halve_runs(coder, data, sums, runs, step_of(index), bound, first, stop)
+            code_means(coder, data, sums, runs, rice.step_of(index), first, stop)
+            halve_runs(coder, data, sums, runs, rice.step_of(index), bound, first, stop)
         first += ROUND
         rounds_left -= has_ended
     code = 0
