@@ -18,15 +18,16 @@ def is_default(value: object) -> bool:
     """Return whether a setting was left to us, so that `best` or a stream's header may choose it."""
     if isinstance(value, tuple) and len(value) == 1:
         return is_default(value[0])
-    return isinstance(value, DefaultInt | DefaultStr)
+    return type(value) in (DefaultInt, DefaultStr)
 
 
 def tells_defaults(settings: Settings) -> Settings:
     """Make a frozen dataclass leave such values out of its equality, hash and repr, since they behave differently."""
 
+    names = [field.name for field in fields(settings)]
+
     def given(self: Any) -> tuple[tuple[str, Any], ...]:
-        values = ((field.name, getattr(self, field.name)) for field in fields(self))
-        return tuple((name, value) for name, value in values if not is_default(value))
+        return tuple([(name, value) for name in names if not is_default(value := getattr(self, name))])
 
     methods = {
         "__eq__": lambda self, other: given(self) == given(other) if type(other) is type(self) else NotImplemented,

@@ -1,7 +1,7 @@
-"""Each decoder's time for one whole lead, on one thread, beside the default decoder of an earlier version."""
+"""Each decoder's time for one whole lead, on one thread and on two, beside that of an earlier version."""
 
+import json
 import sys
-import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import partial
@@ -13,43 +13,49 @@ from pipelines.benchmark.figures import Figure, Inputs
 from pipelines.benchmark.timing import child_clock, clock, in_turns
 from pipelines.records import find_records
 
-# Each path's encoding, and its solver.
-PATHS: dict[str, tuple[dict[str, Any], str | None]] = {
-    "the default": ({}, None),
+# The arguments of each path's encoding, and of its decoding.
+PATHS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
+    "the default": ({}, {}),
     "`--matrix block --window 2048 --measurements 1024`": (
         {"matrix": "block", "window": 2048, "measurements": 1024},
-        None,
+        {},
     ),
-    "`--solver ebsbl-guided`": ({}, "ebsbl-guided"),
-    "`--best --matrix block --cr 16`": ({"best": True, "matrix": "block", "cr": 16}, None),
+    "`--solver bsbl-bo`": ({}, {"solver": "bsbl-bo"}),
+    "`--domain dct`": ({}, {"domain": "dct"}),
+    "`--domain wavelet`": ({}, {"domain": "wavelet"}),
+    "`--solver ebsbl-guided`": ({}, {"solver": "ebsbl-guided"}),
+    "`--best --matrix block --cr 16`": ({"best": True, "matrix": "block", "cr": 16}, {}),
 }
 _BOUNDS = ("10uV", "50uV")
 _EARLIER = """
-import sys, time, telecs
+import json, sys, time, telecs
+record, encoding, decoding = json.loads(sys.argv[1])
+stream = telecs.encode(telecs.read(record, channels=[0]), **encoding)
 for _ in sys.stdin:
     start = time.perf_counter()
-    telecs.decode(sys.argv[1], jobs=1)
+    telecs.decode(stream, jobs=1, **decoding)
     print(time.perf_counter() - start, flush=True)
 """
 
 
 def decoders(inputs: Inputs) -> Iterator[Figure]:
     """The signal is the first lead of the first record."""
-    lead = telecs.read(next(iter(find_records(inputs.records).values())), channels=[0])
-    streams = {name: telecs.encode(lead, **encoding) for name, (encoding, _) in PATHS.items()}
-    clocks = {name: clock(partial(telecs.decode, streams[name], solver=PATHS[name][1], jobs=1)) for name in PATHS}
-    with ExitStack() as stack:
+    record = next(iter(find_records(inputs.records).values()))
+    lead = telecs.read(record, channels=[0])
+    for name, (encoding, decoding) in PATHS.items():
+        decode = partial(telecs.decode, telecs.encode(lead, **encoding), **decoding)
+        clocks = {"one": clock(partial(decode, jobs=1)), "two": clock(partial(decode, jobs=2))}
+        with ExitStack() as stack:
+            if inputs.earlier:
+                job = json.dumps([str(Path(record).absolute()), encoding, decoding])
+                child = child_clock([sys.executable, "-c", _EARLIER, job], cwd=inputs.earlier)
+                clocks = {"earlier": stack.enter_context(child)} | clocks
+            t = in_turns(clocks, 7)
+        yield Figure(f"{name}, µs a sample", 1e6 * t["one"] / lead.lengths[0])
+        yield Figure("… times real time", lead.lengths[0] / lead.description.channels[0].fs / t["one"])
+        yield Figure("… two threads over one", t["one"] / t["two"])
         if inputs.earlier:
-            stream = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "default.tcs"
-            stream.write_bytes(streams["the default"])
-            child = child_clock([sys.executable, "-c", _EARLIER, str(stream)], cwd=inputs.earlier)
-            clocks["earlier"] = stack.enter_context(child)
-        t = in_turns(clocks, 7)
-    for name in PATHS:
-        yield Figure(f"{name}, µs a sample", 1e6 * t[name] / lead.lengths[0])
-        yield Figure("… times real time", lead.lengths[0] / lead.description.channels[0].fs / t[name])
-        if inputs.earlier:
-            yield Figure("… over the time of the earlier version's default", t[name] / t["earlier"])
+            yield Figure("… over the time of the earlier version", t["one"] / t["earlier"])
 
 
 def bounded(inputs: Inputs) -> Iterator[Figure]:

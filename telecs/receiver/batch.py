@@ -1,30 +1,36 @@
 """Quantised measurements to windows of digital samples, each from its own measurements alone."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from telecs.receiver.codings import receiver_coding
-from telecs.receiver.estimate import ErrorEstimator, Fit, Floats
+from telecs.receiver.estimate import Fit, Floats
 from telecs.receiver.rebuilt import Rebuilt, rounded, valid_count
 from telecs.receiver.settings import DecoderSettings
 from telecs.stream import Measured
 from telecs.threads import one_blas_thread
 
+if TYPE_CHECKING:
+    from telecs.receiver.model import WindowModel
+
 
 class Solved(NamedTuple):
     """Windows (rows) of fit.x + offset, and their estimated mean squared errors."""
 
+    batch: list[Measured]
     fit: Fit
     offset: Floats
     error: Floats
-    estimator: ErrorEstimator
+    model: "WindowModel"
+
+    def rounded(self) -> list[Rebuilt]:
+        return rounded(self.batch, self.fit.x + self.offset[:, None], self.error, self.model.estimator.holds)
 
 
 def rebuild(settings: DecoderSettings, batch: list[Measured]) -> list[Rebuilt]:
     """Solve windows that share a sensing and a rate."""
-    fit, offset, error, estimator = solve_batch(settings, batch)
-    return rounded(batch, fit.x + offset[:, None], error, estimator.holds)
+    return solve_batch(settings, batch).rounded()
 
 
 def solve_batch(settings: DecoderSettings, batch: list[Measured]) -> Solved:
@@ -44,4 +50,4 @@ def solve_batch(settings: DecoderSettings, batch: list[Measured]) -> Solved:
         if varies.size:
             fit.x[varies], fit.held_out[varies] = model.solve(y[varies], step[varies], [batch[i] for i in varies])
     with np.errstate(all="ignore"):
-        return Solved(fit, offset, model.estimator(fit), model.estimator)
+        return Solved(batch, fit, offset, model.estimator(fit), model)

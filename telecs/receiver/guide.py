@@ -1,26 +1,25 @@
 """The guided solver's order of work: the leads of a packet together, and windows with one memory side by side."""
 
+import math
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import groupby
+from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
-
 from telecs.description import Digital
-from telecs.receiver.batch import solve_batch
+from telecs.receiver.batch import Solved, solve_batch
 from telecs.receiver.codings import receiver_coding
-from telecs.receiver.estimate import ErrorEstimator, without_quantiser
+from telecs.receiver.estimate import without_quantiser
 from telecs.receiver.history import History, memory_end
-from telecs.receiver.rebuilt import Rebuilt, rounded
+from telecs.receiver.rebuilt import Rebuilt
 from telecs.receiver.settings import DecoderSettings, solver_of
 from telecs.stream import Header, Measured
 from telecs.stream.limits import JOINT_CHANNELS
 from telecs.threads import one_blas_thread
 
 if TYPE_CHECKING:
-    from telecs.solvers.guided.problem import Drafted
+    from telecs.solvers.guided.problem import Drafted, GuidedProblem
 
 # In spans of a window, how far from its mean the memory may lie. A rail or a large step there would mislead the solver.
 _REACH = 6
@@ -30,14 +29,13 @@ Earlier = Mapping[int, tuple[int, Digital]]
 
 
 class _Draft(NamedTuple):
-    item: Measured
-    offset: float
-    drafted: "Drafted"
-    error: float
-    estimator: ErrorEstimator
+    """A row of smooth solutions, which its guided solution will replace."""
 
-    def rounded(self, x: np.ndarray, error: float) -> Rebuilt:
-        return rounded([self.item], x[None] + self.offset, np.array([error]), self.estimator.holds)[0]
+    solved: Solved
+    row: int
+    span: float
+    drafted: "Drafted"
+    problem: "GuidedProblem"
 
 
 @dataclass
@@ -72,15 +70,30 @@ class Guide:
         def work() -> list[Rebuilt]:
             try:
                 with one_blas_thread():
-                    drafts = self._drafts(settings, batch)  # these need not wait
-                    self._remember(before)
-                    for _, items in groupby(batch, lambda item: item.number):
-                        task.windows += self._rebuild(settings, list(items), drafts, end)
+                    task.windows = self._rebuild(settings, batch, end, before)
                 return task.windows
             finally:
                 task.done.set()
 
         return work
+
+    def _rebuild(
+        self, settings: DecoderSettings, batch: list[Measured], end: int, before: list[_Task]
+    ) -> list[Rebuilt]:
+        exact = [receiver_coding(item.sensing).without_solver(item) for item in batch]
+        channels: dict[int, list[Measured]] = {}
+        for item in (item for item, window in zip(batch, exact, strict=True) if window is None):
+            channels.setdefault(item.channel_number, []).append(item)
+        # The drafts need no memory, so they need not wait.
+        solved = {number: solve_batch(settings, channels[number]) for number in self._histories if number in channels}
+        packets: dict[int, list[_Draft]] = {}
+        for draft in chain.from_iterable(map(_drafts, solved.values())):
+            packets.setdefault(draft.solved.batch[draft.row].number, []).append(draft)
+        self._remember(before)
+        for drafts in packets.values():
+            self._solve(drafts, end)
+        windows = {number: iter(rows.rounded()) for number, rows in solved.items()}
+        return [window or next(windows[item.channel_number]) for item, window in zip(batch, exact, strict=True)]
 
     def _remember(self, tasks: list[_Task]) -> None:
         """Wait for tasks, and move their windows into the memory, unless another thread has done so."""
@@ -92,56 +105,42 @@ class Guide:
                     self._histories[item.channel_number].add(item.number * item.sensing.window, digital)
                 task.windows = []
 
-    def _drafts(self, settings: DecoderSettings, batch: list[Measured]) -> dict[tuple[int, int], _Draft]:
-        """Return the smooth solutions, by channel and window number."""
-        from telecs.solvers.guided.problem import Drafted  # the solvers take a second to import
-
-        drafts = {}
-        for number in self._histories:
-            if items := [item for item in batch if item.channel_number == number and not _without_solver(item)]:
-                (y, step, x, held_out, _), offset, error, estimator = solve_batch(settings, items)
-                for i, drafted in enumerate(map(Drafted, y, step, x, held_out, without_quantiser(held_out, step))):
-                    drafts[number, items[i].number] = _Draft(items[i], offset[i], drafted, error[i], estimator)
-        return drafts
-
-    def _rebuild(
-        self, settings: DecoderSettings, items: list[Measured], drafts: dict[tuple[int, int], _Draft], end: int
-    ) -> list[Rebuilt]:
-        """Return the windows of one packet."""
-        packet_drafts = {c: drafts[c, items[0].number] for c in self._histories if (c, items[0].number) in drafts}
-        varying = [draft for draft in packet_drafts.values() if 0 < np.abs(draft.drafted.x).max() < np.inf]
-        guided = self._solve(settings, varying, end)
-        windows = []
-        for item in items:
-            if (number := item.channel_number) in guided:
-                windows.append(guided[number])
-            elif draft := packet_drafts.get(number):  # one that is flat, or has failed, is final
-                windows.append(draft.rounded(draft.drafted.x, draft.error))
-            elif window := _without_solver(item):
-                windows.append(window)
-        return windows
-
-    def _solve(self, settings: DecoderSettings, drafts: list[_Draft], end: int) -> dict[int, Rebuilt]:
-        from telecs.receiver.model import cached_model
+    def _solve(self, drafts: list[_Draft], end: int) -> None:
+        """Replace the drafts of one packet, and their errors."""
         from telecs.solvers.guided.joint import solve_jointly
 
-        problems, guidances = [], []
-        for item, offset, drafted, _, _ in drafts:
-            problems.append(cached_model(settings, item.sensing, item.channel.fs).guided(drafted.y, drafted.step))
-            window, reach = item.sensing.window, _REACH * float(np.ptp(drafted.x))
-            history = self._histories[item.channel_number]
+        guidances = []
+        for solved, row, span, drafted, problem in drafts:
+            item, offset = solved.batch[row], solved.offset[row]
+            history, window, reach = self._histories[item.channel_number], item.sensing.window, _REACH * span
             earlier = history.before(end * window, window, offset - reach, offset + reach)
-            guidances.append(problems[-1].guidance(drafted, earlier, offset))
-        solved = solve_jointly(problems, [draft.drafted for draft in drafts], guidances)
-        windows = {}
-        for draft, (x, held_out) in zip(drafts, solved, strict=True):
-            error = draft.estimator.guided(draft.error, draft.drafted.step, held_out / draft.drafted.held_out)
-            windows[draft.item.channel_number] = draft.rounded(x, error)
-        return windows
+            guidances.append(problem.guidance(drafted, earlier, offset))
+        solutions = solve_jointly([draft.problem for draft in drafts], [draft.drafted for draft in drafts], guidances)
+        for (solved, row, _, drafted, _), (x, held_out) in zip(drafts, solutions, strict=True):
+            solved.fit.x[row] = x
+            solved.error[row] = solved.model.estimator.guided(
+                solved.error[row], drafted.step, held_out / drafted.held_out
+            )
 
 
-def _without_solver(item: Measured) -> Rebuilt | None:
-    return receiver_coding(item.sensing).without_solver(item)
+def _drafts(solved: Solved) -> list[_Draft]:
+    """Return the rows to be guided. One that is flat, or has failed, is final."""
+    from telecs.solvers.guided.problem import Drafted  # the solvers take a second to import
+
+    y, step, x, held_out, _ = solved.fit
+    highest, lowest = x.max(axis=1).tolist(), x.min(axis=1).tolist()
+    error = without_quantiser(held_out, step)
+    rows = [row for row in range(len(x)) if 0 < abs(highest[row]) + abs(lowest[row]) < math.inf]
+    return [
+        _Draft(
+            solved,
+            row,
+            highest[row] - lowest[row],
+            Drafted(y[row], step[row], x[row], held_out[row], error[row]),
+            problem,
+        )
+        for row, problem in zip(rows, solved.model.guided(y[rows], step[rows]), strict=True)
+    ]
 
 
 def is_guided(settings: DecoderSettings, header: Header) -> bool:

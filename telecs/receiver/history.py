@@ -1,5 +1,7 @@
 """A channel's latest output, from which the guided solver takes its prior."""
 
+from bisect import bisect_right
+
 import numpy as np
 
 from telecs.description import INVALID, Digital
@@ -7,18 +9,17 @@ from telecs.description import INVALID, Digital
 # Three minutes at 360 Hz. The search for each window takes time in proportion to it.
 HISTORY_SAMPLES = 2**16
 _ROOM = 2**13  # for later samples, so that the others are seldom moved
-# The most windows, and samples, that share a memory, and how many earlier windows each of them needs.
-_MOST_WINDOWS, _MOST_SAMPLES, _EARLIER_FOR_EACH = 8, 2**14, 8
+# How many windows may share a memory. Together they have at most so many samples, and each follows so many others.
+_COUNTS, _MOST_SAMPLES, _EARLIER_FOR_EACH = (1, 2, 4, 8, 12), 2**14, 8
 
 
 def memory_end(number: int, window: int) -> int:
     """Return the number of the first window that a window's memory lacks.
 
-    Windows with the same end can be solved side by side. Their count is a power of two. It starts at 1 and grows,
-    since a young memory needs every beat that it can get.
+    Windows with the same end can be solved side by side. Their count starts at 1, since a young memory needs every beat.
     """
-    most = min(_MOST_WINDOWS, _MOST_SAMPLES // window, number // _EARLIER_FOR_EACH)
-    count = 1 << max(most.bit_length() - 1, 0)
+    most = max(min(_MOST_SAMPLES // window, number // _EARLIER_FOR_EACH), 1)
+    count = _COUNTS[bisect_right(_COUNTS, most) - 1]
     return number - number % count
 
 
@@ -29,6 +30,7 @@ class History:
         self._buffer: Digital = np.empty(0, np.int32)
         self._size = 0  # of the buffer's part that is in use
         self._stop = 0  # the sample after the last
+        self._range = (0, 0), (0, 0)  # a stop and a count of samples, and their lowest and highest
 
     def add(self, first_sample: int, digital: Digital) -> None:
         """Keep samples that come after all the others. What lies between is invalid."""
@@ -44,8 +46,13 @@ class History:
         """
         count = min(max(self._stop - first_sample + HISTORY_SAMPLES, 0), self._size)
         samples = self._buffer[self._size - count : self._size]
+        if not count:
+            return samples
+        if self._range[0] != (self._stop, count):
+            self._range = (self._stop, count), (int(samples.min()), int(samples.max()))
+        lowest, highest = self._range[1]
         # INVALID is the lowest of all values.
-        if not count or (max(low, INVALID) < samples.min() and samples.max() < high):
+        if max(low, INVALID) < lowest and highest < high:
             return samples
         valid = samples != INVALID
         numbers = np.arange(self._stop - count, self._stop) // window

@@ -1,7 +1,6 @@
 """A matrix, a domain and a prior, laid out for the solver, and the cache of those in use."""
 
 import threading
-from collections import OrderedDict
 from collections.abc import Sequence
 from itertools import compress
 from typing import Any
@@ -62,10 +61,13 @@ class WindowModel:
         # The offset is then all that is known of the level.
         return x if self._sees_level else x - x.mean(axis=1, keepdims=True)
 
-    def guided(self, y: Floats, step: float) -> GuidedProblem:
-        """Return the guided problem, in the precision that these measurements need."""
+    def guided(self, y: Floats, step: Floats) -> list[GuidedProblem]:
+        """Return the guided problem for each row of y, in the precision that it needs."""
+        return [self._guided_problem(np.float32 if single else np.float64) for single in self._is_single(y, step)]
+
+    def _guided_problem(self, dtype: Any) -> GuidedProblem:
         assert isinstance(self._solver, SmoothSolver)
-        dtype, rows = np.float32 if self._is_single(y, step) else np.float64, self._rows
+        rows = self._rows
         with self._lock:
             if dtype not in self._guided:
                 constants = RANDOM_ROWS if rows.widths is None else BLOCK_ROWS
@@ -74,8 +76,8 @@ class WindowModel:
                 self._guided[dtype] = GuidedProblem(problem, constants, size, rows.tones, rows.widths, JITTER[dtype])
             return self._guided[dtype]
 
-    def _is_single(self, y: Floats, step: Floats | float) -> Any:
-        is_coarse = self._solver.noise_in_steps * step**2 >= _SINGLE_FROM * np.mean(y * y, axis=-1)
+    def _is_single(self, y: Floats, step: Floats) -> Any:
+        is_coarse = self._solver.noise_in_steps * step**2 >= _SINGLE_FROM * np.add.reduce(y * y, axis=1) / y.shape[1]
         # A user's function gets its windows in their order.
         return is_coarse & self._solver.is_built_in
 
@@ -92,7 +94,7 @@ def _entries(settings: DecoderSettings, sensing: Sensing) -> int:
     return sensing.window * min(sensing.measurements, MAX_MEASUREMENTS if is_dense else _BAND_ROWS)
 
 
-_models: OrderedDict[tuple[DecoderSettings, Sensing, float], WindowModel] = OrderedDict()
+_models: dict[tuple[DecoderSettings, Sensing, float], WindowModel] = {}  # the latest comes last
 _models_lock = threading.Lock()
 
 
@@ -100,10 +102,10 @@ def cached_model(settings: DecoderSettings, sensing: Sensing, fs: float) -> Wind
     """Return a model. The most recently used are kept, bounded in number and in size."""
     key = settings, sensing, fs
     with _models_lock:
-        if key not in _models:
+        if (model := _models.pop(key, None)) is None:
             room = MAX_WINDOW * MAX_MEASUREMENTS - _entries(settings, sensing)
             while len(_models) >= MAX_MODELS or sum(_entries(*kept[:2]) for kept in _models) > room:
-                _models.popitem(last=False)
-            _models[key] = WindowModel(*key)
-        _models.move_to_end(key)
-        return _models[key]
+                del _models[next(iter(_models))]
+            model = WindowModel(*key)
+        _models[key] = model
+        return model

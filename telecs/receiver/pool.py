@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from functools import partial
 from itertools import chain, groupby, zip_longest
 
@@ -13,7 +14,7 @@ from telecs.receiver.history import memory_end
 from telecs.receiver.rebuilt import Rebuilt
 from telecs.receiver.settings import DecoderSettings, solver_of
 from telecs.stream import Measured, Sensing
-from telecs.threads import usable_cores
+from telecs.threads import one_blas_thread, usable_cores
 
 _TASK_SAMPLES = 2**14
 
@@ -66,8 +67,10 @@ class SolverPool:
             results = [self._pool.submit(work).result for work in results]
 
         def wait() -> list[Rebuilt]:
-            for task, result in zip(tasks, results, strict=True):
-                windows.update(zip(task, result(), strict=True))
+            # Setting the limit anew would take as long as a small task.
+            with one_blas_thread() if tasks else nullcontext():
+                for task, result in zip(tasks, results, strict=True):
+                    windows.update(zip(task, result(), strict=True))
             return [windows[i] for i in range(len(measured))]
 
         return wait

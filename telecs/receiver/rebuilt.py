@@ -39,10 +39,13 @@ class Rebuilt(NamedTuple):
 
 def rounded(batch: list[Measured], x: Floats, error: Floats, holds: bool) -> list[Rebuilt]:
     """Round solutions (rows) that have these mean squared errors to whole samples. One that is not finite is lost."""
-    failed = ~np.isfinite(x.sum(axis=1))
-    x = np.rint(x.clip(-_LARGEST, _LARGEST))
+    failed = ~np.isfinite(np.add.reduce(x, axis=1))
+    x = np.rint(np.minimum(np.maximum(x, -_LARGEST), _LARGEST))
     x[failed] = 0
-    figures = np.array([np.sqrt(error + _ROUNDING), x.mean(axis=1), x.std(axis=1)]).T.tolist()
+    # NumPy's clip, mean and std take long to start, which tells on a few windows.
+    means = np.add.reduce(x, axis=1) / x.shape[1]
+    spreads = np.sqrt(np.add.reduce(np.square(x - means[:, None]), axis=1) / x.shape[1])
+    figures = np.array([np.sqrt(error + _ROUNDING), means, spreads]).T.tolist()
     return [
         failed_window(item) if lost else _valid_part(Rebuilt(item, digital, False, rms, holds, mean, spread))
         for item, digital, lost, (rms, mean, spread) in zip(batch, x.astype(np.int32), failed, figures, strict=True)

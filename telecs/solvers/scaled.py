@@ -1,8 +1,10 @@
 """What every layout of a problem shares: the engine sees a y of unit mean square, and a Φ with rows of unit energy."""
 
+import math
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -69,11 +71,11 @@ class ScaledProblem(ABC):
         self._local = threading.local()
 
     @property
-    def extents(self) -> tuple[Array, Array]:
-        """The first sample of each term of the prior, and the one after its last."""
-        starts, sizes = self._blocks[:, 0], self._blocks[:, 1]
-        components = len(self._start) - len(starts)
-        return np.pad(starts, (0, components)), np.pad(starts + sizes, (0, components), constant_values=self.n)
+    def extents(self) -> Array:
+        """The first sample of each term of the prior, and the one after its last (G×2)."""
+        extents = np.tile([0, self.n], (len(self._start), 1))
+        extents[: len(self._blocks)] = self._blocks[:, :2].cumsum(axis=1)
+        return extents
 
     def solve(self, y: Array, noise: Array | None, rules: Rules, *, cost: bool = False) -> Output:
         """Solve each row of y (k×M), with λ fixed at, or starting from, that row's `noise`.
@@ -84,7 +86,7 @@ class ScaledProblem(ABC):
         peak = np.abs(y).max(axis=1, keepdims=True)
         silent = peak[:, 0] == 0
         peak[silent] = 1
-        scale = peak * np.sqrt(np.mean((y / peak) ** 2, axis=1, keepdims=True))
+        scale = peak * np.sqrt(np.add.reduce((y / peak) ** 2, axis=1, keepdims=True) / m)
         scale[silent] = 1
         start = np.full(count, 1e-2) if noise is None else noise / scale[:, 0] / scale[:, 0]
         unit = np.ascontiguousarray(y / scale)
@@ -95,9 +97,11 @@ class ScaledProblem(ABC):
         with np.errstate(over="ignore"):  # variances may leave the range of floats where x does not
             out.x[:] *= scale / self.gain
             out.gamma[:] = out.gamma * (scale / self.gain) * (scale / self.gain)
-            out.summary[:, [state.NOISE, state.LEAVE_ONE_OUT]] *= scale**2
+            for column in state.NOISE, state.LEAVE_ONE_OUT:
+                out.summary[:, column] *= scale[:, 0] ** 2
         out.gamma[silent] = 0
-        out.cost[:] += 2 * m * np.log(scale)
+        if cost:
+            out.cost[:] += 2 * m * np.log(scale)
         return out
 
     def solve_with(
@@ -107,24 +111,23 @@ class ScaledProblem(ABC):
 
         Return x, and the mean squared leave-one-out error.
         """
-        scale = float(np.sqrt(y @ y / len(y) + noise))
+        scale = math.sqrt(y.dot(y) / len(y) + noise)
         seen = [Seen(block.spans, self._seen(block, 1 / scale)) for block in added]
-        firsts = np.cumsum([len(gamma), *(block.spans.gammas[-1] + 1 for block in added)])
-        start = np.ones((1, firsts[-1]))
-        start[0, : len(gamma)] = gamma * (self.gain / scale) ** 2
+        firsts = list(accumulate((int(block.spans.gammas[-1]) + 1 for block in added), initial=len(gamma)))
+        start = np.empty((1, firsts[-1]))
+        start[0, : len(gamma)], start[0, len(gamma) :] = gamma * (self.gain / scale) ** 2, 1
         out = self._output(start, len(y), 0)
         self._run(rules, y[None] / scale, np.array([noise / scale**2]), out, seen)
         x: Array = out.x[0] * (scale / self.gain)
         for (spans, factors), block, first in zip(added, seen, firsts, strict=False):
-            alpha = out.alpha[0, spans.rows] * out.gamma[0, first + spans.gammas, None]
-            mean = np.empty(factors.shape[2], self._dtype)
-            add_means(x, spans.samples, factors, block.factors, alpha.astype(self._dtype), mean)
+            scratch = np.empty(factors.shape[2] + block.factors.shape[2], self._dtype)
+            add_means(x, spans[:3], factors, block.factors, out.alpha[0], out.gamma[0, first:], scratch)
         return x, out.summary[0, state.LEAVE_ONE_OUT] * scale**2
 
     def _output(self, gamma: Array, m: int, costs: int) -> Output:
-        count = len(gamma)
-        x, alpha = np.empty((count, self.n)), np.empty((count, m))
-        return Output(x, gamma, alpha, np.full((count, 5), np.nan), np.full((count, costs), np.nan))
+        x, alpha, summary, cost = (np.empty((len(gamma), size)) for size in (self.n, m, 5, costs))
+        summary[:] = cost[:] = np.nan
+        return Output(x, gamma, alpha, summary, cost)
 
     def _first_gamma(self, y: Array, rules: Rules) -> tuple[Array, Rules]:
         """Return the γ from which each y starts, and the rules for the iterations that are left."""

@@ -20,8 +20,14 @@ def square(value: float) -> float:
     return float(value) * value
 
 
-def entry(function: Callable[..., Any]) -> Any:
+def entry(function: Callable[..., Any], **options: Any) -> Any:
     """Compile a function that Python calls, and cache it on disk."""
     # Numba checks only the function's own file, and would keep stale copies of kernels from the others.
     folders = {Path(__file__).parent, Path(inspect.getfile(function)).parent}
-    return cached(sources=sorted(path for folder in folders for path in folder.glob("*.py")), **_OPTIONS)(function)
+    sources = sorted(path for folder in folders for path in folder.glob("*.py"))
+    return cached(sources=sources, **_OPTIONS | options)(function)
+
+
+def brief_entry(function: Callable[..., Any]) -> Any:
+    """Like `entry`, for a function that ends sooner than it could hand the GIL to another thread and get it back."""
+    return entry(function, nogil=False)

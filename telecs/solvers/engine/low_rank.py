@@ -1,6 +1,6 @@
 """Blocks B = FᵀF that join the prior for one y. S = FΦᵀ (P×K×R) is how R measurements see them."""
 
-from telecs.solvers.engine.jit import entry
+from telecs.solvers.engine.jit import brief_entry, entry
 from telecs.solvers.engine.linalg import Array, panel_product
 from telecs.solvers.engine.simd import PANEL
 
@@ -26,19 +26,22 @@ def sum_runs(factors: Array, rows: Array, scale: float, seen: Array) -> None:
                 row[k] += scale * own[k]
 
 
-@entry
-def add_means(x: Array, samples: Array, factors: Array, seen: Array, alpha: Array, mean: Array) -> None:
-    """Add FᵀSα to each block's `samples` of x, for the α of its own measurements times its γ (P×R).
-
-    mean (L) is scratch.
-    """
+@brief_entry
+def add_means(
+    x: Array, spans: tuple[Array, Array, Array], factors: Array, seen: Array, alpha: Array, gamma: Array, scratch: Array
+) -> None:
+    """Add γFᵀSα to x for each block. `spans` are its samples, the number of its γ, and its rows. Scratch is L + R."""
+    samples, gammas, rows = spans
+    mean, own = scratch[: factors.shape[2]], scratch[factors.shape[2] :]
     for p in range(len(seen)):
         for j in range(len(mean)):
             mean[j] = 0.0
+        for r in range(len(own)):
+            own[r] = gamma[gammas[p]] * alpha[rows[p, r]]
         for k in range(seen.shape[1]):
-            weight = seen[p, k, 0] * alpha[p, 0]
-            for r in range(1, seen.shape[2]):
-                weight += seen[p, k, r] * alpha[p, r]
+            weight = seen[p, k, 0] * own[0]
+            for r in range(1, len(own)):
+                weight += seen[p, k, r] * own[r]
             for j in range(len(mean)):
                 mean[j] += weight * factors[p, k, j]
         for j in range(len(mean)):

@@ -17,7 +17,7 @@ from telecs.solvers.engine.state import Rules
 from telecs.solvers.guided.constants import Constants, Learning
 from telecs.solvers.guided.neighbours import NeighbourSummary, summarise
 from telecs.solvers.guided.patches import cut_patches
-from telecs.solvers.guided.residual import add_local_means, change_to_draft
+from telecs.solvers.guided.residual import change_to_draft, first_gamma
 from telecs.solvers.guided.search import search
 from telecs.solvers.guided.tones import tone_powers, tone_probes
 from telecs.solvers.scaled import LowRank, ScaledProblem, Spans
@@ -79,7 +79,7 @@ class GuidedProblem:
         if self._patches is not None:
             self._spans = problem.spans(self._patches.starts[:, None] + np.arange(size))
         self._probes, self._extents = tone_probes(tones), problem.extents
-        self._gamma_multiples: dict[Learning, tuple[Array, Array]] = {}
+        self._gamma_multiples: dict[Learning, Array] = {}
 
     @cached_property
     def whole_window(self) -> Spans:
@@ -134,24 +134,24 @@ class GuidedProblem:
         widths = self._widths
         residual = drafted.y - self.problem.measure(guidance.mean)
         misfit = np.square(drafted.x - guidance.mean if widths is None else np.repeat(residual / widths, widths))
-        local, overall = self._multiples(learning)
-        gamma = np.append(np.partition(misfit, len(misfit) // 2)[len(misfit) // 2], guidance.tone_powers) @ overall
-        for values, multiples in zip((misfit, guidance.variance), local, strict=True):
-            add_local_means(values, *self._extents, multiples, np.empty(len(values) + 1), gamma)
+        median = np.partition(misfit, len(misfit) // 2)[len(misfit) // 2]
+        figures = (misfit, guidance.variance), median, guidance.tone_powers
+        gamma, sums = np.empty(len(self._extents)), np.empty((2, len(misfit) + 1))
+        first_gamma(*figures, self._extents, self._multiples(learning), sums, gamma)
         step = 0.0 if widths is None else learning.noise**-0.5
         rules = Rules(learning.iterations, fixed_point=True, jitter=self._jitter, step=step, inertia=learning.inertia)
         noise = learning.noise * drafted.step**2
         x, held_out = self.problem.solve_with(residual, noise, rules, gamma, guidance.blocks)
         return Solution(guidance.mean + x, held_out)
 
-    def _multiples(self, learning: Learning) -> tuple[Array, Array]:
+    def _multiples(self, learning: Learning) -> Array:
         """Return each first γ's multiples of the local misfit and variance, and of the median misfit and the tones."""
         if learning not in self._gamma_multiples:
             prior = self.problem.prior
             terms = smooth_terms(prior)
             by_tone = learning.tone_gamma * (terms == FIRST_TONE + np.arange(len(self._probes))[:, None])
             rows = np.vstack([np.array(learning.first_gamma)[np.minimum(terms, FIRST_TONE)].T, by_tone]) * prior.weights
-            self._gamma_multiples[learning] = np.ascontiguousarray(rows[:2]), np.ascontiguousarray(rows[2:])
+            self._gamma_multiples[learning] = np.ascontiguousarray(rows.T)
         return self._gamma_multiples[learning]
 
     def _low_pass(self, mean: Array) -> Array:

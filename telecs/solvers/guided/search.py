@@ -7,6 +7,7 @@ A first pass gives all patches the same evenly spaced runs. Then, but for a cons
 share, plus a correlation of the memory with the patch.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,15 +34,16 @@ class Neighbours(NamedTuple):
 
 
 class _Work(NamedTuple):
+    running_sum: Array  # of the window, up to each sample
     phases: Array  # see `_run_means`
     energies: Array  # for each shift of the first pass, as are the next two
-    distances: Array
+    distances: Array  # of two patches
     minima: Array
     lowest: Array  # of the minima at each place in a chunk
     keys: Array  # K
     places: Array
     values: Array  # v
-    taps: Array
+    taps: Array  # of two patches
     sums: Array  # see `_refine`
 
 
@@ -50,16 +52,24 @@ def search(earlier: Array, level: float, x: Array, patches: Patches, count: int)
 
     Return that memory too, in single precision and with zeros after it.
     """
-    shape = len(patches.starts), count
-    found = Neighbours(np.full(shape, np.inf), np.full(shape, float(MARGIN)), np.zeros(shape), np.zeros(shape))
-    memory = np.zeros(len(earlier) + _SPARE, np.float32)
-    shifts = np.zeros((STRIDE + 4, len(memory) // STRIDE), np.float32)
-    sizes = _CHUNK, count, patches.runs.widths.shape[1], len(patches.templates.weights)
-    lowest, keys, values, taps = (np.empty(size, np.float32) for size in sizes)
-    places, sums = np.empty(count, np.intp), np.empty((3, PAD), np.float32)
-    energies, distances, minima = shifts[STRIDE + 1 :]
-    work = _Work(shifts[: STRIDE + 1], energies, distances, minima, lowest, keys, places, values, taps, sums)
-    _search(earlier, level, x, np.empty(len(x) + 1), patches, work, memory, found)
+    floats = partial(np.empty, dtype=np.float32)
+    memory = floats(len(earlier) + _SPARE)
+    shifts = len(memory) // STRIDE
+    work = _Work(
+        running_sum=np.empty(len(x) + 1),
+        phases=floats((STRIDE + 1, shifts)),
+        energies=floats(shifts),
+        distances=floats((2, shifts)),
+        minima=floats(shifts),
+        lowest=floats(_CHUNK),
+        keys=floats(count),
+        places=np.empty(count, np.intp),
+        values=floats(patches.runs.widths.shape[1]),
+        taps=floats((2, len(patches.templates.weights))),
+        sums=floats((3, PAD)),
+    )
+    found = Neighbours(*np.empty((4, len(patches.starts), count)))
+    _search(earlier, level, x, patches, work, memory, found)
     return memory, found
 
 
@@ -99,21 +109,20 @@ def _shared_term(phases: Array, templates: Templates, count: int, energies: Arra
 
 @kernel
 def _correlate(phases: Array, templates: Templates, taps: Array, count: int, energies: Array, distances: Array) -> None:
-    """distances[k] = energies[k] + Σ taps times the same run means, four vectors at a time."""
+    """distances[p, k] = energies[k] + Σ taps[p] times the same run means, for two patches that share each load."""
     step = lanes(phases)
-    for k in range(0, count, 4 * step):
-        a = b = c = d = zero(phases)
+    for k in range(0, count, 2 * step):
+        a = c = load(energies, (k,))
+        b = d = load(energies, (k + step,))
         for i in range(len(templates.weights)):
-            offset, tap = i * templates.width, item(taps, (i,))
+            offset, one, other = i * templates.width, item(taps, (0, i)), item(taps, (1, i))
             row, first = offset % STRIDE, k + offset // STRIDE
-            a = a + tap * load(phases, (row, first))
-            b = b + tap * load(phases, (row, first + step))
-            c = c + tap * load(phases, (row, first + 2 * step))
-            d = d + tap * load(phases, (row, first + 3 * step))
-        store(distances, (k,), a + load(energies, (k,)))
-        store(distances, (k + step,), b + load(energies, (k + step,)))
-        store(distances, (k + 2 * step,), c + load(energies, (k + 2 * step,)))
-        store(distances, (k + 3 * step,), d + load(energies, (k + 3 * step,)))
+            left, right = load(phases, (row, first)), load(phases, (row, first + step))
+            a, b, c, d = a + one * left, b + one * right, c + other * left, d + other * right
+        store(distances, (0, k), a)
+        store(distances, (0, k + step), b)
+        store(distances, (1, k), c)
+        store(distances, (1, k + step), d)
 
 
 @kernel
@@ -218,55 +227,58 @@ def _ends_in_step(memory: Array, first: int, size: int, span: float) -> bool:
 
 
 @kernel
-def _describe(patches: Patches, p: int, running_sum: Array, values: Array, taps: Array) -> None:
-    """Fill in a patch's v and its template's taps, from the sums of the window up to each sample."""
-    runs, templates = patches.runs, patches.templates
+def _run_values(runs: Runs, p: int, running_sum: Array, values: Array) -> None:
+    """Fill in a patch's v, from the sums up to each of its samples."""
     for i in range(runs.counts[p]):
-        first, width = patches.starts[p] + runs.offsets[p, i], runs.widths[p, i]
+        first, width = runs.offsets[p, i], runs.widths[p, i]
         values[i] = (running_sum[first + width] - running_sum[first]) / width
+
+
+@kernel
+def _template_taps(templates: Templates, p: int, running_sum: Array, taps: Array) -> None:
+    """Fill in the taps of a patch's template, from the same sums."""
     for j in range(len(taps)):
         tap = 0.0
         for i in range(len(taps)):
-            first = patches.starts[p] + templates.firsts[p] + i * templates.width
+            first = templates.firsts[p] + i * templates.width
             tap += templates.to_taps[j, i] * (running_sum[first + templates.width] - running_sum[first])
         taps[j] = tap
 
 
 @entry
 def _search(
-    earlier: Array,
-    level: float,
-    x: Array,
-    running_sum: Array,
-    patches: Patches,
-    work: _Work,
-    memory: Array,
-    found: Neighbours,
+    earlier: Array, level: float, x: Array, patches: Patches, work: _Work, memory: Array, found: Neighbours
 ) -> None:
     """Try every STRIDE-th shift, and then those around the best."""
+    running_sum, phases, energies, distances, minima, chunk, keys, places, values, taps, sums = work
+    starts, tapers, _, runs, templates = patches
     for t in range(len(earlier)):
         memory[t] = earlier[t] - level
+    for t in range(len(earlier), len(memory)):
+        memory[t] = 0.0
     lowest = highest = x[0]
     running_sum[0] = 0.0
     for t in range(len(x)):
         running_sum[t + 1] = running_sum[t] + x[t]
         lowest, highest = min(lowest, x[t]), max(highest, x[t])
-    size = patches.tapers.shape[1]
-    last = len(earlier) - size - MARGIN
-    if last <= MARGIN:
-        return
-    runs, templates, count = patches.runs, patches.templates, last // STRIDE + 1
-    phases, energies, distances, minima, chunk, keys, places, values, taps, sums = work
+    size = tapers.shape[1]
+    count = max(len(earlier) - size - MARGIN, 0) // STRIDE + 1
     _run_means(memory, templates.width, phases)
-    _shared_term(phases, templates, count, energies)
-    for p in range(len(patches.starts)):
-        _describe(patches, p, running_sum, values, taps)
-        _correlate(phases, templates, taps, count, energies, distances)
+    _shared_term(phases, templates, count + PAD, energies)
+    for p in range(len(starts)):
+        if p % 2 == 0:
+            for k in range(2):
+                either = min(p + k, len(starts) - 1)
+                _template_taps(templates, either, running_sum[starts[either] :], taps[k])
+            _correlate(phases, templates, taps, count, energies, distances)
         first = (MARGIN + templates.firsts[p]) // STRIDE
-        _mark_minima(distances, first, count, minima)
+        _mark_minima(distances[p % 2], first, count, minima)
         _lowest_minima(minima, first, count, _upper_bound(minima, first, count, len(keys), chunk), keys, places)
+        _run_values(runs, p, running_sum[starts[p] :], values)
         kept = 0
         for k in range(len(keys)):
+            found.distances[p, k], found.places[p, k] = np.inf, MARGIN
+            found.levels[p, k] = found.slopes[p, k] = 0.0
             if keys[k] < np.inf:
                 distance, place, best = _refine(memory, runs, values, p, places[k] - templates.firsts[p], sums)
                 if not _ends_in_step(memory, int(place), size, highest - lowest):

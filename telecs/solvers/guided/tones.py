@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from telecs.solvers.engine.jit import entry, square
+from telecs.solvers.engine.jit import brief_entry, square
 from telecs.solvers.engine.linalg import Array
 from telecs.solvers.engine.simd import lanes, load, total, zero
 
@@ -20,7 +20,7 @@ def tone_probes(frequencies: Sequence[float]) -> Array:
     return np.asarray(np.hstack([np.cos(phases), np.sin(phases)]) * window / window.sum(), np.float32)
 
 
-@entry
+@brief_entry
 def tone_powers(memory: Array, size: int, probes: Array, powers: Array) -> None:
     """Fill in each tone's power in the `size` samples of the memory, above that of the frequencies beside it."""
     count = min(size // _SEGMENT, _SEGMENTS)
