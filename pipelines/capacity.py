@@ -1,6 +1,6 @@
 """How many live sensors one machine serves, with the broker, the senders and the receiver all on it.
 
-    python -m pipelines.capacity [--sensors N] [--seconds S] [--search] [--decoder smooth|guided|best] [--view]
+    python -m pipelines.capacity [--sensors N] [--seconds S] [--search] [--decoder smooth|guided|best|bounded] [--view]
 
 Each sensor has its own encoder and its own connection, and plays one lead at 360 Hz from its own place in the demo
 record, in real time. Their windows end at evenly spread moments. 300 sensors join in each window's time until all are
@@ -58,6 +58,7 @@ CODECS = {
     "smooth": Codec(EncoderSettings(), DecoderSettings()),
     "guided": Codec(EncoderSettings(), DecoderSettings(solver="ebsbl-guided")),
     "best": Codec(EncoderSettings(best=True, cr=16), DecoderSettings()),
+    "bounded": Codec(EncoderSettings(max_error="50uV"), DecoderSettings()),
 }
 
 
@@ -205,7 +206,9 @@ def main() -> int:
     parser.add_argument("--sensors", type=int, default=300)
     parser.add_argument("--seconds", type=float, default=120.0)
     parser.add_argument("--search", action="store_true", help="find the most sensors that hold, from --sensors on")
-    parser.add_argument("--decoder", choices=CODECS, default="smooth", help="best is a sensor with --best --cr 16")
+    parser.add_argument(
+        "--decoder", choices=CODECS, default="smooth", help="best is --best --cr 16; bounded is --max-error 50uV"
+    )
     parser.add_argument("--view", action="store_true", help="with the page open")
     given = parser.parse_args()
     if given.sensors < 1 or not 0 < given.seconds < 1e6:

@@ -1,5 +1,6 @@
 """Quantised measurements to windows of digital samples, each from its own measurements alone."""
 
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from telecs.receiver.codings import receiver_coding
 from telecs.receiver.estimate import Fit, Floats
 from telecs.receiver.rebuilt import Rebuilt, rounded, valid_count
 from telecs.receiver.settings import DecoderSettings
-from telecs.stream import Measured
+from telecs.stream import Measured, Sensing
 from telecs.threads import one_blas_thread
 
 if TYPE_CHECKING:
@@ -26,6 +27,18 @@ class Solved(NamedTuple):
 
     def rounded(self) -> list[Rebuilt]:
         return rounded(self.batch, self.fit.x + self.offset[:, None], self.error, self.model.estimator.holds)
+
+
+def sort_windows(measured: Sequence[Measured], places: Iterable[int]) -> tuple[dict[int, Rebuilt], list[list[int]]]:
+    """Return the windows at these places that need no solver, and the other places in batches that share a model."""
+    windows: dict[int, Rebuilt] = {}
+    batches: dict[tuple[Sensing, float], list[int]] = {}
+    for i in places:
+        if window := receiver_coding(measured[i].sensing).without_solver(measured[i]):
+            windows[i] = window
+        else:
+            batches.setdefault((measured[i].sensing, measured[i].channel.fs), []).append(i)
+    return windows, list(batches.values())
 
 
 def rebuild(settings: DecoderSettings, batch: list[Measured]) -> list[Rebuilt]:

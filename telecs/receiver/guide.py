@@ -2,15 +2,15 @@
 
 import math
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import chain
+from itertools import accumulate, groupby, pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 from telecs.description import Digital
-from telecs.receiver.batch import Solved, solve_batch
+from telecs.receiver.batch import Solved, solve_batch, sort_windows
 from telecs.receiver.codings import receiver_coding
-from telecs.receiver.estimate import without_quantiser
+from telecs.receiver.estimate import Floats, without_quantiser
 from telecs.receiver.history import History, memory_end
 from telecs.receiver.rebuilt import Rebuilt
 from telecs.receiver.settings import DecoderSettings, solver_of
@@ -37,110 +37,112 @@ class _Draft(NamedTuple):
     drafted: "Drafted"
     problem: "GuidedProblem"
 
+    @property
+    def item(self) -> Measured:
+        return self.solved.batch[self.row]
+
+    def replace(self, x: Floats, held_out: float) -> None:
+        solved, row, _, drafted, _ = self
+        solved.fit.x[row] = x
+        solved.error[row] = solved.model.estimator.guided(solved.error[row], drafted.step, held_out / drafted.held_out)
+
 
 @dataclass
-class _Task:
+class Turn:
+    """Some whole packets of a guide that have one `memory_end`. They wait for the turns `before`, if there are any."""
+
+    memory: "_Memory"
+    batch: list[Measured]
+    end: int
+    before: list["Turn"]
     done: threading.Event = field(default_factory=threading.Event)
     windows: list[Rebuilt] = field(default_factory=list)
 
 
-class Guide:
-    """Rebuilds one channel, or several that are solved jointly, and remembers their output."""
-
+class _Memory:
     def __init__(self, channels: Sequence[int], earlier: Earlier) -> None:
         self._histories = {number: History() for number in channels}
         for number in earlier.keys() & channels:
             self._histories[number].add(*earlier[number])
         self._lock = threading.Lock()
-        # The tasks whose memory has the latest end, and those with the end before that.
-        self._end = -1
-        self._latest: list[_Task] = []
-        self._before: list[_Task] = []
 
-    def task(self, settings: DecoderSettings, batch: list[Measured]) -> Callable[[], list[Rebuilt]]:
-        """Return a function that rebuilds the next windows, which must have the same `memory_end`.
-
-        Such functions must start in the order of their making.
-        """
-        if (end := memory_end(batch[0].number, batch[0].sensing.window)) != self._end:
-            self._end, self._before, self._latest = end, self._latest, []
-        task, before = _Task(), self._before
-        self._latest.append(task)
-
-        def work() -> list[Rebuilt]:
-            try:
-                with one_blas_thread():
-                    task.windows = self._rebuild(settings, batch, end, before)
-                return task.windows
-            finally:
-                task.done.set()
-
-        return work
-
-    def _rebuild(
-        self, settings: DecoderSettings, batch: list[Measured], end: int, before: list[_Task]
-    ) -> list[Rebuilt]:
-        exact = [receiver_coding(item.sensing).without_solver(item) for item in batch]
-        channels: dict[int, list[Measured]] = {}
-        for item in (item for item, window in zip(batch, exact, strict=True) if window is None):
-            channels.setdefault(item.channel_number, []).append(item)
-        # The drafts need no memory, so they need not wait.
-        solved = {number: solve_batch(settings, channels[number]) for number in self._histories if number in channels}
-        packets: dict[int, list[_Draft]] = {}
-        for draft in chain.from_iterable(map(_drafts, solved.values())):
-            packets.setdefault(draft.solved.batch[draft.row].number, []).append(draft)
-        self._remember(before)
-        for drafts in packets.values():
-            self._solve(drafts, end)
-        windows = {number: iter(rows.rounded()) for number, rows in solved.items()}
-        return [window or next(windows[item.channel_number]) for item, window in zip(batch, exact, strict=True)]
-
-    def _remember(self, tasks: list[_Task]) -> None:
-        """Wait for tasks, and move their windows into the memory, unless another thread has done so."""
-        for task in tasks:
-            task.done.wait()
+    def remember(self, turns: list[Turn]) -> None:
+        """Wait for turns, and move their windows into the memory, unless another thread has done so."""
+        for turn in turns:
+            turn.done.wait()
         with self._lock:
-            for task in tasks:
-                for item, digital, *_ in task.windows:
+            for turn in turns:
+                for item, digital, *_ in turn.windows:
                     self._histories[item.channel_number].add(item.number * item.sensing.window, digital)
-                task.windows = []
+                turn.windows, turn.before = [], []
 
-    def _solve(self, drafts: list[_Draft], end: int) -> None:
-        """Replace the drafts of one packet, and their errors."""
+    def solve(self, drafts: list[_Draft], end: int) -> None:
+        """Replace the drafts of one packet."""
         from telecs.solvers.guided.joint import solve_jointly
 
         guidances = []
-        for solved, row, span, drafted, problem in drafts:
-            item, offset = solved.batch[row], solved.offset[row]
-            history, window, reach = self._histories[item.channel_number], item.sensing.window, _REACH * span
+        for draft in drafts:
+            history, window = self._histories[draft.item.channel_number], draft.item.sensing.window
+            offset, reach = draft.solved.offset[draft.row], _REACH * draft.span
             earlier = history.before(end * window, window, offset - reach, offset + reach)
-            guidances.append(problem.guidance(drafted, earlier, offset))
+            guidances.append(draft.problem.guidance(draft.drafted, earlier, offset))
         solutions = solve_jointly([draft.problem for draft in drafts], [draft.drafted for draft in drafts], guidances)
-        for (solved, row, _, drafted, _), (x, held_out) in zip(drafts, solutions, strict=True):
-            solved.fit.x[row] = x
-            solved.error[row] = solved.model.estimator.guided(
-                solved.error[row], drafted.step, held_out / drafted.held_out
-            )
+        for draft, solution in zip(drafts, solutions, strict=True):
+            draft.replace(*solution)
 
 
-def _drafts(solved: Solved) -> list[_Draft]:
-    """Return the rows to be guided. One that is flat, or has failed, is final."""
+class Guide:
+    """Hands out the turns of one channel, or of several that are solved jointly."""
+
+    def __init__(self, channels: Sequence[int], earlier: Earlier) -> None:
+        self._memory = _Memory(channels, earlier)
+        # The turns whose memory has the latest end, and those with the end before that.
+        self._end = -1
+        self._latest: list[Turn] = []
+        self._before: list[Turn] = []
+
+    def turn(self, batch: list[Measured]) -> Turn:
+        """Return the turn of the next windows. Turns must be begun in the order of their making."""
+        if (end := memory_end(batch[0].number, batch[0].sensing.window)) != self._end:
+            self._end, self._before, self._latest = end, self._latest, []
+        self._latest.append(Turn(self._memory, batch, end, self._before))
+        return self._latest[-1]
+
+
+def rebuild_turns(settings: DecoderSettings, turns: Sequence[Turn]) -> list[Rebuilt]:
+    """Return the windows of turns, of which none may wait for another. Their drafts are solved together, and first."""
+    measured = [item for turn in turns for item in turn.batch]
+    places = [range(*ends) for ends in pairwise(accumulate((len(turn.batch) for turn in turns), initial=0))]
+    try:
+        with one_blas_thread():
+            windows, batches = sort_windows(measured, range(len(measured)))
+            solved = [(batch, solve_batch(settings, [measured[i] for i in batch])) for batch in batches]
+            drafts = {batch[draft.row]: draft for batch, rows in solved for draft in _drafts(rows)}
+            for turn, own in zip(turns, places, strict=True):
+                turn.memory.remember(turn.before)
+                for _, packet in groupby((drafts[i] for i in own if i in drafts), lambda draft: draft.item.number):
+                    turn.memory.solve(list(packet), turn.end)
+        for batch, rows in solved:
+            windows.update(zip(batch, rows.rounded(), strict=True))
+        for turn, own in zip(turns, places, strict=True):
+            turn.windows = [windows[i] for i in own]
+        return [windows[i] for i in range(len(measured))]
+    finally:
+        for turn in turns:
+            turn.done.set()
+
+
+def _drafts(solved: Solved) -> Iterator[_Draft]:
+    """Yield the rows to be guided. One that is flat, or has failed, is final."""
     from telecs.solvers.guided.problem import Drafted  # the solvers take a second to import
 
     y, step, x, held_out, _ = solved.fit
     highest, lowest = x.max(axis=1).tolist(), x.min(axis=1).tolist()
     error = without_quantiser(held_out, step)
     rows = [row for row in range(len(x)) if 0 < abs(highest[row]) + abs(lowest[row]) < math.inf]
-    return [
-        _Draft(
-            solved,
-            row,
-            highest[row] - lowest[row],
-            Drafted(y[row], step[row], x[row], held_out[row], error[row]),
-            problem,
-        )
-        for row, problem in zip(rows, solved.model.guided(y[rows], step[rows]), strict=True)
-    ]
+    for row, problem in zip(rows, solved.model.guided(y[rows], step[rows]), strict=True):
+        drafted = Drafted(y[row], step[row], x[row], held_out[row], error[row])
+        yield _Draft(solved, row, highest[row] - lowest[row], drafted, problem)
 
 
 def is_guided(settings: DecoderSettings, header: Header) -> bool:

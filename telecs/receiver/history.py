@@ -16,7 +16,7 @@ _COUNTS, _MOST_SAMPLES, _EARLIER_FOR_EACH = (1, 2, 4, 8, 12), 2**14, 8
 def memory_end(number: int, window: int) -> int:
     """Return the number of the first window that a window's memory lacks.
 
-    Windows with the same end can be solved side by side. Their count starts at 1, since a young memory needs every beat.
+    Windows with the same end can be solved side by side. Their count starts at 1, since a young memory needs each beat.
     """
     most = max(min(_MOST_SAMPLES // window, number // _EARLIER_FOR_EACH), 1)
     count = _COUNTS[bisect_right(_COUNTS, most) - 1]

@@ -5,18 +5,20 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from functools import partial
 from itertools import chain, groupby, zip_longest
+from typing import Any, TypeVar
 
 from telecs.errors import check_whole
-from telecs.receiver.batch import rebuild
-from telecs.receiver.codings import receiver_coding
-from telecs.receiver.guide import Guide
+from telecs.receiver.batch import rebuild, sort_windows
+from telecs.receiver.guide import Guide, Turn, rebuild_turns
 from telecs.receiver.history import memory_end
 from telecs.receiver.rebuilt import Rebuilt
 from telecs.receiver.settings import DecoderSettings, solver_of
-from telecs.stream import Measured, Sensing
+from telecs.stream import Measured
 from telecs.threads import one_blas_thread, usable_cores
 
 _TASK_SAMPLES = 2**14
+
+T = TypeVar("T")
 
 
 class SolverPool:
@@ -39,29 +41,17 @@ class SolverPool:
 
         Results that share a guide must be waited for in the order in which they were begun.
         """
-        windows: dict[int, Rebuilt] = {}
-        batches: dict[tuple[Sensing, float], list[int]] = {}
-        guided: dict[Guide, list[int]] = {}
-        for i, (item, guide) in enumerate(zip_longest(measured, guides)):
-            if guide is not None:
-                guided.setdefault(guide, []).append(i)
-            elif window := receiver_coding(item.sensing).without_solver(item):
-                windows[i] = window
-            else:
-                batches.setdefault((item.sensing, item.channel.fs), []).append(i)
-        tasks = []
-        for (sensing, _), places in batches.items():
-            size = min(_TASK_SAMPLES // sensing.window, -(-len(places) // self.jobs))
-            tasks += [places[i : i + size] for i in range(0, len(places), size)]
+        guided: dict[Guide | None, list[int]] = {}
+        for i, (_, guide) in enumerate(zip_longest(measured, guides)):
+            guided.setdefault(guide, []).append(i)
+        windows, batches = sort_windows(measured, guided.pop(None, ()))
+        tasks = [task for places in batches for task in self._shares(places, measured[places[0]].sensing.window)]
         results: list[Callable[[], list[Rebuilt]]] = [
             partial(rebuild, self.settings, [measured[i] for i in task]) for task in tasks
         ]
-        # In the stream's order, so that the threads are at work on different channels.
-        for task in sorted(task for places in guided.values() for task in _guided_tasks(measured, places, self.jobs)):
-            guide = guides[task[0]]
-            assert guide is not None
+        for task, turns in self._guided_tasks(measured, guided):
             tasks.append(task)
-            results.append(guide.task(self.settings, [measured[i] for i in task]))
+            results.append(partial(rebuild_turns, self.settings, turns))
         # A guide's task that was left for the caller would hold up the later ones on the threads.
         if self.jobs > 1 and (len(tasks) > 1 or guided):
             results = [self._pool.submit(work).result for work in results]
@@ -79,9 +69,31 @@ class SolverPool:
         """Drop the work that has not begun, and let the threads end."""
         self._pool.shutdown(wait=False, cancel_futures=True)
 
+    def _shares(self, items: list[T], samples_each: int) -> list[list[T]]:
+        """Cut work into tasks of a bounded size, so that every thread has some."""
+        size = max(min(_TASK_SAMPLES // samples_each, -(-len(items) // self.jobs)), 1)
+        return [items[i : i + size] for i in range(0, len(items), size)]
 
-def _guided_tasks(measured: Sequence[Measured], places: list[int], jobs: int) -> Iterator[list[int]]:
-    """Cut a guide's places where the memory grows, and between packets so that every thread has some."""
+    def _guided_tasks(
+        self, measured: Sequence[Measured], guided: dict[Any, list[int]]
+    ) -> list[tuple[list[int], list[Turn]]]:
+        """Return each task's places and turns, in the stream's order, so that the threads work on different channels."""
+        turns = [
+            (places, guide.turn([measured[i] for i in places]))
+            for guide, own in guided.items()
+            for places in _whole_packets(measured, own, self.jobs)
+        ]
+        tasks = [(places, [turn]) for places, turn in turns if turn.before]
+        # Those that wait for nothing, as live sensors' do, gain from solving their drafts together.
+        if free := [(places, turn) for places, turn in turns if not turn.before]:
+            largest = max(len(turn.batch) * turn.batch[0].sensing.window for _, turn in free)
+            for share in self._shares(free, largest):
+                tasks.append(([i for places, _ in share for i in places], [turn for _, turn in share]))
+        return sorted(tasks, key=lambda task: min(task[0]))
+
+
+def _whole_packets(measured: Sequence[Measured], places: list[int], jobs: int) -> Iterator[list[int]]:
+    """Cut a guide's places where its memory grows, and between packets so that every thread has some."""
     window = measured[places[0]].sensing.window
     for _, alike in groupby(places, lambda i: memory_end(measured[i].number, window)):
         packets = [list(packet) for _, packet in groupby(alike, lambda i: measured[i].number)]

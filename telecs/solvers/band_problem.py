@@ -1,6 +1,7 @@
 """A Φ whose rows sum neighbouring samples, and a prior of blocks alone, solved in time linear in N."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -11,9 +12,9 @@ from telecs.solvers.engine.band_loop import BandModel, BandWork, run_band
 from telecs.solvers.engine.linalg import Array
 from telecs.solvers.engine.low_rank import stack_grams, sum_runs
 from telecs.solvers.engine.simd import PAD, PANEL, matrix, padded, zeros
-from telecs.solvers.engine.state import Output, Rules
+from telecs.solvers.engine.state import JITTER, Output, Rules
 from telecs.solvers.priors import Prior
-from telecs.solvers.scaled import LowRank, ScaledProblem, Seen, Spans, stack_shapes
+from telecs.solvers.scaled import FIRST_NOISE, LowRank, ScaledProblem, Seen, Spans, stack_shapes
 
 
 class BandProblem(ScaledProblem):
@@ -61,7 +62,17 @@ class BandProblem(ScaledProblem):
         model, work, rooms = layouts[key]
         for room, (spans, factors) in zip(rooms, seen, strict=True):
             stack_grams(factors, spans.gammas, room)
+        if rules.share_first_step:
+            model = model._replace(**self._first_posterior)
         run_band(model, rules, work, y, noise, out)
+
+    @cached_property
+    def _first_posterior(self) -> dict[str, Array]:
+        """The factor of Σy and the band of W at the usual first γ, which the engine leaves after one iteration."""
+        model, work, _ = self._allocate(())
+        out = self._output(self._start[None].astype(np.float64), self._m, 0)
+        run_band(model, Rules(1, jitter=JITTER[self._dtype]), work, np.ones((1, self._m)), np.array([FIRST_NOISE]), out)
+        return {"first_factor": work.factor, "first_inverse": work.sigma}
 
     def _allocate(self, added: Sequence[Spans]) -> tuple[BandModel, BandWork, list[Array]]:
         """Return one thread's model and arrays, and the places in the model for the ΦBΦᵀ of blocks on these spans."""
@@ -90,4 +101,5 @@ class BandProblem(ScaledProblem):
             tile=matrix(PANEL, PANEL, dtype),
             **{name: zeros((size,), dtype) for name, size in vectors.items()},
         )
-        return BandModel(blocks, shapes, limits, self._blocks, self._shapes, self._row_of_sample), work, rooms
+        samples = self._blocks, self._shapes, self._row_of_sample
+        return BandModel(blocks, shapes, limits, *samples, work.factor, work.sigma), work, rooms

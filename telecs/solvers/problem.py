@@ -19,10 +19,8 @@ from telecs.solvers.engine.products import best_form, make_operator, make_scratc
 from telecs.solvers.engine.simd import PAD, PANEL, matrix, padded, zeros
 from telecs.solvers.engine.state import Model, Output, Rules, Work
 from telecs.solvers.priors import Prior
-from telecs.solvers.scaled import LowRank, ScaledProblem, Seen, Spans
+from telecs.solvers.scaled import FIRST_NOISE, LowRank, ScaledProblem, Seen, Spans
 
-# λ in a shared first step, over y's power. The white term is about as large, so its value hardly matters.
-FIRST_NOISE = 0.01
 # Each γ of a low-rank block takes M² numbers. Past this many, neighbouring blocks share one.
 _ADDED_CELLS = 2**22
 

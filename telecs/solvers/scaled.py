@@ -17,6 +17,9 @@ from telecs.solvers.engine.simd import PAD, matrix, padded
 from telecs.solvers.engine.state import Output, Rules
 from telecs.solvers.priors import Prior
 
+# λ in a shared first step, over y's power. The white term is about as large, so its value hardly matters.
+FIRST_NOISE = 0.01
+
 
 class Spans(NamedTuple):
     """P stretches of L samples, laid out for low-rank blocks.

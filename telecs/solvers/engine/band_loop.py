@@ -25,6 +25,8 @@ class BandModel(NamedTuple):
     sample_blocks: Array
     sample_shapes: Array
     row_of_sample: Array
+    first_factor: Array  # of Σy in a shared first step
+    first_inverse: Array
 
 
 class BandWork(NamedTuple):
@@ -68,17 +70,20 @@ def _learn(model: BandModel, rules: Rules, work: BandWork, y: Array, noise: floa
     for j in range(m):
         work.y[j], work.noise[j] = y[j], noise
     while True:
-        _factorise(model, work, m, rules.jitter)
-        band_solve(work.factor, model.limits, work.y, work.alpha, work.middle)
+        is_shared = rules.share_first_step and n_iter == 0
+        factor, w = (model.first_factor, model.first_inverse) if is_shared else (work.factor, work.sigma)
+        if not is_shared:
+            _factorise(model, work, m, rules.jitter)
+            band_inverse(factor, model.limits, w, work.scratch)
+        band_solve(factor, model.limits, work.y, work.alpha, work.middle)
         cost = 0.0
         for j in range(m):
-            cost += work.y[j] * work.alpha[j] - 2 * math.log(work.factor[j, j])
+            cost += work.y[j] * work.alpha[j] - 2 * math.log(factor[j, j])
         n_iter += 1
-        band_inverse(work.factor, model.limits, work.sigma, work.scratch)
         if n_iter == rules.max_iter or has_levelled(rules, last_cost - cost, m):
             return n_iter
-        last_cost = cost
-        per_block.fits_and_traces(model.blocks, model.shapes, work.alpha, work.sigma, work.fit, work.trace)
+        last_cost = math.inf if is_shared else cost
+        per_block.fits_and_traces(model.blocks, model.shapes, work.alpha, w, work.fit, work.trace)
         fixed_point_step(work.gamma, work.fit, work.trace, rules.inertia)
         if rules.step:
             match_intervals(y, rules.step * math.sqrt(noise), work.sigma, work.alpha, work.y, work.noise)
