@@ -77,7 +77,7 @@ class Subscription:
     @property
     def idle_s(self) -> float:
         """Seconds since a packet last came or was decoded; 0 while any waits."""
-        return 0.0 if self._backlog else max(0.0, time.monotonic() - self._busy_at)
+        return 0.0 if self._scheduler.has_work else max(0.0, time.monotonic() - self._busy_at)
 
     def poll(self, timeout: float | None = None) -> list[LiveWindow]:
         """Return the windows that are ready, waiting up to `timeout` seconds for the first.
@@ -162,7 +162,7 @@ class Subscription:
         whole = False
         try:
             self._serve()
-            if self._exhausted and not (self._backlog or self._router.held.count):
+            if self._exhausted and not (self._scheduler.has_work or self._router.held.count):
                 self._scheduler.cut()
             whole = True
         except BaseException as error:
@@ -185,12 +185,12 @@ class Subscription:
         while True:
             self._backlog.changed.clear()
             ending = self._exhausted or self._stop_at is not None
-            if (ending and not self._backlog) or (self._stop_at and time.monotonic() > self._stop_at):
+            if (ending and not self._scheduler.has_work) or (self._stop_at and time.monotonic() > self._stop_at):
                 return
             windows = None
-            if self._backlog:
+            if self._scheduler.has_work:
                 self._busy_at = float("inf")
-                windows = self._scheduler.round() if len(self._windows) < _WINDOWS_AHEAD else None
+                windows = self._scheduler.round(may_take=len(self._windows) < _WINDOWS_AHEAD)
                 self._busy_at = time.monotonic()
             if windows and self._stop_at is None:
                 for listener in self._listeners:

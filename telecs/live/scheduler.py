@@ -1,16 +1,17 @@
 """The backlog to windows in their records, a round at a time, with a fair share for each sensor.
 
-A round takes packets from every sensor in turn, and solves them together. A packet that would hold up a round is
-solved on a thread of its own instead, one at a time, so that costly sensors delay only each other.
+A round takes packets from every sensor in turn, and solves them together while the round before is stored. A packet
+that would hold up a round is solved on a thread apart, one at a time, so that costly sensors delay only each other.
 The guided solver reads a channel's history from its record, so such a sensor has one packet in a round.
 """
 
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -70,6 +71,11 @@ class _Task:
         return packet if packet and packet.type == MetadataType.EVENT and not is_withdrawal(packet) else None
 
 
+class _Round(NamedTuple):
+    tasks: list[_Task]
+    solved: Callable[[], list[Rebuilt]]  # waits for the windows
+
+
 class Scheduler:
     """Used by one thread."""
 
@@ -87,7 +93,12 @@ class Scheduler:
         self._monitor, self._inline = monitor, SolverPool(solver.settings, jobs=1)
         self._costly: _Task | None = None
         self._costly_done = threading.Event()
+        self._running: _Round | None = None
         self._closed = False
+
+    @property
+    def has_work(self) -> bool:
+        return self._running is not None or bool(self._backlog)
 
     def warm_up(self) -> None:
         """Load the compiled code and the commonest model, which would otherwise delay every sensor's first window."""
@@ -100,22 +111,26 @@ class Scheduler:
         with suppress(Exception):  # a real window will tell of it
             self._inline.solve(unpack(header, packets[-1]), list(guides_for(self._inline.settings, header).values()))
 
-    def round(self) -> list[DatedWindow] | None:
-        """Decode and store one round. Return its new windows, or None if there was nothing to do."""
+    def round(self, *, may_take: bool) -> list[DatedWindow] | None:
+        """Begin a round, and store the one before. Return the new windows, or None if there was nothing to do."""
         windows, done = [], self._costly if self._costly_done.is_set() else None
         if done:
             self._backlog.pop(done.topic)
             self._costly = None
             windows += self._store([done])
-        tasks = self._take()
+        tasks = self._take() if may_take else []
         for task in tasks:
             self._unpack(task)
-        self._solve(tasks)
-        streams: dict[int, list[_Task]] = {}
-        for task in tasks:
-            streams.setdefault(task.item.stream, []).append(task)
-        windows += [window for group in streams.values() for window in self._store(group)]
-        return windows if done or tasks else None
+        before, self._running = self._running, None
+        is_large = sum(task.work for task in tasks) >= _WORTH_THREADS
+        begun = self._begin(tasks, is_large)
+        if before:
+            windows += self._finish(before)
+        if is_large:
+            self._running = begun
+        else:
+            windows += self._finish(begun)
+        return windows if done or tasks or before else None
 
     def cut(self) -> None:
         """Close the streams that lack their end packet, once no more can come."""
@@ -127,9 +142,9 @@ class Scheduler:
 
     def _take(self) -> list[_Task]:
         turns, tasks, total = self._backlog.turns(), [], 0.0
-        for topic in turns:
-            if self._costly and self._costly.topic == topic:
-                continue
+        # A sensor's packets are stored in their order, and the guided solver reads those before from the record.
+        busy = {task.topic for task in [self._costly, *(self._running.tasks if self._running else ())] if task}
+        for topic in (topic for topic in turns if topic not in busy):
             share = total + _ROUND_WORK / len(turns)
             while total < share and (item := self._backlog.peek(topic)):
                 record = self._records.record(item.stream)
@@ -182,19 +197,28 @@ class Scheduler:
                 task.packet = None
                 self._warn(task.topic, "a packet is malformed, and its windows are lost")
 
-    def _solve(self, tasks: Sequence[_Task]) -> None:
-        with suppress(Exception):
-            measured = [item for task in tasks for item in task.measured]
-            guides = [task.guides.get(item.channel_number) for task in tasks for item in task.measured]
-            solver = self._solver if sum(task.work for task in tasks) >= _WORTH_THREADS else self._inline
-            windows = iter(solver.solve(measured, guides))
-            for task in tasks:
+    def _begin(self, tasks: list[_Task], on_threads: bool) -> _Round:
+        measured = [item for task in tasks for item in task.measured]
+        guides = [task.guides.get(item.channel_number) for task in tasks for item in task.measured]
+        if on_threads:
+            with suppress(Exception):  # it will come again below, where it is dealt with
+                return _Round(tasks, self._solver.start(measured, guides))
+        return _Round(tasks, partial(self._inline.solve, measured, guides))
+
+    def _finish(self, begun: _Round) -> list[DatedWindow]:
+        try:
+            windows = iter(begun.solved())
+            for task in begun.tasks:
                 task.windows = [next(windows) for _ in task.measured]
-            return
-        # One sensor's window must not cost the others theirs, nor stop the receiver again at each start.
-        for task in tasks:
-            self._load_guides(task)
-            self._solve_alone(task)
+        except Exception:
+            # One sensor's window must not cost the others theirs, nor stop the receiver again at each start.
+            for task in begun.tasks:
+                self._load_guides(task)
+                self._solve_alone(task)
+        streams: dict[int, list[_Task]] = {}
+        for task in begun.tasks:
+            streams.setdefault(task.item.stream, []).append(task)
+        return [window for group in streams.values() for window in self._store(group)]
 
     def _solve_alone(self, task: _Task) -> None:
         """Solve a packet's windows one at a time, but for those that share a guide."""

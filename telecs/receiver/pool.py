@@ -77,7 +77,7 @@ class SolverPool:
     def _guided_tasks(
         self, measured: Sequence[Measured], guided: dict[Any, list[int]]
     ) -> list[tuple[list[int], list[Turn]]]:
-        """Return each task's places and turns, in the stream's order, so that the threads work on different channels."""
+        """Return each task's places and turns, in the stream's order, so that threads work on different channels."""
         turns = [
             (places, guide.turn([measured[i] for i in places]))
             for guide, own in guided.items()
