@@ -22,7 +22,7 @@ class Group:
         self._codings = [codings[header.sensings[c]] for c in channels]
         self._origins = [header.origins[c] for c in channels]
         self._window, self._fs = header.sensings[channels[0]].window, header.description.channels[channels[0]].fs
-        self._out = np.concatenate([coding.scratch for coding in self._codings])
+        self._out = np.empty(sum(coding.room for coding in self._codings), np.uint8)
         self._samples = [waiting[c] for c in channels]
         self._ready: deque[tuple[Projected, ...]] = deque()
 

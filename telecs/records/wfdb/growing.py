@@ -76,20 +76,19 @@ class GrowingRecord:
         first, skip = divmod(first_sample, count)
         stop = -(-(first_sample + max(map(len, stored.values()))) // count)
         with file_errors(self._data, "write"), self._data.open("rb+") as file:
-            self._extend(file, stop)
-            frames = self._read(file, first, stop)
-            before = frames.sum(axis=0, dtype=np.int64)
-            for c, values in stored.items():
-                frames[:, self._columns[c] : self._columns[c + 1]].flat[skip : skip + len(values)] = values
+            self._extend(file, first)
+            frames = np.full((stop - first, self._width), INVALID, "<i4")
+            if (held := min(stop, self._frames)) > first:
+                frames[: held - first] = self._read(file, first, held)
+            changes = {c: self._replace(frames, c, skip, values) for c, values in stored.items()}
             file.seek(4 * self._width * first)
             file.write(frames.data)
+        self._frames = max(self._frames, stop)
         self._changed, self._lengths = True, None
-        # An invalid sample adds nothing to a checksum of 16 bits, so holes need no counting.
-        changes = frames.sum(axis=0, dtype=np.int64) - before
         for c, values in stored.items():
             self._stops[c] = max(self._stops[c], first_sample + len(values))
             if self._checks:
-                self._checks.sums[c] += int(changes[self._columns[c] : self._columns[c + 1]].sum())
+                self._checks.sums[c] += changes[c]
                 if first_sample == 0:
                     self._checks.initial[c] = int(values[0])
 
@@ -134,6 +133,15 @@ class GrowingRecord:
                 file.truncate(4 * self._width * total)
         self._frames = self._announced = total
         self._changed, self._lengths = False, lengths
+
+    def _replace(self, frames: Digital, channel: int, skip: int, values: Digital) -> int:
+        """Put a channel's values into frames, after `skip` samples. Return the change in their sum."""
+        own = frames[:, self._columns[channel] : self._columns[channel + 1]]
+        samples = own[:, 0] if own.shape[1] == 1 else own.flat  # `flat` takes twenty times as long
+        # An invalid sample adds nothing to a checksum of 16 bits, so holes need no counting.
+        before = np.add.reduce(samples[skip : skip + len(values)], dtype=np.int64)
+        samples[skip : skip + len(values)] = values
+        return int(np.add.reduce(values, dtype=np.int64) - before)
 
     def _lengths_in(self, frames: int) -> Sequence[int]:
         return self._lengths or [frames * count for count in self._frame.counts]

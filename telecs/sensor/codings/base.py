@@ -116,10 +116,14 @@ class SensorCoding(ABC):
         index = step_index(log_step) if window.spread else 0
         return put_values(out, at, window.y, window.centre - origin, index, *self._code, self._q)
 
+    @property
+    def room(self) -> int:
+        """The bytes to write a window in. The kernels check no bounds, and a poor trial passes the format's limit."""
+        return 2 * self._format.most_bytes
+
     @cached_property
     def scratch(self) -> Bytes:
-        """Room to try a window in. The kernels check no bounds, and a poor trial is longer than the limit allows."""
-        return np.zeros(2 * self._format.most_bytes, np.uint8)
+        return np.empty(self.room, np.uint8)
 
     @cached_property
     def _code(self) -> tuple[Integers, Integers, int, bool]:
