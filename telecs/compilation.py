@@ -3,13 +3,14 @@
 import hashlib
 import multiprocessing
 import pickle
+import time
 import warnings
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
-from numba import config, njit, types
+from numba import config, types
 from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
@@ -21,7 +22,10 @@ from telecs.errors import TelecsWarning
 _CACHE_ERRORS = (OSError, EOFError, pickle.UnpicklingError, AttributeError, ImportError)
 
 # Code that counts no references compiles far sooner, but it cannot allocate an array. No C wrapper is ever called.
-_OPTIONS: dict[str, Any] = {"nogil": True, "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"nopython": True, "nogil": True, "_nrt": False, "no_cfunc_wrapper": True}
+
+# The other process may have been suspended.
+_PATIENCE_S = 20.0
 
 cache_failed = False
 
@@ -35,7 +39,7 @@ def cached(*, sources: Sequence[Path] = (), **options: Any) -> Callable[[Any], A
     _check_compiler()
 
     def decorate(function: Callable[..., Any]) -> Any:
-        compiled: Any = njit(**_OPTIONS | options)(function)
+        compiled: Any = _Cached(function, targetoptions=_OPTIONS | options)
         try:
             compiled._cache = _Cache(function, sources)
         except RuntimeError:
@@ -48,13 +52,19 @@ def cached(*, sources: Sequence[Path] = (), **options: Any) -> Callable[[Any], A
 def linked(**options: Any) -> Callable[[Any], Any]:
     """Compile a function that only compiled code calls. It is optimised, and cached, as a part of each caller."""
     _check_compiler()
-    options = _OPTIONS | {"nopython": True, "no_cpython_wrapper": True} | options
+    options = _OPTIONS | {"no_cpython_wrapper": True} | options
     return lambda function: _Linked(function, targetoptions=options, pipeline_class=_LinkedCompiler)
 
 
 def _check_compiler() -> None:
     if config.DISABLE_JIT:  # type: ignore[attr-defined]
         raise CompilerDisabledError("NUMBA_DISABLE_JIT is set, but telecs runs only as compiled code; unset it")
+
+
+class _Cached(CPUDispatcher):
+    def compile(self, signature: Any) -> Any:
+        with self._cache.alone() if isinstance(self._cache, _Cache) else nullcontext():
+            return super().compile(signature)
 
 
 class _Linked(CPUDispatcher):
@@ -93,6 +103,22 @@ class _Cache(FunctionCache):
         super().__init__(function)
         if sources:
             self._cache_file._source_stamp = hashlib.sha256(b"".join(map(Path.read_bytes, sources))).digest()
+
+    @contextmanager
+    def alone(self) -> Iterator[None]:
+        """Wait for another process that is compiling this function, so as to load its result."""
+        with ExitStack() as stack:
+            with suppress(OSError, ImportError):
+                import fcntl
+
+                lock = stack.enter_context(Path(self._cache_file._index_path).with_suffix(".lock").open("ab"))
+                deadline = time.monotonic() + _PATIENCE_S
+                while time.monotonic() < deadline:
+                    with suppress(BlockingIOError):
+                        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                        break
+                    time.sleep(0.02)
+            yield
 
     def load_overload(self, *key: Any) -> Any:
         try:

@@ -1,29 +1,30 @@
-"""Fill Numba's cache before the tests, whose workers would otherwise each compile the same kernels at once.
+"""Fill Numba's cache before the tests, of which some would otherwise time out.
 
 python -m tests.compile_kernels
 """
 
 import gc
 from concurrent.futures import ProcessPoolExecutor
+from itertools import product
 
 import numpy as np
 
 import telecs
 from tests.solvers.transcription import sparse_problem
 
-PHI, _, Y = sparse_problem(0, 32, 64, 4, 3, snr_db=25)
-PRECISIONS = np.float64, np.float32
+DENSE, _, Y = sparse_problem(0, 32, 64, 4, 3, snr_db=25)
+# The kernels differ for each form of Φ and each precision.
+FORMS = list(product([DENSE, np.tile(np.eye(32), 2)], [np.float64, np.float32]))
 
 
 def paper(name):
-    for dtype in PRECISIONS:
-        getattr(telecs.solvers, name)(PHI, Y, 4, dtype=dtype)
+    for phi, dtype in FORMS:
+        getattr(telecs.solvers, name)(phi, Y, 4, dtype=dtype)
 
 
-def dense():
-    paper("bsbl_bo")
-    for dtype in PRECISIONS:
-        telecs.solvers.ebsbl_smooth(PHI, Y, noise=0.01, dtype=dtype)
+def smooth():
+    for phi, dtype in FORMS:
+        telecs.solvers.ebsbl_smooth(phi, Y, noise=0.01, dtype=dtype)
 
 
 def band():
@@ -35,8 +36,7 @@ def bounded():
 
 
 if __name__ == "__main__":
-    # Jobs that shared a large kernel would overwrite each other's entries in its index.
-    jobs = [(dense,), (band,), (bounded,), (paper, "bsbl_fm"), (paper, "bsbl_l1")]
+    jobs = [(smooth,), (band,), (bounded,), (paper, "bsbl_bo"), (paper, "bsbl_fm"), (paper, "bsbl_l1")]
     with ProcessPoolExecutor(len(jobs), initializer=gc.disable) as pool:
         for running in [pool.submit(*job) for job in jobs]:
             running.result()

@@ -1,6 +1,7 @@
 """The `telecs` program: its commands, and how each of them ends."""
 
 import functools
+import gc
 import os
 import signal
 import sys
@@ -10,7 +11,7 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
-from telecs.cli import compress, console, demo, evaluate, firmware, info, receive, reconstruct, send, view
+from telecs.cli import compiling, compress, console, demo, evaluate, firmware, info, receive, reconstruct, send, view
 from telecs.cli.options import FLAG, flatten_groups
 from telecs.cli.status import Exit, Stopped, stopping_on_signals
 from telecs.errors import TelecsError
@@ -54,7 +55,7 @@ def _register(name: str, command: Callable[..., int | None]) -> None:
         from telecs.compilation import CompilerDisabledError
 
         try:
-            with console.one_line_warnings(), console.compiling_notice(quiet=bool(options.get("quiet"))):
+            with console.one_line_warnings(), compiling.notice(quiet=bool(options.get("quiet"))):
                 return command(**options)
         except (TelecsError, CompilerDisabledError) as error:
             console.error(error)
@@ -113,4 +114,5 @@ def main(command: str | None = None) -> NoReturn:
         with suppress(OSError):
             signal.signal(status - 128, signal.SIG_DFL)
             signal.raise_signal(status - 128)
+    gc.freeze()  # the collector's last passes would take a fifth of a short run
     sys.exit(int(status))

@@ -1,13 +1,14 @@
 """telecs compress."""
 
 from collections.abc import Callable, Collection, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
-from telecs.cli import console, options
+from telecs.cli import compiling, console, options
 from telecs.cli.advice import less_error
 from telecs.cli.options import PIPE, option
 from telecs.cli.status import Exit, signal_ends_input
@@ -93,7 +94,9 @@ def command(
         annotators, left = _annotations(source, annotations, required=not several)
         stream = f"{stem}.tcs" if stem else _stream_name(output, source.name)
         inputs = [*source.files, *files.input_files(name), *files.matrix_files(decoding.settings)]
-        with files.Outputs(inputs, force) as outputs:
+        is_decoded = checker or target or (settings.best and settings.cr)
+        alongside = compiling.solver_alongside(settings, *decoding) if is_decoded else nullcontext()
+        with alongside, files.Outputs(inputs, force) as outputs:
             outputs.reports(metrics, plot)
             write = outputs.stream(stream)
             fitted = _fit(source, name, settings, target, decoding, bars)

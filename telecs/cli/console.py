@@ -1,6 +1,5 @@
 """What the commands print. Messages go to standard error, and data to standard output."""
 
-import gc
 import json
 import math
 import os
@@ -12,8 +11,6 @@ from typing import Any, TextIO
 
 from telecs.cli.status import check_stopped
 from telecs.errors import TelecsWarning
-
-COMPILING = "compiling for this machine; later runs will use the cache"
 
 # Takes a stage's name and its total, and does as `progress`.
 Bars = Callable[[str, float | None], AbstractContextManager[Callable[[float], None]]]
@@ -133,34 +130,4 @@ def one_line_warnings() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.simplefilter("always", TelecsWarning)
         warnings.showwarning = show
-        yield
-
-
-@contextmanager
-def compiling_notice(*, quiet: bool = False) -> Iterator[None]:
-    """While Numba compiles in the block, pause the garbage collector and, unless `quiet`, say so once.
-
-    Loading from its cache is silent.
-    """
-    from numba.core import event
-
-    from telecs import compilation
-
-    class Notice(event.Listener):
-        given, depth = quiet, 0
-
-        def on_start(self, started: event.Event) -> None:
-            # The collector's passes over the compiler's many objects would take a tenth of the time.
-            self.depth += 1
-            gc.disable()
-            if not (self.given or compilation.cache_failed):
-                self.given = True
-                message(f"telecs: {COMPILING}")
-
-        def on_end(self, ended: event.Event) -> None:
-            self.depth -= 1
-            if not self.depth:
-                gc.enable()
-
-    with event.install_listener("numba:compile", Notice()):
         yield

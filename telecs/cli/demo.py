@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from telecs.cli import broker, console, options, receive
+from telecs.cli import broker, compiling, console, options, receive
 from telecs.cli.options import option
 from telecs.cli.page import PageOptions
 
@@ -75,7 +75,8 @@ def _draw(output: str, force: bool, as_json: bool, quiet: bool) -> None:
     )
     # Only the results of an earlier demo are replaced unasked.
     force = force or (folder / _MARK).exists()
-    with files.Outputs(source.files, force) as outputs:
+    alongside = compiling.solver_alongside(EncoderSettings(), DecoderSettings(), None)
+    with alongside, files.Outputs(source.files, force) as outputs:
         outputs.reports(metrics, plot)
         with files.Outputs(source.files, force) as first:
             compress(source, record, first.stream(stream), first, Fitted(EncoderSettings()), None, console.bars(quiet))

@@ -94,6 +94,7 @@ class Scheduler:
         self._costly: _Task | None = None
         self._costly_done = threading.Event()
         self._running: _Round | None = None
+        self._warming: threading.Thread | None = None
         self._closed = False
 
     @property
@@ -104,8 +105,14 @@ class Scheduler:
         """Load the compiled code and the commonest model, which would otherwise delay every sensor's first window."""
         description = Description(channels=(Channel(fs=360),))
         Encoder(description, EncoderSettings(max_error=2, window=16)).push(np.arange(16))  # one kernel writes and reads
-        if not solver_of(self._inline.settings).is_built_in:
-            return
+        if solver_of(self._inline.settings).is_built_in:
+            # On a thread apart, since a first run compiles for seconds, and bounded streams need no solver.
+            self._warming = threading.Thread(
+                target=self._warm_solver, args=[description], name="telecs-warm-up", daemon=True
+            )
+            self._warming.start()
+
+    def _warm_solver(self, description: Description) -> None:
         encoder = Encoder(description)
         header, packets = split_packets(encoder.push(np.arange(encoder.settings.window) % 100))
         with suppress(Exception):  # a real window will tell of it
@@ -139,6 +146,8 @@ class Scheduler:
 
     def close(self) -> None:
         self._closed = True
+        if self._warming:
+            self._warming.join()
 
     def _take(self) -> list[_Task]:
         turns, tasks, total = self._backlog.turns(), [], 0.0

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pytest
 
 import telecs
-from telecs.cli import console, run
+from telecs.cli import compiling, run
 
 DEMO = str(telecs.demo_record())
 
@@ -30,7 +30,7 @@ class Shell:
     def __call__(self, *arguments):
         status = run([str(argument) for argument in arguments])
         out, err = self._capsys.readouterr()
-        return Outcome(status, out, [line for line in err.splitlines() if console.COMPILING not in line])
+        return Outcome(status, out, [line for line in err.splitlines() if compiling.COMPILING not in line])
 
     def ok(self, *arguments):
         outcome = self(*arguments)

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import telecs
-from telecs.cli import console
+from telecs.cli import compiling
 from telecs.cli.options import DecoderOptions, EncoderOptions
 from telecs.receiver.settings import DOMAINS, SOLVERS
 from telecs.stream.codings import CODINGS
@@ -126,9 +126,9 @@ def test_the_notice_shows_only_when_something_is_compiled(capsys):
 
     double = numba.njit(lambda x: 2 * x)
     for notices in (1, 0):
-        with console.compiling_notice():
+        with compiling.notice():
             assert (double(1), double(1.5)) == (2, 3)
-        assert capsys.readouterr().err.count(console.COMPILING) == notices
+        assert capsys.readouterr().err.count(compiling.COMPILING) == notices
 
 
 def test_a_quiet_compilation_that_fails_leaves_the_collector_running(capsys):
@@ -136,7 +136,7 @@ def test_a_quiet_compilation_that_fails_leaves_the_collector_running(capsys):
 
     import numba
 
-    with console.compiling_notice(quiet=True), pytest.raises(numba.TypingError):
+    with compiling.notice(quiet=True), pytest.raises(numba.TypingError):
         numba.njit(lambda x: x.missing)(1)
     assert gc.isenabled()
     assert capsys.readouterr().err == ""
