@@ -62,6 +62,8 @@ def _check_compiler() -> None:
 
 
 class _Cached(CPUDispatcher):
+    _cache: Any
+
     def compile(self, signature: Any) -> Any:
         with self._cache.alone() if isinstance(self._cache, _Cache) else nullcontext():
             return super().compile(signature)

@@ -7,14 +7,17 @@ import pickle
 import shutil
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import numba
 import pytest
 from numba.core.caching import IndexDataCacheFile
+from numba.core.registry import CPUDispatcher
 
 import telecs
 from telecs import compilation
+from telecs.cli import compiling
 from tests.permissions import obeying_permissions
 
 
@@ -106,6 +109,64 @@ def test_a_cache_that_names_a_class_of_an_earlier_release_is_made_again(release,
     for hits in (0, 1):
         kernel = release(1)
         assert (kernel(), len(kernel.stats.cache_hits)) == (1, hits)
+
+
+def test_a_function_that_another_process_compiles_is_waited_for_but_not_for_ever(release, monkeypatch):
+    ours, theirs, results = release(1), release(1), []
+    waiting = threading.Thread(target=lambda: results.append(ours()))
+    with theirs._cache.alone():
+        waiting.start()
+        CPUDispatcher.compile(theirs, ())
+        assert not results
+    waiting.join()
+    assert (results, len(ours.stats.cache_hits)) == ([1], 1)
+
+    monkeypatch.setattr(compilation, "_PATIENCE_S", 0.05)
+    with theirs._cache.alone():
+        assert release(22)() == 22
+
+
+@pytest.mark.parametrize("encoding", [{}, {"best": True}, {"best": True, "matrix": "gaussian"}])
+def test_the_second_process_compiles_just_the_kernels_that_decoding_needs(encoding):
+    settings = telecs.EncoderSettings(**encoding)
+    program = f"""
+import gc, telecs
+from telecs.compilation import _Cached
+from telecs.receiver.warm_up import warm_up
+
+def loaded():
+    kernels = [k for k in gc.get_objects() if isinstance(k, _Cached) and "solvers" in k.__module__]
+    return {{(k.__name__, signature) for k in kernels for signature in k.signatures}}
+
+warm_up({str(settings.matrix)!r}, "ebsbl-{"guided" if settings.best else "smooth"}")
+ahead = loaded()
+telecs.decode(telecs.encode(telecs.demo_record(), end=30, **{encoding}))
+assert ahead and loaded() == ahead, loaded() - ahead
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize(
+    "encoding, decoding, jobs, started",
+    [
+        ({}, {}, None, ["sparse", "ebsbl-smooth"]),
+        ({"best": True}, {}, 2, ["block", "ebsbl-guided"]),
+        ({"best": True}, {"solver": "ebsbl-smooth"}, 2, ["block", "ebsbl-smooth"]),
+        ({"best": True}, {"domain": "dct"}, 2, []),
+        ({"max_error": 2}, {}, 2, []),
+        ({"lossless": True}, {}, 2, []),
+        ({}, {}, 1, []),
+    ],
+)
+def test_the_second_process_starts_once_and_only_for_a_solver(release, monkeypatch, encoding, decoding, jobs, started):
+    arguments = []
+    monkeypatch.setattr("telecs.threads.usable_cores", lambda: 2)
+    monkeypatch.setattr(compiling, "_start", lambda command: arguments.extend(command[-2:]))
+    with compiling.solver_alongside(telecs.EncoderSettings(**encoding), telecs.DecoderSettings(**decoding), jobs):
+        assert not arguments
+        assert (release(1)(), release(22)()) == (1, 22)
+    assert arguments == started
 
 
 def test_numba_without_its_compiler_is_refused_in_one_line(tmp_path):

@@ -6,6 +6,7 @@ python -m telecs.receiver.warm_up MATRIX SOLVER
 import gc
 import os
 import sys
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from telecs.stream import Sensing
 _WINDOW, _MEASUREMENTS, _FS = 256, 64, 360.0
 
 
-def warm_up(matrix: str, solver: str) -> None:
+def warm_up(matrix: Any, solver: str) -> None:
     settings = DecoderSettings(solver=solver)
     model = WindowModel(settings, Sensing(matrix, _WINDOW, _MEASUREMENTS, 2), _FS)
     earlier = np.random.default_rng(0).integers(-100, 100, 4 * _WINDOW, np.int32)

@@ -99,14 +99,16 @@ def test_a_full_disk_leaves_the_old_files(shell, stream, arguments, blamed):
     assert f"{blamed}: cannot write it" in line
 
 
-def test_help_and_no_check_leave_the_heavy_imports_alone(shell):
+def test_help_info_no_check_and_a_bound_leave_the_heavy_imports_alone(shell):
     program = f"""
 import sys
 from telecs.cli import run
 for arguments in (["--version"], ["compress", "--help"], ["reconstruct", "-h"]):
     assert run(arguments) == 0
 assert not {{"numpy", "numba"}} & set(sys.modules)
-assert run(["compress", {DEMO!r}, "--no-check"]) == 0
+assert run(["compress", {DEMO!r}, "--no-check", "-o", "plain.tcs"]) == 0
+assert run(["compress", {DEMO!r}, "--max-error", "50uV", "-o", "bounded.tcs"]) == 0
+assert run(["info", "plain.tcs"]) == run(["info", "bounded.tcs"]) == run(["reconstruct", "bounded.tcs", "-o", "b"]) == 0
 assert not {{"telecs.solvers", "matplotlib", "pandas", "wfdb"}} & set(sys.modules)
 """
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)

@@ -261,16 +261,19 @@ def test_the_limit_on_sensors_holds(url, publish, folder, caplog):
 @pytest.fixture
 def gate(monkeypatch):
     """Holds up the solves that `gate.holds` picks, until it is set."""
-    gate, solve = threading.Event(), SolverPool.solve
+    gate, start = threading.Event(), SolverPool.start
 
     def held(self, measured, guides):
-        if any(map(gate.holds, measured)):
-            gate.reached.set()
-            assert gate.wait(PATIENCE)
-        return solve(self, measured, guides)
+        def wait():
+            if any(map(gate.holds, measured)):
+                gate.reached.set()
+                assert gate.wait(PATIENCE)
+            return start(self, measured, guides)()
+
+        return wait
 
     gate.holds, gate.reached = lambda item: True, threading.Event()
-    monkeypatch.setattr(SolverPool, "solve", held)
+    monkeypatch.setattr(SolverPool, "start", held)
     monkeypatch.setattr("telecs.live.scheduler.Scheduler.warm_up", lambda self: None)
     yield gate
     gate.set()

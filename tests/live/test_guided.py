@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from telecs.live import Limits, subscribe
+from telecs.receiver.pool import SolverPool
 from telecs.receiver.settings import DecoderSettings
 from tests.live.support import assert_holds, assert_same, decoded, ended, gather, rows, samples, stream
 from tests.stream.streams import LEAD, ecg, packets_of
@@ -45,6 +46,28 @@ def test_the_receivers_solver_overrules_the_stream(folder, best, solver):
     (got,) = receive(packets, folder, settings=settings)
     assert_same([got], decoded(b"".join(packets), settings=settings))
     assert not np.array_equal(got, decoded(b"".join(packets))[0])
+
+
+@pytest.mark.parametrize("fails", [False, True])
+def test_sensors_that_are_solved_together_on_threads_equal_their_files(broker, publish, folder, monkeypatch, fails):
+    wards = [packets_of([np.roll(ecg(40 * 256), 999 * bed)], window=256, best=True) for bed in range(20)]
+    files, start, rounds = [decoded(b"".join(packets)) for packets in wards], SolverPool.start, []
+
+    def counted(pool, measured, guides):
+        solved = start(pool, measured, guides)
+        if pool.jobs == 1:
+            return solved
+        rounds.append(len(measured))
+        return (lambda: solved() and 1 / 0) if fails and len(rounds) % 2 else solved
+
+    monkeypatch.setattr(SolverPool, "start", counted)
+    with subscribe(f"{broker.url}/#", folder, jobs=3) as subscription:
+        for bed, packets in enumerate(wards):
+            publish(f"bed{bed}", packets)
+        gather(subscription, lambda *_: sum(status.ended for status in subscription.status()) == len(wards))
+    assert max(rounds) >= 8
+    for bed, file in enumerate(files):
+        assert_same(samples(folder / f"bed{bed}-0001"), file)
 
 
 def test_a_killed_and_restarted_receiver_gives_the_same_record(broker, publish, start, folder):

@@ -1,5 +1,6 @@
 """The guided solver on streams: its gain, its promises, and what it keeps of a change."""
 
+import threading
 import tracemalloc
 from dataclasses import replace
 
@@ -12,7 +13,7 @@ from hypothesis import strategies as st
 import telecs
 from pipelines.guided.changes import kept_shares
 from telecs.description import INVALID, Description
-from telecs.receiver import history
+from telecs.receiver import guide, history
 from telecs.receiver.settings import DecoderSettings
 from tests.receiver.support import decode, facts, joined
 from tests.stream.streams import LEAD, ecg, encode, packets_of
@@ -91,6 +92,45 @@ def test_chunks_and_threads_never_change_the_output(encoding):
     first = facts(decode(stream, settings=GUIDED, jobs=1)[0])
     assert facts(decode(stream, settings=GUIDED, jobs=3)[0]) == first
     assert facts(decode(stream, 700, settings=GUIDED, jobs=2)[0]) == first
+
+
+@pytest.mark.parametrize("encoding", [{}, {"best": True}, {"best": True, "matrix": "sparse"}])
+def test_nor_do_they_once_many_windows_share_a_memory(encoding):
+    x = ecg(130 * 128)
+    stream = encode([x, x[::-1]], window=128, **encoding)
+    first = facts(decode(stream, settings=GUIDED, jobs=1)[0])
+    for chunk, jobs in (len(stream), 2), (len(stream), 5), (300, 16):
+        assert facts(decode(stream, chunk, settings=GUIDED, jobs=jobs)[0]) == first
+
+
+@pytest.mark.parametrize("leads", [1, 2], ids=["one lead", "joint leads"])
+def test_four_threads_solve_one_guides_windows_at_once(monkeypatch, leads):
+    barrier, solve = threading.Barrier(4, timeout=60), guide._Memory.solve
+
+    def meeting(self, drafts, end):
+        if 32 <= end < 64:
+            barrier.wait()
+        solve(self, drafts, end)
+
+    monkeypatch.setattr(guide._Memory, "solve", meeting)
+    stream = encode([ecg(64 * 128)] * leads, window=128, best=True, matrix="sparse")
+    assert decode(stream, jobs=4)[1].whole
+
+
+@pytest.mark.parametrize("window, most", [(16, 12), (512, 12), (1500, 8), (2048, 8), (4096, 4)])
+def test_a_memory_lags_by_few_windows_and_at_first_by_none(window, most):
+    ends = np.array([history.memory_end(number, window) for number in range(500)])
+    lags = np.arange(500) - ends
+    assert not lags[:17].any() and lags.min() == 0 and lags.max() == most - 1
+    # It grows only up to the window itself, so it never holds part of the windows that share an end.
+    assert not lags[1:][np.diff(ends) != 0].any()
+
+
+def test_a_lost_packet_changes_no_window_that_shares_its_memory():
+    packets = packets_of([ecg(60 * 256)], window=256, best=True)
+    whole, without = (decode(b"".join(kept))[0] for kept in (packets, packets[:42] + packets[43:]))
+    changed = [a.index for a, b in zip(whole, without, strict=True) if not np.array_equal(a.digital, b.digital)]
+    assert changed[:2] == [41, 44]
 
 
 @STREAMS

@@ -9,7 +9,7 @@ from telecs.solvers.band_problem import BandProblem
 from telecs.solvers.engine.state import LEAVE_ONE_OUT, Rules
 from telecs.solvers.priors import Prior
 from telecs.solvers.problem import Problem
-from telecs.solvers.scaled import LowRank
+from telecs.solvers.scaled import FIRST_NOISE, LowRank
 from telecs.solvers.smooth import smooth_prior
 from tests.solvers.transcription import smooth_estimate, terms
 
@@ -36,6 +36,16 @@ def test_the_band_follows_the_equations(n, m, dtype, tolerance):
     x, held_out = smooth_estimate(phi, y, noise, prior, 4)
     assert_allclose(out.x[0], x, atol=tolerance * np.abs(x).max())
     assert out.summary[0, LEAVE_ONE_OUT] == pytest.approx(held_out, rel=10 * tolerance)
+
+
+@PRECISIONS
+def test_a_shared_first_step_is_the_one_at_its_own_noise(dtype, tolerance):
+    widths, phi = block_rows(300, 100)
+    y, prior = np.array([phi @ signal(300), 50 * phi @ signal(300)[::-1]]), smooth_prior(300, 12, [1 / 6], reach=48)
+    noise, rules = FIRST_NOISE * np.mean(y**2, axis=1), Rules(3, fixed_point=True, share_first_step=True)
+    for got, row, own in zip(BandProblem(widths, prior, dtype).solve(y, noise, rules).x, y, noise, strict=True):
+        x = smooth_estimate(phi, row, own, prior, 3)[0]
+        assert_allclose(got, x, atol=tolerance * np.abs(x).max())
 
 
 @pytest.mark.parametrize("layout", ["band", "dense", "dense, two blocks to a γ"])

@@ -43,6 +43,14 @@ def test_the_search_finds_what_trying_every_shift_finds(m):
         assert np.diff(np.sort(places)).min() > 0
 
 
+@pytest.mark.parametrize("period", [16, 128, 333, 512])
+def test_a_memory_that_repeats_exactly_gives_every_neighbour_its_own_place(period):
+    signal = np.tile(ECG[1000 : 1000 + period], 40_000 // period)
+    found = search(signal[:-512], 1000.0, signal[-512:] - 1000.0, cut_patches(np.arange(0, 513, 4), 192), 64)[1]
+    assert np.median(found.distances) < 0.01 * np.var(signal) and np.isfinite(found.distances).all()
+    assert np.diff(np.sort(found.places)).min() > 0
+
+
 @pytest.mark.parametrize("size", [0, 1, 200])
 def test_a_memory_shorter_than_a_patch_has_no_neighbours(size):
     assert np.isinf(searched(128, earlier=EARLIER[:size])[1].distances).all()
