@@ -1,6 +1,6 @@
 """How many live sensors one machine serves, with the broker, the senders and the receiver all on it.
 
-    python -m pipelines.capacity [--sensors N] [--seconds S] [--search] [--decoder smooth|guided|best|bounded] [--view]
+    python -m pipelines.capacity [--sensors N] [--seconds S] [--search] [--decoder KIND] [--view]
 
 Each sensor has its own encoder and its own connection, and plays one lead at 360 Hz from its own place in the demo
 record, in real time. Their windows end at evenly spread moments. 300 sensors join in each window's time until all are

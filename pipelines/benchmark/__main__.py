@@ -53,7 +53,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         help="for the parts that take records: some, folders or physionet:mitdb; by default the demo's",
     )
     parser.add_argument("--cr-sparse", type=Path, metavar="PYTHON", help="an interpreter that has cr-sparse 0.4.0")
-    parser.add_argument("--earlier", type=Path, metavar="FOLDER", help="for decoders: a checkout of another version")
+    parser.add_argument(
+        "--earlier", type=Path, metavar="FOLDER", help="for decoders and compile: a checkout of another version"
+    )
     given = parser.parse_args(arguments)
     if unknown := [name for name in given.parts if name not in PARTS]:
         parser.error(f"there is no part {unknown[0]!r}; choose from {', '.join(PARTS)}")

@@ -50,7 +50,7 @@ def decoders(inputs: Inputs) -> Iterator[Figure]:
                 job = json.dumps([str(Path(record).absolute()), encoding, decoding])
                 child = child_clock([sys.executable, "-c", _EARLIER, job], cwd=inputs.earlier)
                 clocks = {"earlier": stack.enter_context(child)} | clocks
-            t = in_turns(clocks, 7)
+            t = in_turns(clocks, 5)
         yield Figure(f"{name}, µs a sample", 1e6 * t["one"] / lead.lengths[0])
         yield Figure("… times real time", lead.lengths[0] / lead.description.channels[0].fs / t["one"])
         yield Figure("… two threads over one", t["one"] / t["two"])

@@ -11,7 +11,6 @@ from functools import partial
 from itertools import product
 from pathlib import Path
 from statistics import fmean
-from typing import Any
 
 import numpy as np
 
@@ -28,7 +27,7 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / (1e6 if sys.platf
 """
 
 
-def _command(*arguments: object, **environment: str) -> tuple[float, float]:
+def _command(*arguments: object, cwd: Path | None = None, **environment: str) -> tuple[float, float]:
     """Run telecs, and return its seconds and its peak memory in MB."""
     command = [
         sys.executable,
@@ -42,7 +41,7 @@ def _command(*arguments: object, **environment: str) -> tuple[float, float]:
         "--quiet",
     ]
     start = time.perf_counter()
-    peak = subprocess.run(command, check=True, stdout=subprocess.PIPE, env=os.environ | environment).stdout
+    peak = subprocess.run(command, check=True, stdout=subprocess.PIPE, cwd=cwd, env=os.environ | environment).stdout
     return time.perf_counter() - start, float(peak)
 
 
@@ -56,16 +55,10 @@ def two_leads(hours: float) -> telecs.Signals:
 
 
 def threads(_: Inputs) -> Iterator[Figure]:
-    cases: dict[str, tuple[dict[str, Any], str | None]] = {
-        "the default": ({}, None),
-        "`bsbl-bo`": ({}, "bsbl-bo"),
-        "`ebsbl-guided`": ({}, "ebsbl-guided"),
-        "`--best --matrix block --cr 16`": ({"best": True, "matrix": "block", "cr": 16}, None),
-    }
-    for name, (encoding, solver) in cases.items():
-        data = telecs.encode(two_leads(0.25), **encoding)
-        t = in_turns({str(n): clock(partial(telecs.decode, data, solver=solver, jobs=n)) for n in (1, 2)}, 9)
-        yield Figure(f"two threads over one, {name}, 15 minutes of two leads", t["1"] / t["2"])
+    """Two leads that the guided solver decodes jointly. The part `decoders` has one lead."""
+    data = telecs.encode(two_leads(0.125), best=True, matrix="sparse")
+    t = in_turns({str(n): clock(partial(telecs.decode, data, jobs=n)) for n in (1, 2)}, 5)
+    yield Figure("two threads over one, `--best --matrix sparse`, 7.5 minutes of two leads", t["1"] / t["2"])
 
 
 def search(inputs: Inputs) -> Iterator[Figure]:
@@ -99,12 +92,18 @@ def choice(inputs: Inputs) -> Iterator[Figure]:
     yield Figure(f"… at worst: {worst}", ratios[worst])
 
 
-def compilation(_: Inputs) -> Iterator[Figure]:
-    with tempfile.TemporaryDirectory() as folder:
-        arguments = ("compress", telecs.demo_record(), "-o", Path(folder) / "demo.tcs")
-        first, second = (_command(*arguments, NUMBA_CACHE_DIR=folder)[0] for _ in range(2))
-    yield Figure("the first `compress` with an empty cache, s", first)
-    yield Figure("the second, s", second)
+def compilation(inputs: Inputs) -> Iterator[Figure]:
+    def two_runs(options: str, checkout: Path | None = None) -> list[float]:
+        with tempfile.TemporaryDirectory() as folder:
+            arguments = ("compress", telecs.demo_record(), "-o", Path(folder) / "demo.tcs", *options.split())
+            return [_command(*arguments, cwd=checkout, NUMBA_CACHE_DIR=folder)[0] for _ in range(2)]
+
+    for options in ("", "--best", "--max-error 50uV"):
+        first, second = two_runs(options)
+        yield Figure(f"the first `{f'compress {options}'.strip()}` with an empty cache, s", first)
+        if inputs.earlier and "--max-error" not in options:  # an earlier version may lack it
+            yield Figure("… over the time of the earlier version", first / two_runs(options, inputs.earlier)[0])
+        yield Figure("… the second, s", second)
 
 
 def length(_: Inputs) -> Iterator[Figure]:

@@ -4,7 +4,7 @@ import math
 import threading
 import time
 from collections import OrderedDict
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -117,16 +117,15 @@ class SensorMonitor:
         if sensor and sensor.status.record == record.path:
             self._set(record, sensor.status.lag_s, [])
 
-    def log_silence(self) -> None:
-        """Log each sensor that has fallen silent, once. Call it often."""
+    def log_silence(self, busy: Container[str]) -> None:
+        """Log each sensor that has fallen silent, once. Call it often, with those whose packets are being solved."""
         if self.source.lost_at is not None or self.source.absent_since(time.time()) is not None:
             self._check_at = time.monotonic() + _START_S
         elif time.monotonic() >= self._check_at:
             self._check_at, now = time.monotonic() + _CHECK_EVERY_S, time.time()
             overdue = (s.status for s in self._sensors.values() if now > s.status.heard + s.silent_after_s)
-            self._silences.note_silent(
-                s for s in overdue if not (s.ended or s.sensor in self._dismissed or self._backlog.size(s.sensor))
-            )
+            quiet = (s for s in overdue if not (s.sensor in busy or self._backlog.size(s.sensor)))
+            self._silences.note_silent(s for s in quiet if not (s.ended or s.sensor in self._dismissed))
 
     def _choose(self, record: Record, arrived: float) -> bool:
         present, is_piped = self._present(record.stream.topic), self.source.is_pipe

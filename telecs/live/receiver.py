@@ -199,7 +199,7 @@ class Subscription:
                     self._windows += (dated.window for dated in windows)
                     self._changed.notify_all()
             self._records.flush()
-            self._monitor.log_silence()
+            self._monitor.log_silence(self._scheduler.busy_topics)
             if len(self._windows) >= _WINDOWS_AHEAD:
                 with self._changed:
                     self._changed.wait_for(lambda: len(self._windows) < _WINDOWS_AHEAD, 0.1)

@@ -98,6 +98,11 @@ class Scheduler:
         self._closed = False
 
     @property
+    def busy_topics(self) -> set[str]:
+        """The sensors that have a packet being solved."""
+        return {task.topic for task in [self._costly, *(self._running.tasks if self._running else ())] if task}
+
+    @property
     def has_work(self) -> bool:
         return self._running is not None or bool(self._backlog)
 
@@ -152,7 +157,7 @@ class Scheduler:
     def _take(self) -> list[_Task]:
         turns, tasks, total = self._backlog.turns(), [], 0.0
         # A sensor's packets are stored in their order, and the guided solver reads those before from the record.
-        busy = {task.topic for task in [self._costly, *(self._running.tasks if self._running else ())] if task}
+        busy = self.busy_topics
         for topic in (topic for topic in turns if topic not in busy):
             share = total + _ROUND_WORK / len(turns)
             while total < share and (item := self._backlog.peek(topic)):
