@@ -2,7 +2,9 @@
 
 import math
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Future
 from dataclasses import dataclass, field
 from itertools import accumulate, groupby, pairwise
 from typing import TYPE_CHECKING, NamedTuple
@@ -55,8 +57,36 @@ class Turn:
     batch: list[Measured]
     end: int
     before: list["Turn"]
+    is_ready: threading.Event = field(default_factory=threading.Event)  # it has its drafts and its memory
     done: threading.Event = field(default_factory=threading.Event)
     windows: list[Rebuilt] = field(default_factory=list)
+    _waiting: deque[tuple[list[_Draft], Future[None]]] = field(default_factory=deque)
+
+    def solve(self, packets: Iterable[list[_Draft]]) -> None:
+        """Replace the drafts of its packets. A thread that waits for this turn takes some of them."""
+        for turn in self.before:
+            turn.is_ready.wait()
+            turn._solve_waiting()
+        self.memory.remember(self.before)
+        results: list[tuple[list[_Draft], Future[None]]] = [(packet, Future()) for packet in packets]
+        self._waiting += results
+        self.is_ready.set()
+        self._solve_waiting()
+        for _, solved in results:
+            solved.result()
+
+    def _solve_waiting(self) -> None:
+        while True:
+            try:
+                packet, solved = self._waiting.popleft()
+            except IndexError:
+                return
+            try:
+                self.memory.solve(packet, self.end)
+            except BaseException as error:
+                solved.set_exception(error)
+                raise
+            solved.set_result(None)
 
 
 class _Memory:
@@ -119,9 +149,8 @@ def rebuild_turns(settings: DecoderSettings, turns: Sequence[Turn]) -> list[Rebu
             solved = [(batch, solve_batch(settings, [measured[i] for i in batch])) for batch in batches]
             drafts = {batch[draft.row]: draft for batch, rows in solved for draft in _drafts(rows)}
             for turn, own in zip(turns, places, strict=True):
-                turn.memory.remember(turn.before)
-                for _, packet in groupby((drafts[i] for i in own if i in drafts), lambda draft: draft.item.number):
-                    turn.memory.solve(list(packet), turn.end)
+                packets = groupby((drafts[i] for i in own if i in drafts), lambda draft: draft.item.number)
+                turn.solve(list(packet) for _, packet in packets)
         for batch, rows in solved:
             windows.update(zip(batch, rows.rounded(), strict=True))
         for turn, own in zip(turns, places, strict=True):
@@ -129,6 +158,7 @@ def rebuild_turns(settings: DecoderSettings, turns: Sequence[Turn]) -> list[Rebu
         return [windows[i] for i in range(len(measured))]
     finally:
         for turn in turns:
+            turn.is_ready.set()
             turn.done.set()
 
 

@@ -93,11 +93,14 @@ class SolverPool:
 
 
 def _whole_packets(measured: Sequence[Measured], places: list[int], jobs: int) -> Iterator[list[int]]:
-    """Cut a guide's places where its memory grows, and between packets so that every thread has some."""
+    """Cut a guide's places where its memory grows, and between packets into a share for every second thread.
+
+    The other threads make the next drafts meanwhile, and then take some of those packets.
+    """
     window = measured[places[0]].sensing.window
     for _, alike in groupby(places, lambda i: memory_end(measured[i].number, window)):
         packets = [list(packet) for _, packet in groupby(alike, lambda i: measured[i].number)]
-        size = max(len(packets) // jobs, 1)
+        size = max(len(packets) // max(jobs // 2, 1), 1)
         for first in range(0, len(packets), size):
             yield list(chain.from_iterable(packets[first : first + size]))
 

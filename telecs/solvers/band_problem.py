@@ -78,8 +78,10 @@ class BandProblem(ScaledProblem):
         """Return one thread's model and arrays, and the places in the model for the ΦBΦᵀ of blocks on these spans."""
         row_shapes, dtype = self._row_shapes, self._dtype
         width = max([row_shapes.shape[1], *(spans.rows.shape[1] + PAD for spans in added)])
-        shapes = matrix(len(row_shapes) + sum(spans.rows.size for spans in added), width, dtype)
-        shapes[: len(row_shapes), : row_shapes.shape[1]] = row_shapes
+        shapes = row_shapes
+        if added:
+            shapes = matrix(len(row_shapes) + sum(spans.rows.size for spans in added), width, dtype)
+            shapes[: len(row_shapes), : row_shapes.shape[1]] = row_shapes
         tables, rooms, top = [self._row_blocks], [], len(row_shapes)
         for spans in added:
             count, size = spans.rows.shape

@@ -108,7 +108,7 @@ def test_four_threads_solve_one_guides_windows_at_once(monkeypatch, leads):
     barrier, solve = threading.Barrier(4, timeout=60), guide._Memory.solve
 
     def meeting(self, drafts, end):
-        if 32 <= end < 64:
+        if 32 <= end < 56:
             barrier.wait()
         solve(self, drafts, end)
 

@@ -195,9 +195,13 @@ def _refine(memory: Array, runs: Runs, values: Array, p: int, near: int, sums: A
     origin = memory[near + runs.offsets[p, 0]] - values[0]
     for i in range(runs.counts[p]):
         first, width = near - middle + item(runs.offsets, (p, i)), item(runs.widths, (p, i))
-        run = zero(memory)
-        for j in range(first, first + width):
-            run = run + load(memory, (j,))
+        # Most runs have under five samples, and a loop over them would take longer to start than to run.
+        run = load(memory, (first,))
+        for j in range(1, 4):
+            if j < width:
+                run = run + load(memory, (first + j,))
+        for j in range(4, width):
+            run = run + load(memory, (first + j,))
         error = (-origin - item(values, (i,))) + (np.float32(1) / np.float32(width)) * run
         weighted = item(runs.weights, (p, i)) * error
         level = level + weighted
