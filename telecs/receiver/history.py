@@ -10,7 +10,9 @@ from telecs.description import INVALID, Digital
 HISTORY_SAMPLES = 2**16
 _ROOM = 2**13  # for later samples, so that the others are seldom moved
 # How many windows may share a memory. Together they have at most so many samples, and each follows so many others.
-_COUNTS, _MOST_SAMPLES, _EARLIER_FOR_EACH = (1, 2, 4, 8, 12), 2**14, 8
+_COUNTS, _MOST_SAMPLES, _EARLIER_FOR_EACH = (1, 2, 4, 8, 12), 2**13, 8
+# Longer windows are those of high ratios, where a run of new beats has only its own first ones to learn from.
+_LONGEST_SHARING = 2048
 
 
 def memory_end(number: int, window: int) -> int:
@@ -18,6 +20,8 @@ def memory_end(number: int, window: int) -> int:
 
     Windows with the same end can be solved side by side. Their count starts at 1, since a young memory needs each beat.
     """
+    if window > _LONGEST_SHARING:
+        return number
     most = max(min(_MOST_SAMPLES // window, number // _EARLIER_FOR_EACH), 1)
     count = _COUNTS[bisect_right(_COUNTS, most) - 1]
     return number - number % count

@@ -117,7 +117,7 @@ def test_four_threads_solve_one_guides_windows_at_once(monkeypatch, leads):
     assert decode(stream, jobs=4)[1].whole
 
 
-@pytest.mark.parametrize("window, most", [(16, 12), (512, 12), (1500, 8), (2048, 8), (4096, 4)])
+@pytest.mark.parametrize("window, most", [(16, 12), (512, 12), (1024, 8), (2048, 4), (4096, 1)])
 def test_a_memory_lags_by_few_windows_and_at_first_by_none(window, most):
     ends = np.array([history.memory_end(number, window) for number in range(500)])
     lags = np.arange(500) - ends
