@@ -23,7 +23,7 @@ class _BlasLimit:
     @contextmanager
     def held(self) -> Iterator[None]:
         with self._lock:
-            if not self._users and any(library.num_threads != 1 for library in _blas_libraries().lib_controllers):
+            if not self._users and any(library.num_threads != 1 for library in blas_libraries().lib_controllers):
                 self._set_limit()
             self._users += 1
         try:
@@ -40,7 +40,7 @@ class _BlasLimit:
 
         def hold() -> None:
             try:
-                with _blas_libraries().limit(limits=1):
+                with blas_libraries().limit(limits=1):
                     is_set.set()
                     may_lift.wait()
             finally:
@@ -54,7 +54,8 @@ class _BlasLimit:
 
 
 @cache
-def _blas_libraries() -> Any:
+def blas_libraries() -> Any:
+    """Call it before starting threads, since its first call can deadlock with their import of a compiled module."""
     import scipy.linalg  # noqa: F401 (brings its own BLAS, which must be loaded to be found)
     from threadpoolctl import ThreadpoolController
 

@@ -20,6 +20,7 @@ from telecs.live.store.open_records import OpenRecords
 from telecs.live.store.spool import Spool
 from telecs.live.transport.source import ByteSource
 from telecs.receiver.pool import SolverPool
+from telecs.threads import blas_libraries
 
 _WINDOWS_AHEAD = 256
 _DRAIN_S = 2.0
@@ -61,6 +62,7 @@ class Subscription:
         self._records = OpenRecords(spool, limits, warn, self._fail)
         self._monitor = SensorMonitor(spool, backlog, limits, source)
         self._scheduler = Scheduler(backlog, self._records, solver, self._monitor, warn, events)
+        blas_libraries()
         self._reader = self._start("telecs-receive", self._read)
         self._decoder = self._start("telecs-decode", self._decode)
 

@@ -14,7 +14,7 @@ from telecs.receiver.history import memory_end
 from telecs.receiver.rebuilt import Rebuilt
 from telecs.receiver.settings import DecoderSettings, solver_of
 from telecs.stream import Measured
-from telecs.threads import one_blas_thread, usable_cores
+from telecs.threads import blas_libraries, one_blas_thread, usable_cores
 
 _TASK_SAMPLES = 2**14
 
@@ -54,6 +54,7 @@ class SolverPool:
             results.append(partial(rebuild_turns, self.settings, turns))
         # A guide's task that was left for the caller would hold up the later ones on the threads.
         if self.jobs > 1 and (len(tasks) > 1 or guided):
+            blas_libraries()
             results = [self._pool.submit(work).result for work in results]
 
         def wait() -> list[Rebuilt]:

@@ -1,9 +1,11 @@
 import math
+import threading
 from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 import pytest
+import threadpoolctl
 
 from telecs.description import INVALID
 from telecs.errors import TelecsError
@@ -12,6 +14,7 @@ from telecs.receiver.model import WindowModel
 from telecs.receiver.pool import SolverPool
 from telecs.receiver.settings import DecoderSettings
 from telecs.stream import split_packets, unpack
+from telecs.threads import blas_libraries
 from tests.receiver.support import decode, facts, joined
 from tests.stream.streams import LEAD, ecg, encode, forge, packets_of, wave
 
@@ -107,3 +110,17 @@ def test_a_long_gap_is_given_lazily():
     assert decoder.push(header + forge(header, 0xD1, 0, b"\x80\x80\x80\x10")) == []
     assert [w.index for w in islice(decoder.iter_close(), 3)] == [0, 1, 2]
     assert decoder.status.windows_lost == 3
+
+
+def test_the_loaded_libraries_are_listed_before_any_solver_thread_can_import_one(monkeypatch):
+    stream, controller, threads = encode([ecg(5000)]), threadpoolctl.ThreadpoolController, []
+
+    def listed():
+        threads.append(set(threading.enumerate()) - before)
+        return controller()
+
+    monkeypatch.setattr(threadpoolctl, "ThreadpoolController", listed)
+    blas_libraries.cache_clear()
+    before = set(threading.enumerate())
+    decode(stream, jobs=2)
+    assert threads == [set()]
