@@ -27,13 +27,13 @@ PATHS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "`--best --matrix block --cr 16`": ({"best": True, "matrix": "block", "cr": 16}, {}),
 }
 _BOUNDS = ("10uV", "50uV")
-_EARLIER = """
+_DECODING = """
 import json, sys, time, telecs
 record, encoding, decoding = json.loads(sys.argv[1])
 stream = telecs.encode(telecs.read(record, channels=[0]), **encoding)
 for _ in sys.stdin:
     start = time.perf_counter()
-    telecs.decode(stream, jobs=1, **decoding)
+    telecs.decode(stream, **decoding)
     print(time.perf_counter() - start, flush=True)
 """
 
@@ -43,13 +43,13 @@ def decoders(inputs: Inputs) -> Iterator[Figure]:
     record = next(iter(find_records(inputs.records).values()))
     lead = telecs.read(record, channels=[0])
     for name, (encoding, decoding) in PATHS.items():
-        decode = partial(telecs.decode, telecs.encode(lead, **encoding), **decoding)
-        clocks = {"one": clock(partial(decode, jobs=1)), "two": clock(partial(decode, jobs=2))}
+        runs = {"one": (None, 1), "two": (None, 2)} | ({"earlier": (inputs.earlier, 1)} if inputs.earlier else {})
         with ExitStack() as stack:
-            if inputs.earlier:
-                job = json.dumps([str(Path(record).absolute()), encoding, decoding])
-                child = child_clock([sys.executable, "-c", _EARLIER, job], cwd=inputs.earlier)
-                clocks = {"earlier": stack.enter_context(child)} | clocks
+            # Each has a process of its own, so that none has more objects to collect than another.
+            clocks = {}
+            for run, (checkout, jobs) in runs.items():
+                job = json.dumps([str(Path(record).absolute()), encoding, decoding | {"jobs": jobs}])
+                clocks[run] = stack.enter_context(child_clock([sys.executable, "-c", _DECODING, job], cwd=checkout))
             t = in_turns(clocks, 5)
         yield Figure(f"{name}, µs a sample", 1e6 * t["one"] / lead.lengths[0])
         yield Figure("… times real time", lead.lengths[0] / lead.description.channels[0].fs / t["one"])

@@ -113,13 +113,13 @@ def test_a_long_gap_is_given_lazily():
 
 
 def test_the_loaded_libraries_are_listed_before_any_solver_thread_can_import_one(monkeypatch):
-    stream, controller, threads = encode([ecg(5000)]), threadpoolctl.ThreadpoolController, []
+    stream, make, threads = encode([ecg(5000)]), threadpoolctl.ThreadpoolController.__init__, []
 
-    def listed():
+    def listed(controller):
         threads.append(set(threading.enumerate()) - before)
-        return controller()
+        make(controller)
 
-    monkeypatch.setattr(threadpoolctl, "ThreadpoolController", listed)
+    monkeypatch.setattr(threadpoolctl.ThreadpoolController, "__init__", listed)
     blas_libraries.cache_clear()
     before = set(threading.enumerate())
     decode(stream, jobs=2)
