@@ -81,9 +81,6 @@ class _Linked(CPUDispatcher):
         self.targetctx.insert_user_function(key, cres.fndesc, [cres.library])
         self.overloads[tuple(cres.signature.args)] = cres._replace(entry_point=key)
 
-    def __call__(self, *arguments: Any) -> Any:
-        return self.py_func(*arguments)
-
 
 class _LinkedCompiler(Compiler):
     def define_pipelines(self) -> Any:

@@ -49,11 +49,11 @@ def solver_alongside(
     encoder: "EncoderSettings", decoder: "DecoderSettings", jobs: int | None
 ) -> AbstractContextManager[None]:
     """If the block has to compile, let a second process start on the solver that these settings will need."""
-    from telecs.defaults import is_default
+    from telecs.receiver.settings import leaves_solver_open
     from telecs.stream.header import GUIDED, SMOOTH
     from telecs.threads import usable_cores
 
-    solver = GUIDED if encoder.best and is_default(decoder.solver) and decoder.domain == "time" else str(decoder.solver)
+    solver = GUIDED if encoder.best and leaves_solver_open(decoder) else str(decoder.solver)
     has_solver = isinstance(encoder.matrix, str) and not encoder.lossless and encoder.max_error is None
     if not has_solver or solver not in (SMOOTH, GUIDED) or min(jobs or 2, usable_cores()) < 2:
         return nullcontext()

@@ -86,8 +86,11 @@ def solver_of(settings: DecoderSettings, header: Header | None = None) -> Window
 
 
 def solver_name(settings: DecoderSettings, header: Header | None) -> str:
-    is_open = is_default(settings.solver) and settings.domain == "time"
-    return header.solver if is_open and header and header.solver else str(settings.solver)
+    return header.solver if leaves_solver_open(settings) and header and header.solver else str(settings.solver)
+
+
+def leaves_solver_open(settings: DecoderSettings) -> bool:
+    return is_default(settings.solver) and settings.domain == "time"
 
 
 def check_matrices(settings: DecoderSettings, header: Header) -> None:

@@ -20,7 +20,7 @@ def log2(value: int) -> int:
     return whole * OCTAVE + _FRACTIONS[(value << 8 >> whole) - 256]
 
 
-_LOG_STEPS = [log2(step_of(index)) for index in range(1, MAX_STEP_INDEX + 1)]
+_LOG_STEPS = [log2(step_of.py_func(index)) for index in range(1, MAX_STEP_INDEX + 1)]
 _BOUNDARIES = [(low + high) // 2 for low, high in pairwise(_LOG_STEPS)]
 
 
