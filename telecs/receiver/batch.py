@@ -7,7 +7,7 @@ import numpy as np
 
 from telecs.receiver.codings import receiver_coding
 from telecs.receiver.estimate import Fit, Floats
-from telecs.receiver.rebuilt import Rebuilt, rounded, valid_count
+from telecs.receiver.rebuilt import Rebuilt, valid_count
 from telecs.receiver.settings import DecoderSettings
 from telecs.stream import Measured, Sensing
 from telecs.threads import one_blas_thread
@@ -26,7 +26,7 @@ class Solved(NamedTuple):
     model: "WindowModel"
 
     def rounded(self) -> list[Rebuilt]:
-        return rounded(self.batch, self.fit.x + self.offset[:, None], self.error, self.model.estimator.holds)
+        return list(map(self.model.rounded, self.batch, self.fit.x, self.offset.tolist(), self.error.tolist()))
 
 
 def sort_windows(measured: Sequence[Measured], places: Iterable[int]) -> tuple[dict[int, Rebuilt], list[list[int]]]:

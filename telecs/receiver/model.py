@@ -1,5 +1,6 @@
 """A matrix, a domain and a prior, laid out for the solver, and the cache of those in use."""
 
+import math
 import threading
 from collections.abc import Sequence
 from itertools import compress
@@ -9,6 +10,8 @@ import numpy as np
 
 from telecs.receiver.codings import receiver_coding
 from telecs.receiver.domains import synthesis_matrix
+from telecs.receiver.rebuilt import Rebuilt, failed_window, valid_part
+from telecs.receiver.rounding import round_samples
 from telecs.receiver.settings import DecoderSettings, solver_of
 from telecs.receiver.window_solvers import Floats, Rows, SmoothSolver, Solve
 from telecs.solvers.engine.state import JITTER
@@ -23,6 +26,7 @@ _SINGLE_FROM = 1e-5
 # A patch of the guided prior lasts about one beat, within these numbers of samples.
 _PATCH_S, _PATCH_SAMPLES = 0.56, (64, 256)
 _BAND_ROWS = 512
+_ROUNDING = 1 / 12  # the mean squared error of whole ADC units
 
 
 class WindowModel:
@@ -60,6 +64,15 @@ class WindowModel:
             x = np.array([self._basis @ row for row in x]).reshape(len(x), self._n)
         # The offset is then all that is known of the level.
         return x if self._sees_level else x - x.mean(axis=1, keepdims=True)
+
+    def rounded(self, item: Measured, x: Floats, offset: float, error: float) -> Rebuilt:
+        """Return x + offset, which has this mean squared error, in whole samples. If it is not finite, it is lost."""
+        digital = np.empty(len(x), np.int32)
+        mean, spread = round_samples(x, offset, digital)
+        if math.isnan(mean):
+            return failed_window(item)
+        rms = math.sqrt(error + _ROUNDING)
+        return valid_part(Rebuilt(item, digital, False, rms, self.estimator.holds, mean, spread))
 
     def guided(self, y: Floats, step: Floats) -> list[GuidedProblem]:
         """Return the guided problem for each row of y, in the precision that it needs."""

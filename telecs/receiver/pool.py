@@ -1,24 +1,33 @@
-"""The threads that rebuild windows, in batches that share a model."""
+"""The threads that rebuild windows, and the tasks into which that work is cut."""
 
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent import futures
 from contextlib import nullcontext
 from functools import partial
 from itertools import chain, groupby, zip_longest
+from operator import itemgetter
 from typing import Any, TypeVar
 
 from telecs.errors import check_whole
 from telecs.receiver.batch import rebuild, sort_windows
-from telecs.receiver.guide import Guide, Turn, rebuild_turns
+from telecs.receiver.draft import make_drafts
+from telecs.receiver.guide import Drafting, Guide
 from telecs.receiver.history import memory_end
 from telecs.receiver.rebuilt import Rebuilt
 from telecs.receiver.settings import DecoderSettings, solver_of
+from telecs.receiver.tasks import Task, TaskThreads
 from telecs.stream import Measured
 from telecs.threads import blas_libraries, one_blas_thread, usable_cores
 
 _TASK_SAMPLES = 2**14
+# Drafts fill a thread's waits for guided windows, so their tasks are shorter.
+_DRAFT_SAMPLES = 2**13
+_GUIDED_SAMPLES = 2**11
 
 T = TypeVar("T")
+_Solve = Callable[[DecoderSettings, list[Measured]], list[T]]
+# A task, and a window's place, which puts it in the stream's order and behind those that it waits for.
+_Placed = tuple[int, Task[Any]]
 
 
 class SolverPool:
@@ -30,7 +39,7 @@ class SolverPool:
     def __init__(self, settings: DecoderSettings, *, jobs: int | None = None) -> None:
         self.settings = settings
         self.jobs = 1 if jobs is None and not solver_of(settings).is_built_in else thread_count(jobs)
-        self._pool = ThreadPoolExecutor(self.jobs, "telecs-solve")
+        self._threads = TaskThreads(self.jobs)
 
     def solve(self, measured: Sequence[Measured], guides: Sequence[Guide | None] = ()) -> list[Rebuilt]:
         """Return a window for each of `measured`, in the same order. `guides` has the guide of each, if any has one."""
@@ -41,69 +50,76 @@ class SolverPool:
 
         Results that share a guide must be waited for in the order in which they were begun.
         """
-        guided: dict[Guide | None, list[int]] = {}
+        guided: dict[Any, list[int]] = {}
         for i, (_, guide) in enumerate(zip_longest(measured, guides)):
             guided.setdefault(guide, []).append(i)
         windows, batches = sort_windows(measured, guided.pop(None, ()))
-        tasks = [task for places in batches for task in self._shares(places, measured[places[0]].sensing.window)]
-        results: list[Callable[[], list[Rebuilt]]] = [
-            partial(rebuild, self.settings, [measured[i] for i in task]) for task in tasks
+        placed: list[_Placed] = [
+            (p[0], task) for p, task in self._batch_tasks(rebuild, measured, batches, _TASK_SAMPLES)
         ]
-        for task, turns in self._guided_tasks(measured, guided):
-            tasks.append(task)
-            results.append(partial(rebuild_turns, self.settings, turns))
+        if guided:
+            placed += self._guided_tasks(measured, guided)
+        tasks = [task for _, task in sorted(placed, key=itemgetter(0))]
         # A guide's task that was left for the caller would hold up the later ones on the threads.
-        if self.jobs > 1 and (len(tasks) > 1 or guided):
+        on_threads = self.jobs > 1 and (len(tasks) > 1 or bool(guided))
+        if on_threads:
             blas_libraries()
-            results = [self._pool.submit(work).result for work in results]
+            for task in tasks:
+                self._threads.submit(task)
 
         def wait() -> list[Rebuilt]:
             # Setting the limit anew would take as long as a small task.
             with one_blas_thread() if tasks else nullcontext():
-                for task, result in zip(tasks, results, strict=True):
-                    windows.update(zip(task, result(), strict=True))
+                if on_threads:  # so as to wake once, and not for each task
+                    futures.wait(tasks, return_when=futures.FIRST_EXCEPTION)
+                for task in tasks:
+                    if not on_threads:
+                        task.run()
+                    windows.update(task.result() or {})  # a guided window replaces its draft
             return [windows[i] for i in range(len(measured))]
 
         return wait
 
     def close(self) -> None:
         """Drop the work that has not begun, and let the threads end."""
-        self._pool.shutdown(wait=False, cancel_futures=True)
+        self._threads.close()
 
-    def _shares(self, items: list[T], samples_each: int) -> list[list[T]]:
+    def _shares(self, items: list[T], most: int) -> list[list[T]]:
         """Cut work into tasks of a bounded size, so that every thread has some."""
-        size = max(min(_TASK_SAMPLES // samples_each, -(-len(items) // self.jobs)), 1)
+        size = max(min(most, -(-len(items) // self.jobs)), 1)
         return [items[i : i + size] for i in range(0, len(items), size)]
 
-    def _guided_tasks(
-        self, measured: Sequence[Measured], guided: dict[Any, list[int]]
-    ) -> list[tuple[list[int], list[Turn]]]:
-        """Return each task's places and turns, in the stream's order, so that threads work on different channels."""
-        turns = [
-            (places, guide.turn([measured[i] for i in places]))
-            for guide, own in guided.items()
-            for places in _whole_packets(measured, own, self.jobs)
-        ]
-        tasks = [(places, [turn]) for places, turn in turns if turn.before]
-        # Those that wait for nothing, as live sensors' do, gain from solving their drafts together.
-        if free := [(places, turn) for places, turn in turns if not turn.before]:
-            largest = max(len(turn.batch) * turn.batch[0].sensing.window for _, turn in free)
-            for share in self._shares(free, largest):
-                tasks.append(([i for places, _ in share for i in places], [turn for _, turn in share]))
-        return sorted(tasks, key=lambda task: min(task[0]))
+    def _batch_tasks(
+        self, solve: _Solve[T], measured: Sequence[Measured], batches: list[list[int]], samples: int
+    ) -> Iterator[tuple[list[int], Task[dict[int, T]]]]:
+        def work(places: list[int]) -> dict[int, T]:
+            return dict(zip(places, solve(self.settings, [measured[i] for i in places]), strict=True))
+
+        for batch in batches:
+            for places in self._shares(batch, samples // measured[batch[0]].sensing.window):
+                yield places, Task(partial(work, places))
+
+    def _guided_tasks(self, measured: Sequence[Measured], guided: dict[Guide, list[int]]) -> Iterator[_Placed]:
+        """Yield the tasks of the drafts, and then those of each guide. A packet stays whole."""
+        exact, batches = sort_windows(measured, sorted(chain(*guided.values())))
+        final: Drafting = Task(partial(dict, exact))
+        final.run()
+        drafting = dict.fromkeys(exact, final)
+        for places, task in self._batch_tasks(make_drafts, measured, batches, _DRAFT_SAMPLES):
+            drafting.update(dict.fromkeys(places, task))
+            yield places[0], task
+        for guide, own in guided.items():
+            most = _GUIDED_SAMPLES // measured[own[0]].sensing.window
+            for end, packets in _packets_by_memory(measured, own):
+                for share in self._shares(packets, most):
+                    for task in guide.tasks(end, [{i: drafting[i] for i in packet} for packet in share]):
+                        yield share[-1][-1], task
 
 
-def _whole_packets(measured: Sequence[Measured], places: list[int], jobs: int) -> Iterator[list[int]]:
-    """Cut a guide's places where its memory grows, and between packets into a share for every second thread.
-
-    The other threads make the next drafts meanwhile, and then take some of those packets.
-    """
-    window = measured[places[0]].sensing.window
-    for _, alike in groupby(places, lambda i: memory_end(measured[i].number, window)):
-        packets = [list(packet) for _, packet in groupby(alike, lambda i: measured[i].number)]
-        size = max(len(packets) // max(jobs // 2, 1), 1)
-        for first in range(0, len(packets), size):
-            yield list(chain.from_iterable(packets[first : first + size]))
+def _packets_by_memory(measured: Sequence[Measured], places: list[int]) -> Iterator[tuple[int, list[list[int]]]]:
+    """Yield each `memory_end` of a guide's windows, and the places of each packet that has it."""
+    for end, alike in groupby(places, lambda i: memory_end(measured[i].number, measured[i].sensing.window)):
+        yield end, [list(packet) for _, packet in groupby(alike, lambda i: measured[i].number)]
 
 
 def thread_count(jobs: int | None) -> int:

@@ -6,11 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from telecs.description import INVALID, Digital
-from telecs.receiver.estimate import Floats
 from telecs.stream import Measured
 
 _LARGEST = 2**31 - 1
-_ROUNDING = 1 / 12  # the mean squared error of whole ADC units
 _FEWEST_VALID = 96  # samples of a partly filled window, for its estimate to hold
 
 
@@ -37,32 +35,17 @@ class Rebuilt(NamedTuple):
     is_known: bool = False
 
 
-def rounded(batch: list[Measured], x: Floats, error: Floats, holds: bool) -> list[Rebuilt]:
-    """Round solutions (rows) that have these mean squared errors to whole samples. One that is not finite is lost."""
-    failed = ~np.isfinite(np.add.reduce(x, axis=1))
-    x = np.rint(np.minimum(np.maximum(x, -_LARGEST), _LARGEST))
-    x[failed] = 0
-    # NumPy's clip, mean and std take long to start, which tells on a few windows.
-    means = np.add.reduce(x, axis=1) / x.shape[1]
-    spreads = np.sqrt(np.add.reduce(np.square(x - means[:, None]), axis=1) / x.shape[1])
-    figures = np.array([np.sqrt(error + _ROUNDING), means, spreads]).T.tolist()
-    return [
-        failed_window(item) if lost else _valid_part(Rebuilt(item, digital, False, rms, holds, mean, spread))
-        for item, digital, lost, (rms, mean, spread) in zip(batch, x.astype(np.int32), failed, figures, strict=True)
-    ]
-
-
 def exact_window(item: Measured) -> Rebuilt:
     """Return a window that is constant, or whose measurements are its samples."""
     if not valid_count(item):
         return Rebuilt(item, np.full(item.length, INVALID, np.int32))
     if item.q is None:
-        return _valid_part(Rebuilt(item, np.full(item.length, item.offset, np.int32), False, 0.0, True, item.offset))
+        return valid_part(Rebuilt(item, np.full(item.length, item.offset, np.int32), False, 0.0, True, item.offset))
     # NumPy's clip, mean and std would take as long as reading a bounded window does.
     digital = np.minimum(np.maximum(item.q + item.offset, -_LARGEST), _LARGEST).astype(np.int32)
     mean = int(np.add.reduce(digital, dtype=np.int64)) / digital.size
     centred = digital - mean
-    return _valid_part(Rebuilt(item, digital, False, 0.0, True, mean, math.sqrt(centred @ centred / digital.size)))
+    return valid_part(Rebuilt(item, digital, False, 0.0, True, mean, math.sqrt(centred @ centred / digital.size)))
 
 
 def failed_window(item: Measured) -> Rebuilt:
@@ -73,7 +56,7 @@ def valid_count(item: Measured) -> int:
     return item.length - (0 if item.invalid is None else int(item.invalid.sum()))
 
 
-def _valid_part(whole: Rebuilt) -> Rebuilt:
+def valid_part(whole: Rebuilt) -> Rebuilt:
     """Leave out what the sensor filled in, from the samples and from the figures."""
     item = whole.item
     if item.invalid is None and item.length == item.sensing.window:

@@ -105,14 +105,14 @@ def test_nor_do_they_once_many_windows_share_a_memory(encoding):
 
 @pytest.mark.parametrize("leads", [1, 2], ids=["one lead", "joint leads"])
 def test_four_threads_solve_one_guides_windows_at_once(monkeypatch, leads):
-    barrier, solve = threading.Barrier(4, timeout=60), guide._Memory.solve
+    barrier, solve = threading.Barrier(4, timeout=60), guide.replace_drafts
 
-    def meeting(self, drafts, end):
-        if 32 <= end < 56:
+    def meeting(packet, histories):
+        if 32 <= packet[0].item.number < 56:
             barrier.wait()
-        solve(self, drafts, end)
+        return solve(packet, histories)
 
-    monkeypatch.setattr(guide._Memory, "solve", meeting)
+    monkeypatch.setattr(guide, "replace_drafts", meeting)
     stream = encode([ecg(64 * 128)] * leads, window=128, best=True, matrix="sparse")
     assert decode(stream, jobs=4)[1].whole
 

@@ -41,7 +41,7 @@ class Odds(NamedTuple):
     power: float
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)  # a key for each window, whose fields would take long to hash
 class Learning:
     """How the γ are started and learnt.
 
