@@ -22,7 +22,6 @@ from telecs.threads import blas_libraries, one_blas_thread, usable_cores
 _TASK_SAMPLES = 2**14
 # Drafts fill a thread's waits for guided windows, so their tasks are shorter.
 _DRAFT_SAMPLES = 2**13
-_GUIDED_SAMPLES = 2**11
 
 T = TypeVar("T")
 _Solve = Callable[[DecoderSettings, list[Measured]], list[T]]
@@ -109,9 +108,8 @@ class SolverPool:
             drafting.update(dict.fromkeys(places, task))
             yield places[0], task
         for guide, own in guided.items():
-            most = _GUIDED_SAMPLES // measured[own[0]].sensing.window
             for end, packets in _packets_by_memory(measured, own):
-                for share in self._shares(packets, most):
+                for share in self._shares(packets, len(packets)):
                     for task in guide.tasks(end, [{i: drafting[i] for i in packet} for packet in share]):
                         yield share[-1][-1], task
 

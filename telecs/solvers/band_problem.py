@@ -50,9 +50,9 @@ class BandProblem(ScaledProblem):
         rows = np.minimum(sample_rows[:, :1] + np.arange(padded(counts.max())), self._m - 1)
         return Spans(samples, np.arange(len(samples)), rows, counts, sample_rows - sample_rows[:, :1])
 
-    def _seen(self, block: LowRank, scale: float) -> Array:
-        seen = np.zeros((*block.factors.shape[:2], block.spans.rows.shape[1]), self._dtype)
-        sum_runs(block.factors, block.spans.columns, seen.dtype.type(scale), seen)
+    def _seen(self, block: LowRank) -> Array:
+        seen = np.empty((*block.factors.shape[:2], block.spans.rows.shape[1]), self._dtype)
+        sum_runs(block.factors, block.spans.columns, seen)
         return seen
 
     def _run(self, rules: Rules, y: Array, noise: Array, out: Output, seen: Sequence[Seen]) -> None:
@@ -60,8 +60,8 @@ class BandProblem(ScaledProblem):
         if (key := tuple(block.spans.rows.tobytes() for block in seen)) not in layouts:
             layouts[key] = self._allocate([block.spans for block in seen])
         model, work, rooms = layouts[key]
-        for room, (spans, factors) in zip(rooms, seen, strict=True):
-            stack_grams(factors, spans.gammas, room)
+        for room, (spans, factors, weight) in zip(rooms, seen, strict=True):
+            stack_grams(factors, weight, spans.gammas, room)
         if rules.share_first_step:
             model = model._replace(**self._first_posterior)
         run_band(model, rules, work, y, noise, out)

@@ -59,10 +59,8 @@ class Problem(ScaledProblem):
         rows = np.tile(np.minimum(np.arange(padded(m)), m - 1), (count, 1))
         return Spans(samples, gammas, rows, np.full(count, m), columns)
 
-    def _seen(self, block: LowRank, scale: float) -> Array:
-        seen: Array = block.factors @ block.spans.columns
-        seen *= scale
-        return seen
+    def _seen(self, block: LowRank) -> Array:
+        return np.asarray(block.factors @ block.spans.columns)
 
     def _first_gamma(self, y: Array, rules: Rules) -> tuple[Array, Rules]:
         if not rules.share_first_step or rules.max_iter == 1:
@@ -97,8 +95,8 @@ class Problem(ScaledProblem):
             self._local.projected = matrix(rows, m, self._dtype)
             self._local.projected[: len(components)] = components
         projected: Array = self._local.projected[:rows]
-        for top, (spans, factors) in zip(tops, seen, strict=True):
-            stack_grams(factors, spans.gammas, projected[top:])
+        for top, (spans, factors, weight) in zip(tops, seen, strict=True):
+            stack_grams(factors, weight, spans.gammas, projected[top:])
         return projected
 
     def _work(self, rules: Rules) -> Work:

@@ -44,10 +44,11 @@ class LowRank(NamedTuple):
 
 
 class Seen(NamedTuple):
-    """Low-rank blocks as the measurements see them: FΦᵀ (P×K×R), for a y of unit mean square."""
+    """Low-rank blocks as the measurements see them: S = FΦᵀ (P×K×R). A y of unit mean square sees weight SᵀS."""
 
     spans: Spans
     factors: Array
+    weight: float
 
 
 def stack_shapes(shapes: Sequence[Array], dtype: DTypeLike) -> tuple[Array, Array]:
@@ -115,7 +116,7 @@ class ScaledProblem(ABC):
         Return x, and the mean squared leave-one-out error.
         """
         scale = math.sqrt(y.dot(y) / len(y) + noise)
-        seen = [Seen(block.spans, self._seen(block, 1 / scale)) for block in added]
+        seen = [Seen(block.spans, self._seen(block), scale**-2) for block in added]
         firsts = list(accumulate((int(block.spans.gammas[-1]) + 1 for block in added), initial=len(gamma)))
         start = np.empty((1, firsts[-1]))
         start[0, : len(gamma)], start[0, len(gamma) :] = gamma * (self.gain / scale) ** 2, 1
@@ -124,7 +125,7 @@ class ScaledProblem(ABC):
         x: Array = out.x[0] * (scale / self.gain)
         for (spans, factors), block, first in zip(added, seen, firsts, strict=False):
             scratch = np.empty(factors.shape[2] + block.factors.shape[2], self._dtype)
-            add_means(x, spans[:3], factors, block.factors, out.alpha[0], out.gamma[0, first:], scratch)
+            add_means(x, spans[:3], factors, block.factors, out.alpha[0], out.gamma[0, first:] / scale, scratch)
         return x, out.summary[0, state.LEAVE_ONE_OUT] * scale**2
 
     def _output(self, gamma: Array, m: int, costs: int) -> Output:
@@ -145,8 +146,8 @@ class ScaledProblem(ABC):
         """Lay out stretches of neighbouring samples (P×L), for `LowRank`."""
 
     @abstractmethod
-    def _seen(self, block: LowRank, scale: float) -> Array:
-        """Return `scale` times FΦᵀ."""
+    def _seen(self, block: LowRank) -> Array:
+        """Return FΦᵀ."""
 
     @abstractmethod
     def _run(self, rules: Rules, y: Array, noise: Array, out: Output, seen: Sequence[Seen]) -> None: ...

@@ -8,6 +8,7 @@ from scipy.interpolate import CubicSpline
 from telecs.solvers.guided.constants import RANDOM_ROWS
 from telecs.solvers.guided.neighbours import NeighbourSummary, summarise
 from telecs.solvers.guided.patches import cut_patches
+from telecs.solvers.guided.residual import first_gamma
 from telecs.solvers.guided.search import search
 from telecs.solvers.guided.tones import tone_powers, tone_probes
 from tests.stream.streams import ecg
@@ -59,7 +60,7 @@ def test_a_memory_shorter_than_a_patch_has_no_neighbours(size):
 def test_the_prior_is_the_weighted_neighbours_overlapped_and_added():
     patches, found, memory = searched(128)
     weighting, factors = RANDOM_ROWS.weighting, np.empty((len(patches.starts), 10, 192), np.float32)
-    out = NeighbourSummary(*np.zeros((3, 512)), factors)
+    out = NeighbourSummary(*np.full((3, 512), np.nan), factors)
     summarise(memory, found, patches, weighting, 1e-9, 1.0, out)
     between, (mean, variance, cover) = CubicSpline(np.arange(len(EARLIER)), EARLIER - 1000.0), np.zeros((3, 512))
     for p, first in enumerate(patches.starts):
@@ -81,3 +82,15 @@ def test_a_tones_power_is_measured_above_the_noise():
     memory = 3 * np.sin(2 * np.pi * t / 6 + 1) + np.random.default_rng(0).normal(0, 2, t.size)
     tone_powers(memory.astype(np.float32), t.size, tone_probes([50 / 360, 60 / 360]), powers)
     assert_allclose(powers, [0, 4.5], atol=0.2)
+
+
+@pytest.mark.parametrize("size", [1, 2, 33, 512])
+@pytest.mark.parametrize("levels", [1, 3, 10**9], ids=["zeros", "ties", "distinct"])
+def test_the_first_gamma_is_its_multiples_of_the_local_and_the_median_figures(size, levels):
+    rng = np.random.default_rng(size)
+    misfit, variance = (rng.integers(levels, size=size) - levels // 2) / 7, rng.random(size)
+    extents, multiples, gamma = np.array([[0, size], [size // 2, size]]), rng.random((2, 4)), np.empty(2)
+    squares, median = misfit**2, np.sort(misfit**2)[size // 2]
+    figures = [[squares[a:b].mean(), variance[a:b].mean(), median, 0.5] for a, b in extents]
+    first_gamma(misfit, variance, np.array([0.5]), extents, multiples, np.empty((2, size + 1)), gamma)
+    assert_allclose(gamma, np.sum(multiples * figures, axis=1))

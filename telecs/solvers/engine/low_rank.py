@@ -1,29 +1,41 @@
 """Blocks B = FᵀF that join the prior for one y. S = FΦᵀ (P×K×R) is how R measurements see them."""
 
-from telecs.solvers.engine.jit import brief_entry, entry
+from telecs.solvers.engine.jit import brief_entry, entry, kernel
 from telecs.solvers.engine.linalg import Array, panel_product
-from telecs.solvers.engine.simd import PANEL
+from telecs.solvers.engine.simd import PANEL, lanes, store, zero
+
+
+@kernel
+def _clear(a: Array, columns: int) -> None:
+    for i in range(len(a)):
+        for j in range(0, columns, lanes(a)):
+            store(a, (i, j), zero(a))
 
 
 @entry
-def stack_grams(seen: Array, gammas: Array, out: Array) -> None:
-    """For each γ, put the upper triangle of Σ SᵀS over its blocks in the next R rows of `out`. R is whole vectors."""
+def stack_grams(seen: Array, weight: float, gammas: Array, out: Array) -> None:
+    """For each γ, put the upper triangle of weight Σ SᵀS over its blocks in the next R rows of `out`.
+
+    R is whole vectors.
+    """
     _, depth, size = seen.shape
     for p in range(len(seen)):
         square = out[gammas[p] * size : (gammas[p] + 1) * size]
-        sign = 1.0 if p and gammas[p] == gammas[p - 1] else 0.0
+        if not p or gammas[p] != gammas[p - 1]:
+            _clear(square, size)
         for i in range(0, size, PANEL):
-            panel_product(square, seen[p], seen[p], i, (i, size), (0, depth), sign)
+            panel_product(square, seen[p], seen[p], i, (i, size), (0, depth), weight)
 
 
 @entry
-def sum_runs(factors: Array, rows: Array, scale: float, seen: Array) -> None:
-    """Add `scale` times S to `seen`, where sample j of block p is summed by its measurement rows[p, j] alone."""
+def sum_runs(factors: Array, rows: Array, seen: Array) -> None:
+    """Fill in S, where sample j of block p is summed by its measurement rows[p, j] alone."""
     for p in range(len(factors)):
+        _clear(seen[p], seen.shape[2])
         for j in range(factors.shape[2]):
             own, row = factors[p, :, j], seen[p, :, rows[p, j]]
             for k in range(len(own)):
-                row[k] += scale * own[k]
+                row[k] += own[k]
 
 
 @brief_entry

@@ -91,7 +91,7 @@ def summarise(
     rounding_share: float,
     out: NeighbourSummary,
 ) -> None:
-    """Overlap and add the patches into `out`, whose first three arrays are zeros.
+    """Overlap and add the patches into `out`.
 
     `rounding` is the quantiser's part of a distance, and `rounding_share` its variance over the draft's error.
     """
@@ -113,6 +113,8 @@ def _overlap(
 ) -> None:
     (starts, tapers, ramps), (weights, mean, variance) = layout, scratch
     count, size = len(weights), len(mean)
+    for t in range(len(out.mean)):
+        out.mean[t] = out.variance[t] = out.draft_share[t] = 0.0
     for p in range(len(starts)):
         rows, taper, first = out.factors[p], tapers[p], starts[p]
         distance, concentration = _weigh(found.distances[p], 0.1 * rounding, weighting.power, weights)

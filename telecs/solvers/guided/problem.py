@@ -17,7 +17,7 @@ from telecs.solvers.engine.state import Rules
 from telecs.solvers.guided.constants import Constants, Learning
 from telecs.solvers.guided.neighbours import NeighbourSummary, summarise
 from telecs.solvers.guided.patches import cut_patches
-from telecs.solvers.guided.residual import change_to_draft, first_gamma
+from telecs.solvers.guided.residual import change_to_draft, first_gamma, scale_and_add
 from telecs.solvers.guided.search import search
 from telecs.solvers.guided.tones import tone_powers, tone_probes
 from telecs.solvers.scaled import LowRank, ScaledProblem, Spans
@@ -95,16 +95,16 @@ class GuidedProblem:
         # Wide rows alias a spike, so their draft would mislead the search.
         known = drafted.x if widths is None else np.repeat(drafted.y / widths, widths)
         memory, found = search(earlier, level, known, patches, constants.neighbours)
-        if found.distances[:, 0].max() == np.inf:
+        if np.inf in found.distances[:, 0].tolist():
             return None
         quantiser = drafted.step**2 / 12
         rounding = quantiser / self.problem.gain ** (2 if widths is None else 4)
-        guidance = self.unguided()
+        (mean, variance, draft_share), tones = np.empty((3, len(known))), np.empty(len(self._probes))
         factors = np.empty((count, constants.neighbours + 2, size), np.float32)
-        summary = NeighbourSummary(guidance.mean, guidance.variance, guidance.draft_share, factors)
+        summary = NeighbourSummary(mean, variance, draft_share, factors)
         summarise(memory, found, patches, constants.weighting, rounding, quantiser / drafted.error, summary)
-        tone_powers(memory, len(earlier), self._probes, guidance.tone_powers)
-        return guidance._replace(mean=self._low_pass(guidance.mean), blocks=[LowRank(self._spans, factors)])
+        tone_powers(memory, len(earlier), self._probes, tones)
+        return Guidance(self._low_pass(mean), variance, draft_share, tones, [LowRank(self._spans, factors)])
 
     def unguided(self) -> Guidance:
         """Return the guidance of a memory that says nothing."""
@@ -127,22 +127,23 @@ class GuidedProblem:
         odds += constants.rounding_odds * min(drafted.step**2 / 12 / drafted.held_out, 1) ** 2
         # A change that is far larger than the draft's error cannot be right.
         odds += (change * self.problem.gain**2 / (constants.most_change * drafted.error)) ** 3
-        return Solution(drafted.x + x / (1 + odds), min(held_out, drafted.held_out))
+        scale_and_add(x, 1 / (1 + odds), drafted.x)
+        return Solution(x, min(held_out, drafted.held_out))
 
     def posterior_mean(self, drafted: Drafted, guidance: Guidance, learning: Learning) -> Solution:
         """Return the posterior mean of x under that prior."""
         widths = self._widths
         residual = drafted.y - self.problem.measure(guidance.mean)
-        misfit = np.square(drafted.x - guidance.mean if widths is None else np.repeat(residual / widths, widths))
-        median = np.partition(misfit, len(misfit) // 2)[len(misfit) // 2]
-        figures = (misfit, guidance.variance), median, guidance.tone_powers
+        misfit = drafted.x - guidance.mean if widths is None else np.repeat(residual / widths, widths)
         gamma, sums = np.empty(len(self._extents)), np.empty((2, len(misfit) + 1))
+        figures = misfit, guidance.variance, guidance.tone_powers
         first_gamma(*figures, self._extents, self._multiples(learning), sums, gamma)
         step = 0.0 if widths is None else learning.noise**-0.5
         rules = Rules(learning.iterations, fixed_point=True, jitter=self._jitter, step=step, inertia=learning.inertia)
         noise = learning.noise * drafted.step**2
         x, held_out = self.problem.solve_with(residual, noise, rules, gamma, guidance.blocks)
-        return Solution(guidance.mean + x, held_out)
+        scale_and_add(x, 1.0, guidance.mean)
+        return Solution(x, held_out)
 
     def _multiples(self, learning: Learning) -> Array:
         """Return each first γ's multiples of the local misfit and variance, and of the median misfit and the tones."""
