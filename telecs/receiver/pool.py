@@ -53,9 +53,8 @@ class SolverPool:
         for i, (_, guide) in enumerate(zip_longest(measured, guides)):
             guided.setdefault(guide, []).append(i)
         windows, batches = sort_windows(measured, guided.pop(None, ()))
-        placed: list[_Placed] = [
-            (p[0], task) for p, task in self._batch_tasks(rebuild, measured, batches, _TASK_SAMPLES)
-        ]
+        unguided = self._batch_tasks(rebuild, measured, batches, _TASK_SAMPLES)
+        placed: list[_Placed] = [(places[0], task) for places, task in unguided]
         if guided:
             placed += self._guided_tasks(measured, guided)
         tasks = [task for _, task in sorted(placed, key=itemgetter(0))]
