@@ -50,7 +50,7 @@ def decoders(inputs: Inputs) -> Iterator[Figure]:
             for run, (checkout, jobs) in runs.items():
                 job = json.dumps([str(Path(record).absolute()), encoding, decoding | {"jobs": jobs}])
                 clocks[run] = stack.enter_context(child_clock([sys.executable, "-c", _DECODING, job], cwd=checkout))
-            t = in_turns(clocks, 5)
+            t = in_turns(clocks, 11)
         yield Figure(f"{name}, µs a sample", 1e6 * t["one"] / lead.lengths[0])
         yield Figure("… times real time", lead.lengths[0] / lead.description.channels[0].fs / t["one"])
         yield Figure("… two threads over one", t["one"] / t["two"])

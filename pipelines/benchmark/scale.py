@@ -57,7 +57,7 @@ def two_leads(hours: float) -> telecs.Signals:
 def threads(_: Inputs) -> Iterator[Figure]:
     """Two leads that the guided solver decodes jointly. The part `decoders` has one lead."""
     data = telecs.encode(two_leads(0.125), best=True, matrix="sparse")
-    t = in_turns({str(n): clock(partial(telecs.decode, data, jobs=n)) for n in (1, 2)}, 5)
+    t = in_turns({str(n): clock(partial(telecs.decode, data, jobs=n)) for n in (1, 2)}, 11)
     yield Figure("two threads over one, `--best --matrix sparse`, 7.5 minutes of two leads", t["1"] / t["2"])
 
 
