@@ -8,7 +8,7 @@ import numpy as np
 from telecs.description import INVALID, Digital
 from telecs.stream import Measured
 
-_LARGEST = 2**31 - 1
+LARGEST = 2**31 - 1
 _FEWEST_VALID = 96  # samples of a partly filled window, for its estimate to hold
 
 
@@ -42,7 +42,7 @@ def exact_window(item: Measured) -> Rebuilt:
     if item.q is None:
         return valid_part(Rebuilt(item, np.full(item.length, item.offset, np.int32), False, 0.0, True, item.offset))
     # NumPy's clip, mean and std would take as long as reading a bounded window does.
-    digital = np.minimum(np.maximum(item.q + item.offset, -_LARGEST), _LARGEST).astype(np.int32)
+    digital = np.minimum(np.maximum(item.q + item.offset, -LARGEST), LARGEST).astype(np.int32)
     mean = int(np.add.reduce(digital, dtype=np.int64)) / digital.size
     centred = digital - mean
     return valid_part(Rebuilt(item, digital, False, 0.0, True, mean, math.sqrt(centred @ centred / digital.size)))

@@ -7,8 +7,7 @@ import numpy as np
 from telecs.compilation import cached
 from telecs.description import Digital
 from telecs.receiver.estimate import Floats
-
-_LARGEST = float(np.iinfo(np.int32).max)
+from telecs.receiver.rebuilt import LARGEST
 
 
 @cached(nogil=False, error_model="numpy")
@@ -18,7 +17,7 @@ def round_samples(x: Floats, offset: float, digital: Digital) -> tuple[float, fl
     for t in range(len(x)):
         value = x[t] + offset
         unrounded += value
-        digital[t] = np.rint(-_LARGEST if value < -_LARGEST else value if value < _LARGEST else _LARGEST)
+        digital[t] = np.rint(-LARGEST if value < -LARGEST else value if value < LARGEST else LARGEST)
         total += digital[t]
     mean = total / len(x) if math.isfinite(unrounded) else math.nan
     for t in range(len(x)):
