@@ -108,7 +108,7 @@ def test_four_threads_solve_one_guides_windows_at_once(monkeypatch, leads):
     barrier, solve = threading.Barrier(4, timeout=60), guide.replace_drafts
 
     def meeting(packet, histories):
-        if 32 <= packet[0].item.number < 56:
+        if 32 <= packet[0].item.number < 64:
             barrier.wait()
         return solve(packet, histories)
 
